@@ -1,0 +1,56 @@
+import { randomBytes } from 'node:crypto';
+import fs from 'node:fs/promises';
+import os from 'node:os';
+import path from 'node:path';
+import pg from 'pg';
+import type { TestProject } from 'vitest/node';
+import { startEmbeddedPostgres } from '../../src/cli/postgres/embedded-postgres.js';
+
+declare module 'vitest' {
+  interface ProvidedContext {
+    postgres: { url: string; databasePrefix: string };
+  }
+}
+
+/** Gives the run one Postgres server: the one at TEST_DATABASE_URL, or else an embedded one. */
+export default async function setup(project: TestProject): Promise<() => Promise<void>> {
+  const databasePrefix = `test_${randomBytes(4).toString('hex')}_`;
+  const url = process.env.TEST_DATABASE_URL;
+  if (url) {
+    project.provide('postgres', { url, databasePrefix });
+    return () => dropDatabases(url, databasePrefix);
+  }
+
+  const dir = await fs.mkdtemp(path.join(os.tmpdir(), 'nest-collection-auth-test-'));
+  const postgres = await startEmbeddedPostgres(dir);
+  // The data is thrown away, so waiting for the disk would only slow the tests.
+  await connected(postgres.url, async (client) => {
+    await client.query('alter system set fsync = off');
+    await client.query('select pg_reload_conf()');
+  });
+  project.provide('postgres', { url: postgres.url, databasePrefix });
+  return async () => {
+    await postgres.stop();
+    await fs.rm(dir, { recursive: true, force: true });
+  };
+}
+
+function dropDatabases(url: string, prefix: string): Promise<void> {
+  return connected(url, async (client) => {
+    const { rows } = await client.query<{ datname: string }>(
+      'select datname from pg_database where starts_with(datname, $1)',
+      [prefix],
+    );
+    for (const { datname } of rows) await client.query(`drop database ${pg.escapeIdentifier(datname)} with (force)`);
+  });
+}
+
+async function connected(url: string, work: (client: pg.Client) => Promise<void>): Promise<void> {
+  const client = new pg.Client(url);
+  await client.connect();
+  try {
+    await work(client);
+  } finally {
+    await client.end();
+  }
+}
