@@ -1,0 +1,105 @@
+import { ConfigError } from '../errors.js';
+import * as check from './check.js';
+import { makeField } from './fields.js';
+import type { AuthSettings, Field } from './model.js';
+import type { AuthConfig } from './types/auth.js';
+import { asObject, isObject } from './values.js';
+
+const DAY_SECONDS = 86_400;
+const GENERATORS = check.each(['generateEmailHTML', 'generateEmailSubject'], check.func);
+
+export const AUTH_SHAPE: check.Shape = {
+  ...check.each(['tokenExpiration', 'sessionLifetime'], check.whole(1)),
+  maxLoginAttempts: check.whole(0),
+  lockTime: check.whole(1, 2 ** 42),
+  depth: check.whole(0),
+  ...check.each(['useAPIKey', 'disableLocalStrategy'], check.flag),
+  verify: check.flagOr({ ...GENERATORS, expiration: check.whole(1) }),
+  forgotPassword: check.object(GENERATORS),
+  cookies: check.object({
+    secure: check.flag,
+    sameSite: check.oneOf(true, false, 'none', 'strict', 'lax'),
+    domain: check.matching(/^(\.?[a-z\d]([a-z\d-]*[a-z\d])?(\.[a-z\d]([a-z\d-]*[a-z\d])?)*)?$/i, 'a host name'),
+    name: check.cookieName,
+  }),
+  strategies: check.list,
+  password: check.object({
+    ...check.each(['minLength', 'maxLength'], check.whole(1)),
+    refuseCommon: check.flag,
+    validate: check.func,
+  }),
+  totp: check.flagOr({ issuer: check.matching(/^[^:]+$/, 'a name without a colon') }),
+};
+
+const STRATEGY_SHAPE: check.Shape = {
+  name: check.text,
+  strategy: check.required(
+    check.is(
+      'a passport strategy, or a function that returns one',
+      (value) => typeof value === 'function' || typeof asObject(value).authenticate === 'function',
+    ),
+  ),
+  options: check.is('an object', isObject),
+  redirect: check.flag,
+  ...check.each(
+    ['successRedirect', 'failureRedirect'],
+    check.matching(/^(\/(?![/\\])|https?:\/\/)/, 'a URL or a path'),
+  ),
+  label: check.text,
+};
+
+const settingsOf = <T extends object>(option: boolean | T | undefined): Partial<T> | undefined =>
+  option === true ? {} : option || undefined;
+
+export function normaliseAuth(owner: string, config: AuthConfig): AuthSettings {
+  const { tokenExpiration = 7200, strategies = [], cookies = {} } = config;
+  const { sessionLifetime = Math.max(30 * DAY_SECONDS, tokenExpiration) } = config;
+  const { sameSite = 'lax' } = cookies;
+  const verify = settingsOf(config.verify);
+  const password = check.withDefaults({ minLength: 8, maxLength: 256, refuseCommon: true }, config.password);
+  strategies.forEach((entry, at) => {
+    check.checkOptions(owner, entry, STRATEGY_SHAPE, `auth.strategies[${at}].`);
+  });
+  if (password.minLength > password.maxLength) {
+    throw new ConfigError(`${owner}: "auth.password.minLength" is above "maxLength". Lower it.`);
+  }
+  if (verify && config.disableLocalStrategy) {
+    throw new ConfigError(`${owner}: "auth.verify" needs password login. Remove it or "disableLocalStrategy".`);
+  }
+  return {
+    tokenSeconds: Math.min(tokenExpiration, sessionLifetime),
+    sessionSeconds: sessionLifetime,
+    maxLoginAttempts: config.maxLoginAttempts ?? 5,
+    lockTimeMs: config.lockTime ?? 600_000,
+    depth: config.depth ?? 0,
+    local: !config.disableLocalStrategy,
+    useAPIKey: config.useAPIKey ?? false,
+    verify: verify && { ...verify, expiration: verify.expiration ?? DAY_SECONDS },
+    forgotPassword: config.forgotPassword,
+    cookie: { ...cookies, domain: cookies.domain || undefined, sameSite: sameSite === true ? 'strict' : sameSite },
+    password,
+    totp: settingsOf(config.totp),
+    strategies,
+  };
+}
+
+/** Every auth collection has all of these columns, so that turning a feature on needs no migration. */
+export function accountFields(auth: AuthSettings): Field[] {
+  const secret: Partial<Field> = { hidden: true, secret: true, writers: 'library' };
+  const switchFor = (on: boolean): Partial<Field> => (on ? { writers: 'admins' } : { ...secret, writers: 'trusted' });
+  return [
+    makeField('email', 'email', { required: auth.local, unique: true }),
+    makeField('_verified', 'checkbox', switchFor(auth.verify !== undefined)),
+    makeField('enableAPIKey', 'checkbox', switchFor(auth.useAPIKey)),
+    makeField('apiKey', 'text', { ...secret, writers: auth.useAPIKey ? 'admins' : 'library', unique: true }),
+    makeField('hash', 'text', secret),
+    makeField('salt', 'text', secret),
+    makeField('loginAttempts', 'number', { ...secret, writers: 'trusted', valueType: 'integer' }),
+    makeField('lockUntil', 'date', { ...secret, writers: 'trusted' }),
+    makeField('resetPasswordToken', 'text', { ...secret, index: true }),
+    makeField('resetPasswordExpiration', 'date', { ...secret, writers: 'trusted' }),
+    makeField('_verificationToken', 'text', { ...secret, index: true }),
+    makeField('_verificationExpiration', 'date', secret),
+    makeField('_pendingEmail', 'email', secret),
+  ];
+}

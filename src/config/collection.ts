@@ -1,0 +1,90 @@
+import { ConfigError } from '../errors.js';
+import { accountFields, AUTH_SHAPE, normaliseAuth } from './auth.js';
+import * as check from './check.js';
+import { makeField, normaliseFields } from './fields.js';
+import { allFields, type AuthSettings, type Field, fieldNamed, type Model } from './model.js';
+import { singular, titleCase } from './names.js';
+import type { CollectionConfig, GlobalConfig } from './types/collection.js';
+import { asObject, isObject } from './values.js';
+
+const RESERVED_SLUGS = ['access', 'audit', 'globals'];
+const RESERVED_CLAIMS = ['id', 'collection', 'email', 'sid', 'iat', 'exp', 'nbf', 'aud', 'iss'];
+const ACCOUNT_KEYS = ['password', 'currentPassword', 'collection', '_strategy', '_scopes'];
+const CHANGE_HOOKS = ['beforeChange', 'afterChange', 'afterRead'];
+const AUTH_HOOKS = ['beforeLogin', 'afterLogin', 'afterLogout', 'afterMe', 'afterRefresh', 'afterForgotPassword'];
+const HOOK_LIST = check.listOf(check.func);
+
+const GLOBAL_SHAPE: check.Shape = {
+  slug: check.required(check.matching(/^[A-Za-z][\w-]{0,47}$/, 'up to 48 letters, digits, hyphens and underscores')),
+  fields: check.list,
+  access: check.object(check.each(['read', 'update', 'updateCheck'], check.func)),
+  hooks: check.object(check.each(CHANGE_HOOKS, HOOK_LIST)),
+  ...check.each(['label', 'admin'], check.anything),
+};
+
+const COLLECTION_SHAPE: check.Shape = {
+  ...GLOBAL_SHAPE,
+  access: check.object(
+    check.each(['create', 'read', 'update', 'updateCheck', 'delete', 'admin', 'unlock'], check.func),
+  ),
+  hooks: check.object(check.each([...CHANGE_HOOKS, 'afterDelete', ...AUTH_HOOKS], HOOK_LIST)),
+  auth: check.flagOr(AUTH_SHAPE),
+  idType: check.oneOf('integer', 'uuid'),
+  entity: check.is('a TypeORM entity', (value) => typeof value === 'function' || isObject(asObject(value).options)),
+  rest: check.flag,
+  labels: check.anything,
+};
+
+export const describeModel = ({ kind, slug }: Pick<Model, 'kind' | 'slug'>): string =>
+  `${kind === 'global' ? 'Global' : 'Collection'} "${slug}"`;
+
+export function normaliseModel(kind: Model['kind'], given: CollectionConfig | GlobalConfig): Model {
+  const owner = describeModel({ kind, slug: String(asObject(given).slug) });
+  check.checkOptions(owner, given, kind === 'global' ? GLOBAL_SHAPE : COLLECTION_SHAPE);
+  const config: CollectionConfig = given;
+  const { slug, entity, labels } = config;
+  if (RESERVED_SLUGS.includes(slug.toLowerCase()) || /^nca[-_]/i.test(slug)) {
+    throw new ConfigError(`${owner}: that slug is taken by the library's own routes or tables. Choose another.`);
+  }
+  const auth = config.auth ? normaliseAuth(owner, config.auth === true ? {} : config.auth) : undefined;
+  const id = makeField('id', 'text', { valueType: config.idType ?? 'integer', writers: 'library' });
+  const plural = typeof labels?.plural === 'string' ? labels.plural : titleCase(slug);
+  return {
+    ...{ kind, slug, plural, id, auth, entity, config },
+    singular: typeof labels?.singular === 'string' ? labels.singular : singular(plural),
+    fields: [id, ...fieldsOf(owner, config, auth)],
+    access: { ...config.access },
+    hooks: { ...config.hooks },
+    rest: config.rest ?? !entity,
+    table: { name: '' },
+  };
+}
+
+function fieldsOf(owner: string, config: CollectionConfig, auth?: AuthSettings): Field[] {
+  const builtIn = auth ? accountFields(auth) : [];
+  if (!config.entity) {
+    builtIn.push(
+      makeField('updatedAt', 'date', { writers: 'library' }),
+      makeField('createdAt', 'date', { writers: 'trusted', index: true }),
+    );
+  }
+  const reserved = ['id', ...(auth ? ACCOUNT_KEYS : []), ...builtIn.map(({ name }) => name)];
+  const own = normaliseFields(
+    owner,
+    config.fields ?? [],
+    reserved.filter((name) => name !== 'email'),
+  );
+  for (const { saveToJWT, name, path } of allFields(own)) {
+    if (saveToJWT && RESERVED_CLAIMS.includes(saveToJWT === true ? name : saveToJWT)) {
+      throw new ConfigError(`${owner}, field "${path}": that claim is reserved. Give "saveToJWT" another name.`);
+    }
+  }
+  // An account's email may be declared, to give it rules.
+  const email = auth && fieldNamed(own, 'email');
+  if (!email) return [...own, ...builtIn];
+  if (email.type !== 'email' || email.localized) {
+    throw new ConfigError(`${owner}, field "email": give it type "email", and do not localize it.`);
+  }
+  Object.assign(email, { unique: true, required: auth.local || email.required });
+  return [...own, ...builtIn.filter(({ name }) => name !== 'email')];
+}

@@ -1,0 +1,85 @@
+import type { Payload } from './payload.js';
+import type { PayloadRequest, Untyped } from './request.js';
+
+type MailGenerator = (args: { req: PayloadRequest; token: string; user: Untyped }) => Promise<string> | string;
+
+export interface VerifyConfig {
+  generateEmailHTML?: MailGenerator;
+  generateEmailSubject?: MailGenerator;
+  /** Seconds that a link works. Default 86400. */
+  expiration?: number;
+}
+
+export type EmailVerificationConfig = VerifyConfig;
+
+export interface ForgotPasswordConfig {
+  generateEmailHTML?: MailGenerator;
+  generateEmailSubject?: MailGenerator;
+}
+
+export interface CookieConfig {
+  /** Default: on when `serverURL` is https. */
+  secure?: boolean;
+  /** Default `lax`. `true` is `strict`. */
+  sameSite?: boolean | 'none' | 'strict' | 'lax';
+  domain?: string;
+  /** Gives the collection a cookie of its own. */
+  name?: string;
+}
+
+export type CookieOptions = CookieConfig;
+
+/** Any passport strategy. */
+export interface Strategy {
+  name?: string;
+  authenticate(req: Untyped, options?: Untyped): unknown;
+}
+
+export interface AuthStrategy {
+  name?: string;
+  strategy: Strategy | ((payload: Payload) => Strategy);
+  /** Given to the strategy's `authenticate`, for example `{ scope: ['email'] }`. */
+  options?: Record<string, unknown>;
+  /** Whether it sends the browser to a provider. Found by itself for OAuth 2 strategies. */
+  redirect?: boolean;
+  /** Where a sign-in ends. Default: the account page. */
+  successRedirect?: string;
+  /** Where a refused sign-in ends, with `?error=<code>`. Default: the sign-in page. */
+  failureRedirect?: string;
+  /** The text of its button on the sign-in page. */
+  label?: string;
+}
+
+export interface PasswordConfig {
+  /** Default 8. */
+  minLength?: number;
+  /** Default 256. */
+  maxLength?: number;
+  /** Default true. */
+  refuseCommon?: boolean;
+  /** A further rule, such as banned words or a breach look-up. Returns `true`, or the message to show. */
+  validate?: (password: string) => true | string | Promise<true | string>;
+}
+
+export interface AuthConfig {
+  /** Seconds that a token works. Default 7200. */
+  tokenExpiration?: number;
+  /** Seconds after which no refresh extends a session. Default 30 days. */
+  sessionLifetime?: number;
+  verify?: boolean | VerifyConfig;
+  /** Default 5. Zero turns the lockout off. */
+  maxLoginAttempts?: number;
+  /** Milliseconds. Default 600000. */
+  lockTime?: number;
+  useAPIKey?: boolean;
+  /** How deep `req.user` and the auth operations populate. Default 0. */
+  depth?: number;
+  cookies?: CookieConfig;
+  forgotPassword?: ForgotPasswordConfig;
+  /** Turns password login off. */
+  disableLocalStrategy?: boolean;
+  strategies?: AuthStrategy[];
+  password?: PasswordConfig;
+  /** Lets users add an authenticator app. */
+  totp?: boolean | { issuer?: string };
+}

@@ -1,0 +1,149 @@
+import type { Request, Response } from 'express';
+import type { ErrorCode } from '../../errors.js';
+import type { Where } from './access.js';
+import type { Document, ID, TypeWithID, User } from './request.js';
+
+/** Who is asking. With either key, even one holding `undefined`, rules are enforced. */
+export interface Caller {
+  req?: Request | { user?: User | null };
+  user?: User | null;
+}
+
+export interface CallOptions extends Caller {
+  depth?: number;
+  locale?: string;
+  /** `false` or `'none'` turns the fallback off. */
+  fallbackLocale?: string | false;
+  overrideAccess?: boolean;
+  showHiddenFields?: boolean;
+  /** Reaches hooks as `context` and rules as `req.context`. */
+  context?: Record<string, unknown>;
+}
+
+export interface LoginOptions extends CallOptions {
+  collection: string;
+  /** `code` is the second factor. */
+  data: { email: string; password: string; code?: string };
+  /** Gets the cookie. */
+  res?: Response;
+}
+
+export interface LoginResult {
+  token?: string;
+  user: User;
+  /** Epoch seconds. */
+  exp?: number;
+}
+
+export interface ForgotPasswordOptions extends CallOptions {
+  collection: string;
+  data: { email: string };
+  /** Seconds. Default 3600. */
+  expiration?: number;
+  disableEmail?: boolean;
+}
+
+export interface ForgotPasswordResult {
+  message: string;
+  /** Only with `disableEmail`, and when the user exists. */
+  token?: string;
+}
+
+export interface ResetPasswordOptions extends CallOptions {
+  collection: string;
+  data: { token: string; password: string };
+  res?: Response;
+}
+
+/** A user with a second factor gets no `token` and no `user`, and has to log in. */
+export interface ResetPasswordResult {
+  message: string;
+  token?: string;
+  user?: User;
+}
+
+export interface VerifyEmailOptions extends CallOptions {
+  collection: string;
+  token: string;
+}
+
+export interface UnlockOptions extends CallOptions {
+  collection: string;
+  data: { email: string };
+}
+
+export interface UserDocument extends Document {
+  email: string;
+  /** Epoch milliseconds, or 0 when no reset is pending. */
+  resetPasswordExpiration: number;
+  /** Stores the password at once and ends the user's sessions. */
+  setPassword: (password: string) => Promise<void>;
+  /** Rejects unless the password is right. A wrong one counts toward the lockout. */
+  authenticate: (password: string) => Promise<void>;
+}
+
+/** What `defineCollection` returns. `_document` exists only for the compiler. */
+export interface TypedCollection<T> {
+  slug: string;
+  readonly _document?: T;
+}
+
+export interface CollectionOptions<T> extends CallOptions {
+  collection: string | TypedCollection<T>;
+}
+
+export interface FindOptions<T = Document> extends CollectionOptions<T> {
+  where?: Where;
+  sort?: string | string[];
+  limit?: number;
+  page?: number;
+  pagination?: boolean;
+}
+
+export interface PaginatedDocs<T = Document> {
+  docs: T[];
+  totalDocs: number;
+  limit: number;
+  totalPages: number;
+  page: number;
+  pagingCounter: number;
+  hasPrevPage: boolean;
+  hasNextPage: boolean;
+  prevPage: number | null;
+  nextPage: number | null;
+}
+
+/** A bulk write is all or nothing: with any error, `docs` is empty and nothing has changed. */
+export interface BulkResult<T = Document> {
+  docs: T[];
+  errors: { id: ID; message: string; code: ErrorCode; data?: unknown }[];
+}
+
+type DeepPartial<T> = T extends readonly (infer Item)[]
+  ? DeepPartial<Item>[]
+  : T extends object
+    ? { [Key in keyof T]?: DeepPartial<T[Key]> | null }
+    : T;
+
+export type WriteData<T> = NoInfer<string extends keyof T ? object : DeepPartial<T> & Record<string, unknown>>;
+
+/** The in-process API: `AuthService`, and `req.payload`. */
+export interface Payload {
+  login<T = User>(options: LoginOptions): Promise<LoginResult & { user: T }>;
+  forgotPassword(options: ForgotPasswordOptions): Promise<ForgotPasswordResult>;
+  resetPassword(options: ResetPasswordOptions): Promise<ResetPasswordResult>;
+  verifyEmail(options: VerifyEmailOptions): Promise<boolean>;
+  unlock(options: UnlockOptions): Promise<boolean>;
+  getUserDocument(options: { collection: string } & TypeWithID): Promise<UserDocument>;
+  getAdminURL(): string;
+  find<T = Document>(options: FindOptions<T>): Promise<PaginatedDocs<T>>;
+  findByID<T = Document>(options: CollectionOptions<T> & TypeWithID): Promise<T>;
+  count(options: CollectionOptions<unknown> & { where?: Where }): Promise<{ totalDocs: number }>;
+  create<T = Document>(options: CollectionOptions<T> & { data: WriteData<T> }): Promise<T>;
+  update<T = Document>(options: CollectionOptions<T> & { id: ID; data: WriteData<T> }): Promise<T>;
+  update<T = Document>(options: CollectionOptions<T> & { where: Where; data: WriteData<T> }): Promise<BulkResult<T>>;
+  delete<T = Document>(options: CollectionOptions<T> & TypeWithID): Promise<T>;
+  delete<T = Document>(options: CollectionOptions<T> & { where: Where }): Promise<BulkResult<T>>;
+  findGlobal<T = Document>(options: CallOptions & { slug: string }): Promise<T>;
+  updateGlobal<T = Document>(options: CallOptions & { slug: string; data: WriteData<T> }): Promise<T>;
+}

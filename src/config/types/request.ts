@@ -1,0 +1,48 @@
+import type { Request } from 'express';
+import type { Payload } from './payload.js';
+
+/** The spec's rules and generators read configured fields, such as `user.role`, without a cast. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+export type Untyped = any;
+
+export type ID = number | string;
+
+export interface TypeWithID {
+  id: ID;
+}
+
+/** A document whose fields are not known to the compiler. `defineCollection` gives exact types. */
+export interface Document extends TypeWithID {
+  [field: string]: Untyped;
+}
+
+/** From `resetPasswordToken` to `apiKey`, only `_verified` is present without `showHiddenFields`. */
+export interface User extends Document {
+  email?: string;
+  resetPasswordToken?: string;
+  resetPasswordExpiration?: string;
+  salt?: string;
+  hash?: string;
+  loginAttempts?: number;
+  /** Epoch milliseconds. */
+  lockUntil?: number;
+  _verified?: boolean;
+  _verificationToken?: string;
+  apiKey?: string;
+  enableAPIKey?: boolean;
+  /** The slug of the user's collection. Always set on `req.user`. */
+  collection?: string;
+  /** `local-jwt`, `api-key`, or the name of a header strategy. */
+  _strategy?: string;
+  /** Set when the request came with a scoped API key. */
+  _scopes?: string[];
+}
+
+export interface PayloadRequest extends Request {
+  user?: User;
+  locale?: string;
+  fallbackLocale?: string;
+  payload: Payload;
+  /** Shared by the rules and hooks of one operation and of the calls they make. */
+  context?: Record<string, unknown>;
+}

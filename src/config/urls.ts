@@ -1,0 +1,48 @@
+import type { Settings } from './settings.js';
+
+/** Origins that differ only in how they spell loopback count as one. */
+function canonicalOrigin(url: string): string | undefined {
+  if (!URL.canParse(url)) return undefined;
+  const parsed = new URL(url);
+  if (parsed.hostname === '127.0.0.1' || parsed.hostname === '[::1]') parsed.hostname = 'localhost';
+  return parsed.origin;
+}
+
+/** The app's addresses. They come from `serverURL`, never from a request. */
+export class Urls {
+  private readonly origins: Set<string | undefined>;
+
+  /** `mounted` adds the host's global prefix, which is set only after the modules are made. */
+  constructor(
+    private readonly settings: Settings,
+    readonly mounted: (path: string) => string,
+  ) {
+    this.origins = new Set([settings.serverURL, ...settings.csrf].map(canonicalOrigin));
+  }
+
+  get admin(): string {
+    const page = this.mounted(`${this.settings.routes.admin}/login`);
+    return this.settings.serverURL + page.slice(0, -'/login'.length);
+  }
+
+  api(path: string): string {
+    return this.settings.serverURL + this.mounted(this.settings.routes.api + path);
+  }
+
+  /** A configured address, which may be a path on the server. */
+  resolve(address: string): string {
+    return new URL(address, `${this.settings.serverURL}/`).href;
+  }
+
+  get isHttps(): boolean {
+    return this.settings.serverURL.startsWith('https:');
+  }
+
+  get isLoopback(): boolean {
+    return new URL(canonicalOrigin(this.settings.serverURL) ?? '').hostname === 'localhost';
+  }
+
+  trustsOrigin(origin: string): boolean {
+    return this.origins.has(canonicalOrigin(origin));
+  }
+}

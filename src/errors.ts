@@ -1,0 +1,103 @@
+import { HttpException } from '@nestjs/common';
+
+/** Every code with its status and default message. Codes are public: add to them, never rename. */
+const ERRORS = {
+  VALIDATION_FAILED: [400, 'The data is invalid.'],
+  INVALID_QUERY: [400, 'The query is invalid.'],
+  INVALID_BODY: [400, 'The body is invalid.'],
+  INVALID_ID: [400, 'The id is invalid.'],
+  LIMIT_EXCEEDED: [400, 'A limit was exceeded.'],
+  REJECTED: [400, 'A hook rejected the request.'],
+  NO_USER: [400, 'No User'],
+  UNAUTHENTICATED: [401, 'You must be signed in to perform this action.'],
+  INVALID_CREDENTIALS: [401, 'The email or password provided is incorrect.'],
+  ACCOUNT_LOCKED: [401, 'This user is locked due to having too many failed login attempts.'],
+  TOTP_REQUIRED: [401, 'A code from your authenticator app, or a recovery code, is required.'],
+  TOTP_INVALID: [401, 'The code is incorrect or was already used.'],
+  PROVIDER_SIGN_IN_FAILED: [401, 'The sign-in with the provider failed or expired. Start it again.'],
+  FORBIDDEN: [403, 'You are not allowed to perform this action.'],
+  EMAIL_NOT_VERIFIED: [403, 'Please verify your email before logging in.'],
+  INVALID_TOKEN: [403, 'Token is either invalid or has expired.'],
+  CURRENT_PASSWORD_INCORRECT: [403, 'The current password is incorrect.'],
+  RECENT_SIGN_IN_REQUIRED: [403, 'Sign in again, then repeat this within five minutes.'],
+  SESSION_REQUIRED: [403, 'An API key cannot do this. Sign in instead.'],
+  SETUP_TOKEN_REQUIRED: [403, 'The header X-Setup-Token must equal the setupToken option.'],
+  FEATURE_DISABLED: [403, 'This feature is turned off.'],
+  RULE_RECURSION: [403, 'An access rule calls itself.'],
+  NOT_FOUND: [404, 'Not Found'],
+  CONFLICT: [409, 'The request conflicts with another change. Try again.'],
+  BODY_TOO_LARGE: [413, 'The body is too large.'],
+  UNSUPPORTED_MEDIA_TYPE: [415, 'Send the body as application/json.'],
+  RATE_LIMITED: [429, 'Too many requests. Try again later.'],
+  INTERNAL_ERROR: [500, 'Something went wrong.'],
+  DATABASE_UNAVAILABLE: [503, 'The database is unavailable. Try again shortly.'],
+  OVERLOADED: [503, 'Too many passwords are being checked. Try again shortly.'],
+} as const;
+
+export type ErrorCode = keyof typeof ERRORS;
+
+export const ERROR_CODES = Object.keys(ERRORS) as ErrorCode[];
+
+export const statusOf = (code: ErrorCode): number => ERRORS[code][0];
+
+interface ErrorDetails {
+  name?: string;
+  data?: unknown;
+  retryAfterSeconds?: number;
+}
+
+/** A refusal. It is a Nest HTTP exception, so a host's route that lets it through answers as ours do. */
+export class AuthError extends HttpException {
+  readonly code: ErrorCode;
+  readonly data?: unknown;
+  readonly retryAfterSeconds?: number;
+
+  constructor(
+    code: ErrorCode,
+    message: string = ERRORS[code][1],
+    { name, data, retryAfterSeconds }: ErrorDetails = {},
+  ) {
+    super({ errors: [{ message, code, name, data }] }, statusOf(code));
+    this.name = name ?? 'AuthError';
+    this.message = message;
+    this.code = code;
+    this.data = data;
+    this.retryAfterSeconds = retryAfterSeconds;
+  }
+}
+
+/** A mistake in the host's config or schema. The message names the option and the fix. */
+export class ConfigError extends Error {
+  override name = 'ConfigError';
+}
+
+export interface FieldProblem {
+  path: string;
+  message: string;
+  label?: string;
+}
+
+export function validationError(collection: string, errors: FieldProblem[]): AuthError {
+  const names = [...new Set(errors.map(({ label, path }) => label ?? path))];
+  const summary = `The following ${names.length > 1 ? 'fields are' : 'field is'} invalid: ${names.join(', ')}`;
+  return new AuthError('VALIDATION_FAILED', summary, { name: 'ValidationError', data: { collection, errors } });
+}
+
+export function queryError(path: string, message = `The following path cannot be queried: ${path}`): AuthError {
+  return new AuthError('INVALID_QUERY', message, { name: 'QueryError', data: [{ path }] });
+}
+
+export function limitError(limit: string, max: number, what: string): AuthError {
+  return new AuthError('LIMIT_EXCEEDED', `${what} exceeds the limit of ${max} (limits.${limit}).`, {
+    data: { limit, max },
+  });
+}
+
+export function hasCode(error: unknown, ...codes: ErrorCode[]): error is AuthError {
+  return error instanceof AuthError && codes.includes(error.code);
+}
+
+/** For logs. Only the stack: an error's other properties may hold a query's values or a provider's tokens. */
+export function describeError(error: unknown): string {
+  return error instanceof Error ? (error.stack ?? error.message) : 'A value that is not an Error was thrown.';
+}
