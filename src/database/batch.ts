@@ -1,0 +1,22 @@
+/**
+ * Joins the look-ups of one event-loop turn into one statement. It is no cache: a look-up never joins a statement
+ * that was already sent, so each sees all that was committed before it was asked for.
+ */
+export class Batch<T> {
+  private open?: { keys: Set<string>; found: Promise<Map<string, T>> };
+
+  constructor(private readonly fetch: (keys: string[]) => Promise<Map<string, T>>) {}
+
+  async get(key: string): Promise<T | undefined> {
+    if (!this.open) {
+      const keys = new Set<string>();
+      const found = new Promise(setImmediate).then(() => {
+        this.open = undefined;
+        return this.fetch([...keys]);
+      });
+      this.open = { keys, found };
+    }
+    this.open.keys.add(key);
+    return (await this.open.found).get(key);
+  }
+}

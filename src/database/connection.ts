@@ -1,0 +1,95 @@
+import type { Pool, PoolClient, QueryConfig, QueryResult } from 'pg';
+import { AuthError } from '../errors.js';
+import type { Row } from './sql.js';
+
+/** The fields of an error that Postgres itself sent. */
+export interface PostgresError extends Error {
+  code: string;
+  severity: string;
+  detail?: string;
+  column?: string;
+  table?: string;
+}
+
+export const isPostgresError = (error: unknown): error is PostgresError =>
+  error instanceof Error && 'severity' in error && 'code' in error;
+
+/** Connection faults, lack of resources, shutdown, and a standby that cannot write. */
+const OUTAGE_CODE = /^(08|53|57|58|25006|25P03)/;
+
+function unavailable(cause: unknown): AuthError {
+  return Object.assign(new AuthError('DATABASE_UNAVAILABLE', undefined, { retryAfterSeconds: 1 }), { cause });
+}
+
+/** Rejects when `work` takes too long, and gives `late` the result if it comes after all. */
+function within<T>(timeoutMs: number, work: Promise<T>, late?: (result: T) => void): Promise<T> {
+  if (timeoutMs === Infinity) return work;
+  return new Promise((resolve, reject) => {
+    let expired = false;
+    const timer = setTimeout(() => {
+      expired = true;
+      reject(new Error(`Postgres did not answer within ${timeoutMs} ms (database.timeoutMs).`));
+    }, timeoutMs);
+    work.then(
+      (result) => {
+        clearTimeout(timer);
+        if (expired) late?.(result);
+        else resolve(result);
+      },
+      (error: unknown) => {
+        clearTimeout(timer);
+        reject(error as Error);
+      },
+    );
+  });
+}
+
+/** One client of the host's pool. It turns an outage or a hang into a 503, and then discards the client. */
+export class Connection {
+  private fault?: unknown;
+  private previous: Promise<unknown> = Promise.resolve();
+  /** Without a listener, a server that dies while the client is out of the pool would crash the process. */
+  private readonly onError = (error: Error): void => {
+    this.fault = error;
+  };
+
+  private constructor(
+    private readonly client: PoolClient,
+    private readonly timeoutMs: number,
+  ) {
+    client.on('error', this.onError);
+  }
+
+  static async open(pool: Pool, timeoutMs: number): Promise<Connection> {
+    try {
+      const client = await within(timeoutMs, pool.connect(), (unused) => {
+        unused.release();
+      });
+      return new Connection(client, timeoutMs);
+    } catch (error) {
+      throw unavailable(error);
+    }
+  }
+
+  /** Statements run in the order of the calls. */
+  query(query: QueryConfig): Promise<QueryResult<Row>> {
+    const send = (): Promise<QueryResult<Row>> => this.send(query);
+    return (this.previous = this.previous.then(send, send));
+  }
+
+  release(): void {
+    if (!this.fault) this.client.off('error', this.onError);
+    this.client.release(this.fault !== undefined);
+  }
+
+  private async send(query: QueryConfig): Promise<QueryResult<Row>> {
+    if (this.fault) throw unavailable(this.fault);
+    try {
+      return await within(this.timeoutMs, this.client.query<Row>(query));
+    } catch (error) {
+      if (isPostgresError(error) && !OUTAGE_CODE.test(error.code)) throw error;
+      this.fault = error;
+      throw unavailable(error);
+    }
+  }
+}

@@ -1,0 +1,76 @@
+import type { Model, Stored } from '../config/model.js';
+import type { ID } from '../config/types/request.js';
+import { convertValue, expectedValue } from '../config/values.js';
+import { AuthError } from '../errors.js';
+import { decodeRow, ROW, selectList } from './columns.js';
+import type { Queryable } from './database.js';
+import { Statement } from './sql.js';
+import { compileFilter, compileOrder } from './where/compile.js';
+import { allOf, type Condition, EVERY_ROW, isOneOf, type Order } from './where/condition.js';
+
+export function parseId(model: Model, given: unknown): ID {
+  const id = convertValue(model.id.valueType, given);
+  if (id !== undefined) return id as ID;
+  throw new AuthError('INVALID_ID', `An id of ${model.slug} must be ${expectedValue(model.id.valueType)}.`);
+}
+
+export const byId = (model: Model, id: ID, filter = EVERY_ROW): Condition => allOf(isOneOf(model.id, [id]), filter);
+
+export interface Selection {
+  filter: Condition;
+  order?: Order[];
+  limit?: number;
+  offset?: number;
+  secrets?: boolean;
+  /** Holds the rows against other writers until the transaction ends. */
+  lock?: boolean;
+  /** Set when the caller shaped the statement, which is then not worth preparing. */
+  adHoc?: boolean;
+}
+
+const from = (model: Model, filter: Condition, statement: Statement): string =>
+  `from ${model.table.name} ${ROW} where ${compileFilter(model, ROW, filter, statement)}`;
+
+function clauses(model: Model, { order, limit, offset, lock }: Selection, statement: Statement): string {
+  let sql = order ? ` order by ${compileOrder(model, ROW, order, statement)}` : '';
+  if (limit !== undefined) sql += ` limit ${statement.bind(limit)}`;
+  if (offset) sql += ` offset ${statement.bind(offset)}`;
+  return lock ? `${sql} for no key update of ${ROW}` : sql;
+}
+
+export async function selectRows(db: Queryable, model: Model, selection: Selection): Promise<Stored[]> {
+  const { filter, secrets, adHoc } = selection;
+  const statement = new Statement();
+  const text = `select ${selectList(model, secrets)} ${from(model, filter, statement)}${clauses(model, selection, statement)}`;
+  return (await db.query(text, statement.values, !adHoc)).map((row) => decodeRow(model, row, secrets));
+}
+
+/** A page and the count of all its pages, from one statement and so from one snapshot. */
+export async function selectPage(
+  db: Queryable,
+  model: Model,
+  selection: Selection,
+): Promise<{ rows: Stored[]; total: number }> {
+  const { filter, secrets, adHoc, offset } = selection;
+  const statement = new Statement();
+  const source = from(model, filter, statement);
+  const columns = `${selectList(model, secrets)}, (select count(*) ${source}) as "$total"`;
+  const rows = await db.query(
+    `select ${columns} ${source}${clauses(model, selection, statement)}`,
+    statement.values,
+    !adHoc,
+  );
+  const total = rows.length === 0 && offset ? await countRows(db, model, selection) : Number(rows[0]?.$total ?? 0);
+  return { rows: rows.map((row) => decodeRow(model, row, secrets)), total };
+}
+
+export async function countRows(db: Queryable, model: Model, { filter, adHoc }: Selection): Promise<number> {
+  const statement = new Statement();
+  const [row] = await db.query(`select count(*) ${from(model, filter, statement)}`, statement.values, !adHoc);
+  return Number(row?.count);
+}
+
+export async function anyRow(db: Queryable, model: Model, filter: Condition): Promise<boolean> {
+  const statement = new Statement();
+  return (await db.query(`select 1 ${from(model, filter, statement)} limit 1`, statement.values, true)).length > 0;
+}

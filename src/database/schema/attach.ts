@@ -1,0 +1,52 @@
+import type { DataSource, DataSourceOptions, EntityMetadata } from 'typeorm';
+import { ConnectionMetadataBuilder } from 'typeorm/connection/ConnectionMetadataBuilder.js';
+import type { Model } from '../../config/model.js';
+import { Registry } from '../../config/registry.js';
+import type { ConfigFile } from '../../config/types/options.js';
+import { ConfigError } from '../../errors.js';
+import { CollectionSchema, generateEntity } from './entities.js';
+import { typeormMigrations } from './migrations/index.js';
+
+type Entities = Extract<DataSourceOptions['entities'], unknown[]>;
+
+const entitiesOf = (models: Model[], synchronize: boolean): Entities =>
+  models.map((model) => model.entity ?? generateEntity(model, synchronize));
+
+export const metadataOf = (dataSource: DataSource, model: Model): EntityMetadata =>
+  dataSource.getMetadata(model.entity ?? model.slug);
+
+/**
+ * Puts this app's entities on the host's data source, in place of the placeholders that it started with.
+ * TypeORM has no public way to add an entity to an open data source, so this repeats what `initialize()` does.
+ */
+export async function attachEntities(dataSource: DataSource, { models }: Registry): Promise<void> {
+  if (dataSource.options.type !== 'postgres' || !dataSource.isInitialized) {
+    throw new ConfigError("AuthModule needs an initialised TypeORM data source with type: 'postgres'.");
+  }
+  const hosts = Object.values(dataSource.options.entities ?? {}) as Entities;
+  const entities = [
+    ...new Set([...hosts.filter((item) => !(item instanceof CollectionSchema)), ...entitiesOf(models, false)]),
+  ];
+  const entityMetadatas = await new ConnectionMetadataBuilder(dataSource).buildEntityMetadatas(entities);
+  for (const { slug, entity } of models) {
+    const own = entityMetadatas.find((metadata) => metadata.target === slug);
+    const twin = entityMetadatas.find((metadata) => metadata !== own && metadata.tablePath === own?.tablePath);
+    if (entity || !twin) continue;
+    throw new ConfigError(
+      `Collection "${slug}": the entity ${twin.name} already has its table. Pass that entity as "entity", or change the slug.`,
+    );
+  }
+  Object.assign(dataSource, {
+    options: { ...dataSource.options, entities },
+    entityMetadatas,
+    entityMetadatasMap: new Map(entityMetadatas.map((metadata) => [metadata.target, metadata])),
+  });
+}
+
+/** What a data source for TypeORM's migration commands needs: the collections' entities and the library's migrations. */
+export function typeormSchema(config: Pick<ConfigFile, 'collections' | 'globals'>): {
+  entities: Entities;
+  migrations: ReturnType<typeof typeormMigrations>;
+} {
+  return { entities: entitiesOf(new Registry(config).models, true), migrations: typeormMigrations() };
+}

@@ -1,0 +1,59 @@
+import type { Driver, EntityMetadata } from 'typeorm';
+import { type ColumnStore, type Field, isList, type ValueType } from '../../config/model.js';
+import { isNil } from '../../config/values.js';
+
+export type ColumnMetadata = EntityMetadata['columns'][number];
+
+const VALUE_TYPES: [RegExp, ValueType][] = [
+  [/^(smallint|integer)$/, 'integer'],
+  [/^bigint$/, 'bigint'],
+  [/^(numeric|real|double precision)$/, 'number'],
+  [/^boolean$/, 'boolean'],
+  [/^uuid$/, 'uuid'],
+  [/^(date|timestamp.*)$/, 'date'],
+  [/^jsonb?$/, 'json'],
+];
+
+export function valueTypeOf(driver: Driver, column: ColumnMetadata): ValueType {
+  if (column.type === 'simple-json') return 'json';
+  const type = driver.normalizeType(column);
+  return VALUE_TYPES.find(([pattern]) => pattern.test(type))?.[1] ?? 'text';
+}
+
+export const isListColumn = (column: ColumnMetadata): boolean => column.isArray || column.type === 'simple-array';
+
+function comparable(driver: Driver, column: ColumnMetadata): ColumnStore['comparable'] {
+  const type = driver.normalizeType(column);
+  if (column.type === 'simple-array') return (sql) => `to_jsonb(string_to_array(${sql}, ','))`;
+  if (column.isArray) return (sql) => `to_jsonb(${sql})`;
+  if (column.type === 'simple-json' || type === 'json') return (sql) => `${sql}::jsonb`;
+  if (type === 'real') return (sql) => `${sql}::numeric`;
+  const needsCast = valueTypeOf(driver, column) === 'text' && !['text', 'character varying'].includes(type);
+  return needsCast ? (sql) => `${sql}::text` : (sql) => sql;
+}
+
+/** Reads and writes a column as TypeORM would, with the host's transformers, in the form that documents have. */
+export function columnStore(driver: Driver, field: Field, column: ColumnMetadata, isHost: boolean): ColumnStore {
+  const transformers = [column.transformer ?? []].flat();
+  const isPlainDate = field.valueType === 'date' && !field.localized;
+  const toDocument = (value: unknown): unknown => {
+    if (isNil(value)) return isList(field) && !field.localized ? [] : null;
+    if (value instanceof Date) return field.secret && field.name === 'lockUntil' ? value.getTime() : value.toJSON();
+    return field.type === 'number' && field.valueType !== 'bigint' && typeof value === 'string' ? Number(value) : value;
+  };
+  const toEntity = (value: unknown): unknown => {
+    if (!isPlainDate || typeof value !== 'string') return value;
+    return column.type === 'date' ? value.slice(0, 10) : new Date(value);
+  };
+  return {
+    kind: 'column',
+    column: column.databaseName,
+    comparable: comparable(driver, column),
+    decode: isHost ? (raw) => toDocument(driver.prepareHydratedValue(raw, column)) : toDocument,
+    encode: (value): unknown => driver.preparePersistentValue(toEntity(value), column),
+    transform: transformers.length
+      ? (value) =>
+          transformers.reduce((result: unknown, transformer): unknown => transformer.to(result), toEntity(value))
+      : undefined,
+  };
+}

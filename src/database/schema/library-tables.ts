@@ -1,0 +1,36 @@
+import type { DataSource } from 'typeorm';
+import { qualified } from '../sql.js';
+
+/** The library's own tables, quoted and in the host's schema. */
+export interface LibraryTables {
+  migrations: string;
+  fields: string;
+  sessions: string;
+  apiKeys: string;
+  totp: string;
+  audit: string;
+  rateLimits: string;
+  /** The Postgres schema of the mail queue, as a bare name. */
+  queue: string;
+}
+
+export const MAIL_QUEUE = 'mail';
+
+export const schemaOf = (dataSource: DataSource): string | undefined =>
+  (dataSource.options as { schema?: string }).schema;
+
+export function libraryTables(dataSource: DataSource): LibraryTables {
+  const schema = schemaOf(dataSource);
+  const table = (name: string): string => qualified(schema, `nca_${name}`);
+  const suffix = schema && schema !== 'public' ? `_${schema.toLowerCase().replace(/\W/g, '_').slice(0, 40)}` : '';
+  return {
+    migrations: table('migrations'),
+    fields: table('fields'),
+    sessions: table('sessions'),
+    apiKeys: table('api_keys'),
+    totp: table('totp'),
+    audit: table('audit'),
+    rateLimits: table('rate_limits'),
+    queue: `nca_queue${suffix}`,
+  };
+}

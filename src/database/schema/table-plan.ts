@@ -1,0 +1,81 @@
+import { type QueryRunner, Table, type TableColumn, TableForeignKey, type TableIndex } from 'typeorm';
+import { describeModel } from '../../config/collection.js';
+import { columnFields, type Model } from '../../config/model.js';
+import { quote } from '../sql.js';
+import { metadataOf } from './attach.js';
+
+/** How a model's table differs from the database's. */
+export interface TablePlan {
+  model: Model;
+  wanted: Table;
+  found?: Table;
+  columns: TableColumn[];
+  indices: TableIndex[];
+  foreignKeys: TableForeignKey[];
+  /** Differences that adding cannot mend. */
+  problems: string[];
+  warnings: string[];
+}
+
+const sameColumns = (a: { columnNames: string[] }, b: { columnNames: string[] }): boolean =>
+  a.columnNames.toSorted().join() === b.columnNames.toSorted().join();
+
+const isText = (type: string): boolean => type === 'text' || type === 'character varying';
+
+export async function planTables(runner: QueryRunner, models: Model[]): Promise<TablePlan[]> {
+  const { dataSource } = runner;
+  const paths = models.map((model) => metadataOf(dataSource, model).tablePath);
+  const tables = paths.length > 0 ? await runner.getTables(paths) : [];
+  const currentSchema = await runner.getCurrentSchema();
+  return models.map((model) => {
+    const metadata = metadataOf(dataSource, model);
+    const wanted = Table.create(metadata, dataSource.driver);
+    const found = tables.find((table) => {
+      const { schema = currentSchema, tableName } = dataSource.driver.parseTableName(table);
+      return tableName === metadata.tableName && schema === (metadata.schema ?? currentSchema);
+    });
+    const columns = wanted.columns.filter(({ name }) => !found?.findColumnByName(name));
+    const plan: TablePlan = { model, wanted, found, columns, indices: [], foreignKeys: [], problems: [], warnings: [] };
+    if (model.entity) return plan;
+    plan.indices = wanted.indices.filter((index) => !hasIndex(found, index));
+    plan.foreignKeys = metadata.foreignKeys
+      .map((key) => TableForeignKey.create(key, dataSource.driver))
+      .filter((key) => !found?.foreignKeys.some((other) => sameColumns(key, other)));
+    if (found) compare(plan, found);
+    return plan;
+  });
+}
+
+function hasIndex(table: Table | undefined, index: TableIndex): boolean {
+  const others = table?.indices.filter((other) => !other.where && (other.isUnique || !index.isUnique)) ?? [];
+  return [...others, ...(table?.uniques ?? [])].some((other) => sameColumns(index, other));
+}
+
+function compare({ model, wanted, problems, warnings }: TablePlan, found: Table): void {
+  const [owner, table] = [describeModel(model), model.table.name];
+  for (const column of found.columns) {
+    const name = quote(column.name);
+    const type = wanted.findColumnByName(column.name)?.type;
+    const path = columnFields(model.fields).find(({ store }) => store?.column === column.name)?.path;
+    if (type && type !== column.type && !(isText(type) && isText(column.type))) {
+      problems.push(
+        `${owner}, field "${path ?? column.name}" needs a column of type ${type}, but ${table}.${name} is ${column.type}. ` +
+          `Give the field a new name, or migrate it: alter table ${table} alter column ${name} type ${type} using <expression>;`,
+      );
+    } else if (!type && !column.isNullable && column.default === undefined && !column.isGenerated) {
+      problems.push(
+        `${owner}: the column ${table}.${name} has no field and would block every insert. ` +
+          `Run: alter table ${table} alter column ${name} drop not null;`,
+      );
+    }
+  }
+  for (const index of found.indices) {
+    const isOurs = index.isUnique && /_[\da-f]{8}_key$/.test(index.name ?? '');
+    const isWanted = wanted.indices.some((other) => other.isUnique && sameColumns(index, other));
+    if (isOurs && !isWanted && index.columnNames.every((name) => wanted.findColumnByName(name))) {
+      warnings.push(
+        `${owner}: ${index.columnNames.join()} is still unique. To allow repeats, run: drop index ${quote(index.name ?? '')};`,
+      );
+    }
+  }
+}

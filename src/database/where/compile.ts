@@ -1,0 +1,147 @@
+import { type Field, isFlatGroup, isList, type Model, type ValueType } from '../../config/model.js';
+import { literal, quote, SQL_TYPES, type Statement } from '../sql.js';
+import { type Comparison, type Condition, EVERY_ROW, type Order, type Path, type Step } from './condition.js';
+
+/** Where a path has got to: a table's row, or a value, which is jsonb or of its own SQL type. */
+type Place = { alias: string; model: Model } | Value;
+
+interface Value {
+  sql: string;
+  json: boolean;
+}
+
+export const idColumn = (model: Model, alias: string): string => `${alias}.${quote(model.id.store?.column ?? 'id')}`;
+
+/** The SQL for "this row counts and passes the condition". Soft-deleted rows and sibling classes never count. */
+export function compileFilter(model: Model, alias: string, condition: Condition, statement: Statement): string {
+  const { deletedAt, discriminator } = model.table;
+  let sql = compileCondition(model, alias, condition, statement);
+  if (deletedAt) sql += ` and ${alias}.${quote(deletedAt)} is null`;
+  if (discriminator) {
+    sql += ` and ${alias}.${quote(discriminator.column)} in (${discriminator.values.map(literal).join(', ')})`;
+  }
+  return sql;
+}
+
+export function compileCondition(model: Model, alias: string, condition: Condition, statement: Statement): string {
+  switch (condition.kind) {
+    case 'test': {
+      const { path, comparison } = condition;
+      if (comparison.operator === 'in' && comparison.values.length === 0) return 'false';
+      return someValue({ alias, model }, path.steps, { path, comparison, statement });
+    }
+    case 'not':
+      // Unlike `not`, this keeps the rows whose value is null.
+      return `(${compileCondition(model, alias, condition.condition, statement)}) is not true`;
+    default: {
+      const parts = condition.conditions.map((part) => compileCondition(model, alias, part, statement));
+      if (parts.length < 2) return parts[0] ?? String(condition.kind === 'and');
+      return `(${parts.join(` ${condition.kind} `)})`;
+    }
+  }
+}
+
+function enter(place: Place, field: Field): Place {
+  if ('sql' in place) return { sql: `${place.sql}->${literal(field.name)}`, json: true };
+  if (isFlatGroup(field) || field.store?.kind !== 'column') return place;
+  const json = field.localized === true || isList(field) || field.valueType === 'json';
+  return { sql: field.store.comparable(`${place.alias}.${quote(field.store.column)}`), json };
+}
+
+const scalar = ({ sql, json }: Value, type: ValueType): string =>
+  json ? `(${sql} #>> '{}')::${SQL_TYPES[type]}` : sql;
+
+const exists = (from: string, condition: string): string => `exists (select 1 from ${from} where ${condition})`;
+
+/** The `from` and `where` that lead from a relationship's value to its row. */
+function related({ field, within }: Step, target: Model, value: Value, statement: Statement): [string, string, Place] {
+  const alias = statement.alias();
+  const filter = compileFilter(target, alias, within ?? EVERY_ROW, statement);
+  const join = `${idColumn(target, alias)} = ${scalar(value, field.valueType)} and ${filter}`;
+  return [`${target.table.name} ${alias}`, join, { alias, model: target }];
+}
+
+interface Test {
+  path: Path;
+  comparison: Comparison;
+  statement: Statement;
+}
+
+/** Lists and relations become `exists`, so a row is never repeated. */
+function someValue(place: Place, [step, ...rest]: Step[], test: Test): string {
+  if (!step) return 'false';
+  const { field, locales } = step;
+  const { statement, comparison } = test;
+
+  const single = (value: Value): string => {
+    if (rest.length === 0) return compare(value, field, test);
+    if (!field.target) return someValue(value, rest, test);
+    const [from, join, row] = related(step, field.target, value, statement);
+    return exists(from, `${join} and ${someValue(row, rest, test)}`);
+  };
+
+  const oneLocale = (value: Value): string => {
+    if (!isList(field)) return single(value);
+    if (rest.length === 0 && comparison.operator === 'in' && comparison.values.length === 1) {
+      const isExact = ['text', 'integer', 'uuid'].includes(comparison.type);
+      if (isExact) return `${value.sql} @> ${statement.bind(JSON.stringify(comparison.values))}::jsonb`;
+    }
+    const item = statement.alias();
+    const items = `jsonb_array_elements(nullif(${value.sql}, 'null')) ${item}(value)`;
+    return exists(items, single({ sql: `${item}.value`, json: true }));
+  };
+
+  if (field.store?.kind === 'link' && 'alias' in place) {
+    const { table, ownColumn, targetColumn } = field.store;
+    const link = statement.alias();
+    const own = `${link}.${quote(ownColumn)} = ${idColumn(place.model, place.alias)}`;
+    return exists(`${table} ${link}`, `${own} and ${single({ sql: `${link}.${quote(targetColumn)}`, json: false })}`);
+  }
+  const value = enter(place, field);
+  if (!('sql' in value)) return someValue(value, rest, test);
+  if (!locales) return oneLocale(value);
+  if (locales.length === 1) return oneLocale({ sql: `${value.sql}->${literal(locales[0] ?? '')}`, json: true });
+  const locale = statement.alias();
+  const codes = `unnest(array[${locales.map(literal).join(', ')}]::text[]) ${locale}(code)`;
+  return exists(codes, oneLocale({ sql: `${value.sql}->${locale}.code`, json: true }));
+}
+
+function compare(place: Value, field: Field, { path, comparison, statement }: Test): string {
+  const value = path.keys.length
+    ? { sql: `(${place.sql} #> ${statement.bind(path.keys)}::text[])`, json: true }
+    : place;
+  if (comparison.operator === 'exists') return `${scalar(value, 'text')} is not null`;
+  if (comparison.operator === 'contains') {
+    const parts = comparison.parts.length > 0 ? comparison.parts : [''];
+    const patterns = parts.map((part) => `%${part.replace(/[\\%_]/g, '\\$&')}%`);
+    return `${scalar(value, 'text')} ilike all(${statement.bind(patterns)}::text[])`;
+  }
+  const { type } = comparison;
+  const transform = (field.store?.kind === 'column' && field.store.transform) || ((item: unknown): unknown => item);
+  const bind = (item: unknown): string => `${statement.bind(item)}::${SQL_TYPES[type]}`;
+  const left =
+    field.type === 'json' && type === 'number'
+      ? `case when jsonb_typeof(${value.sql}) = 'number' then ${scalar(value, type)} end`
+      : scalar(value, type);
+  if (comparison.operator !== 'in') return `${left} ${comparison.operator} ${bind(transform(comparison.value))}`;
+  const values = comparison.values.map(transform);
+  return values.length === 1 ? `${left} = ${bind(values[0])}` : `${left} = any(${bind(values)}[])`;
+}
+
+export function compileOrder(model: Model, alias: string, orders: Order[], statement: Statement): string {
+  const valueAt = (place: Place, [step, ...rest]: Step[]): string => {
+    if (!step) return 'null';
+    const { field, locales } = step;
+    if (field.store?.kind === 'link') return 'null::text';
+    let value = enter(place, field);
+    if (!('sql' in value)) return valueAt(value, rest);
+    if (locales) value = { sql: `${value.sql}->${literal(locales[0] ?? '')}`, json: true };
+    if (rest.length === 0) return scalar(value, field.valueType);
+    if (!field.target) return valueAt(value, rest);
+    const [from, join, row] = related(step, field.target, value, statement);
+    return `(select ${valueAt(row, rest)} from ${from} where ${join})`;
+  };
+  return orders
+    .map(({ path, descending }) => valueAt({ alias, model }, path.steps) + (descending ? ' desc' : ''))
+    .join(', ');
+}

@@ -1,0 +1,59 @@
+import type { Field, ValueType } from '../../config/model.js';
+
+/** One field of a dotted path. */
+export interface Step {
+  field: Field;
+  /** For a localized field: the locales to look in. */
+  locales?: string[];
+  /** For a relationship that the path goes through: the related rows that count. */
+  within?: Condition;
+}
+
+export interface Path {
+  text: string;
+  steps: Step[];
+  /** Keys below a `json` field. */
+  keys: string[];
+}
+
+export type Comparison =
+  | { operator: 'exists' }
+  | { operator: 'in'; type: ValueType; values: unknown[] }
+  | { operator: '<' | '<=' | '>' | '>='; type: ValueType; value: unknown }
+  | { operator: 'contains'; parts: string[] };
+
+/** A test holds when some value on its path passes. Every negative operator is a `not` around a test. */
+export type Condition =
+  | { kind: 'and' | 'or'; conditions: Condition[] }
+  | { kind: 'not'; condition: Condition }
+  | { kind: 'test'; path: Path; comparison: Comparison };
+
+export const EVERY_ROW: Condition = { kind: 'and', conditions: [] };
+export const NO_ROW: Condition = { kind: 'or', conditions: [] };
+
+export const allOf = (...conditions: Condition[]): Condition => ({
+  kind: 'and',
+  conditions: conditions.filter((condition) => condition !== EVERY_ROW),
+});
+
+export const not = (condition: Condition): Condition => ({ kind: 'not', condition });
+
+export const pathTo = (field: Field): Path => ({ text: field.path, steps: [{ field }], keys: [] });
+
+export function isOneOf(field: Field, values: unknown[]): Condition {
+  return { kind: 'test', path: pathTo(field), comparison: { operator: 'in', type: field.valueType, values } };
+}
+
+export function isInFuture(field: Field): Condition {
+  return { kind: 'test', path: pathTo(field), comparison: { operator: '>', type: 'date', value: new Date() } };
+}
+
+export function pathsOf(condition: Condition): Path[] {
+  if (condition.kind === 'test') return [condition.path];
+  return condition.kind === 'not' ? pathsOf(condition.condition) : condition.conditions.flatMap(pathsOf);
+}
+
+export interface Order {
+  path: Path;
+  descending: boolean;
+}
