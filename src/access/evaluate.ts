@@ -1,0 +1,120 @@
+import type { Model } from '../config/model.js';
+import type { AccessArgs, AccessRule, Operation, Where } from '../config/types/access.js';
+import { isObject } from '../config/values.js';
+import { anyRow, byId } from '../database/read-rows.js';
+import { type Condition, EVERY_ROW } from '../database/where/condition.js';
+import { parseWhere } from '../database/where/parse.js';
+import { AuthError, describeError, hasCode } from '../errors.js';
+import type { Call } from './call.js';
+import { self } from './ready-rules.js';
+
+/** `rule` names what decided, and `reason` says how. */
+export type Decision = { rule: string; reason: string } & (
+  { kind: 'allow' } | { kind: 'deny'; error?: AuthError } | { kind: 'filter'; where: Where; condition: Condition }
+);
+
+export type Subject = Omit<AccessArgs, 'req'>;
+
+type RuleName = keyof Model['access'];
+
+export const TRUSTED: Decision = { kind: 'allow', rule: 'overrideAccess', reason: 'The call is trusted.' };
+
+/** The one evaluator. Enforcement, the Permissions tree, the guards and `explain` all ask it. */
+export async function decide(call: Call, model: Model, name: RuleName, subject: Subject = {}): Promise<Decision> {
+  if (call.trusted) return TRUSTED;
+  const scope = `${model.slug}:${name === 'updateCheck' ? 'update' : name}`;
+  if (call.user?._scopes && !call.user._scopes.includes(scope)) {
+    return { kind: 'deny', rule: 'API key scopes', reason: `The API key has no scope ${scope}.` };
+  }
+  const [rule, code] = ruleFor(call, model, name);
+  if (!code) return { kind: 'deny', rule, reason: 'No rule is given, so access is denied.' };
+  const key = `${model.slug} ${name} ${subject.id ?? ''} ${call.user?.collection ?? ''} ${call.user?.id ?? ''}`;
+  try {
+    const { id, data } = subject;
+    return interpret(
+      call,
+      model,
+      rule,
+      await call.run({ name: rule, model, key }, () => code({ req: call.req, id, data })),
+    );
+  } catch (error) {
+    reportFailure(call, rule, error);
+    const reason = 'The rule threw, or gave a filter that is not valid. The log has the error.';
+    return hasCode(error, 'RULE_RECURSION')
+      ? { kind: 'deny', rule, reason: error.message, error }
+      : { kind: 'deny', rule, reason };
+  }
+}
+
+/** A rule that fails denies, unless it failed because Postgres is away: that is no answer about the caller. */
+export function reportFailure(call: Call, rule: string, error: unknown): void {
+  if (hasCode(error, 'DATABASE_UNAVAILABLE', 'CONFLICT')) throw error;
+  if (hasCode(error, 'RULE_RECURSION') && call.trail.length > 0) throw error;
+  call.runtime.logger.error(`${rule} failed, so access is denied: ${describeError(error)}`);
+}
+
+function ruleFor({ runtime }: Call, model: Model, name: RuleName): [string, AccessRule | undefined] {
+  const own = model.access[name];
+  if (own ?? (name === 'admin' || name === 'unlock')) return [`${model.slug}.access.${name}`, own];
+  const { defaultAccess } = runtime.settings;
+  if (name !== 'read' || !model.auth)
+    return [defaultAccess ? 'defaultAccess' : `${model.slug}.access.${name}`, defaultAccess];
+  if (!defaultAccess) return ['own record', self];
+  return [
+    'defaultAccess or own record',
+    async (args) => {
+      const [given, ownRecord] = [await defaultAccess(args), self(args)];
+      return given !== true && isObject(ownRecord) ? { or: isObject(given) ? [given, ownRecord] : [ownRecord] } : given;
+    },
+  ];
+}
+
+function interpret({ runtime }: Call, model: Model, rule: string, result: unknown): Decision {
+  if (result === true) return { kind: 'allow', rule, reason: 'The rule returned true.' };
+  if (!isObject(result) || Object.keys(result).length === 0) {
+    if (result && !isObject(result)) runtime.warnOnce(`${rule} returned neither a boolean nor a filter, which denies.`);
+    return { kind: 'deny', rule, reason: 'The rule returned neither true nor a filter.' };
+  }
+  const { localization } = runtime.settings;
+  const condition = parseWhere(model, result, {
+    localization,
+    // Not the caller's locale, or a caller could pick one in which the filter passes.
+    locale: localization?.defaultLocale,
+    onMissingValue: (path) => {
+      runtime.warnOnce(
+        `${rule} compares "${path}" with undefined or null, which matches no row. To match empty values, use exists: false.`,
+      );
+    },
+  });
+  return { kind: 'filter', rule, reason: 'The rule returned a filter.', where: result as Where, condition };
+}
+
+/** The rows that a decision allows. A denial throws, so it cannot be overlooked. */
+export function enforce(decision: Decision): Condition {
+  if (decision.kind === 'deny') throw decision.error ?? new AuthError('FORBIDDEN');
+  return decision.kind === 'filter' ? decision.condition : EVERY_ROW;
+}
+
+/** Whether a decision allows a row that is known to exist. */
+export async function allowsRow(call: Call, model: Model, decision: Decision, id: string | number): Promise<boolean> {
+  return decision.kind === 'filter'
+    ? anyRow(call.db, model, byId(model, id, decision.condition))
+    : decision.kind === 'allow';
+}
+
+/** The answer for a row that a decision's filter did not find. It does not show whether the row exists. */
+export function missingRow(operation: Operation, decision: Decision): AuthError {
+  return new AuthError(operation !== 'read' && decision.kind === 'filter' ? 'FORBIDDEN' : 'NOT_FOUND');
+}
+
+/** `access.admin` of the user's own collection. A filter is tested against the user's record. */
+export async function isAdmin(call: Call): Promise<boolean> {
+  if (call.trusted) return true;
+  const model = call.runtime.registry.find(call.user?.collection);
+  if (!call.user || !model?.auth) return false;
+  return allowsRow(call, model, await decide(call, model, 'admin'), call.user.id);
+}
+
+export async function requireAdmin(call: Call): Promise<void> {
+  if (!(await isAdmin(call))) throw new AuthError('FORBIDDEN');
+}

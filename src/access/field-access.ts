@@ -1,0 +1,80 @@
+import type { Field, Model } from '../config/model.js';
+import type { FieldAccessArgs, FieldOperation } from '../config/types/access.js';
+import { isObject } from '../config/values.js';
+import { hasCode } from '../errors.js';
+import type { Call } from './call.js';
+import { isAdmin, reportFailure } from './evaluate.js';
+
+export type FieldSubject = Omit<FieldAccessArgs, 'req'>;
+
+export interface FieldQuestion {
+  model: Model;
+  field: Field;
+  operation: FieldOperation;
+}
+
+/** The answer where it needs no rule. */
+export function settledWithoutRule(call: Call, field: Field, operation: FieldOperation): boolean | undefined {
+  const hasRule = !call.trusted && field.access[operation] !== undefined;
+  if (operation === 'read') return field.hidden && !call.showHidden ? false : hasRule ? undefined : true;
+  if (field.writers === 'library' || call.trusted) return field.writers !== 'library';
+  if (field.writers === 'trusted') return false;
+  return hasRule || field.writers === 'admins' ? undefined : !field.hidden;
+}
+
+async function ask(
+  call: Call,
+  question: FieldQuestion,
+  args: FieldAccessArgs,
+  isQuiet?: () => boolean,
+): Promise<boolean> {
+  const { model, field, operation } = question;
+  const rule = field.access[operation];
+  if (!rule) return isAdmin(call);
+  const name = `${model.slug}.${field.path}.access.${operation}`;
+  try {
+    const result = await call.run({ name, model, isFieldRule: true }, () => rule(args));
+    if (isObject(result))
+      call.runtime.warnOnce(`${name} returned an object, which denies. A field's rule returns a boolean.`);
+    return result === true;
+  } catch (error) {
+    if (!isQuiet?.() || hasCode(error, 'DATABASE_UNAVAILABLE')) reportFailure(call, name, error);
+    return false;
+  }
+}
+
+/** Whether the field is allowed on this document. Its parent is the caller's to check. */
+export async function fieldAllows(call: Call, question: FieldQuestion, subject: FieldSubject): Promise<boolean> {
+  return (
+    settledWithoutRule(call, question.field, question.operation) ?? ask(call, question, { req: call.req, ...subject })
+  );
+}
+
+/**
+ * Whether the field is allowed whatever the arguments that `known` leaves out would be. A rule that looks into one
+ * of those answers for some documents only, which is no ground to filter by the field or to promise it.
+ */
+export async function fieldAlwaysAllows(
+  call: Call,
+  question: FieldQuestion,
+  known: FieldSubject = {},
+): Promise<boolean> {
+  const { field, operation } = question;
+  const settled = settledWithoutRule(call, field, operation);
+  if (settled !== undefined) return settled;
+  let looked = false;
+  const look = (): undefined => void (looked = true);
+  const unknown = new Proxy({ id: '' }, { get: look, has: () => look() ?? false, ownKeys: () => look() ?? [] });
+  const isStored = operation !== 'create';
+  const args: FieldAccessArgs = {
+    req: call.req,
+    get id() {
+      return known.id ?? (isStored ? (look() as undefined) : undefined);
+    },
+    doc: known.doc ?? (isStored ? unknown : undefined),
+    data: known.data ?? (operation === 'read' ? undefined : unknown),
+    siblingData: known.siblingData ?? unknown,
+  };
+  const hasLooked = (): boolean => looked;
+  return (await ask(call, question, args, hasLooked)) && !hasLooked();
+}

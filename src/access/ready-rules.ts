@@ -1,0 +1,53 @@
+import type { Field, Model } from '../config/model.js';
+import type { AccessArgs, AccessResult, FieldAccessArgs } from '../config/types/access.js';
+import type { User } from '../config/types/request.js';
+import { asObject, idOf } from '../config/values.js';
+import { parsePath } from '../database/where/path.js';
+import { ConfigError } from '../errors.js';
+import { Call, type Frame } from './call.js';
+
+type ReadyRule = (args: FieldAccessArgs) => AccessResult;
+
+export const anyone = (): boolean => true;
+
+export const signedIn = ({ req }: AccessArgs): boolean => req.user !== undefined;
+
+/** Looks at the user's `role` and `roles`. */
+export const hasRole =
+  (...roles: string[]) =>
+  ({ req: { user } }: AccessArgs): boolean =>
+    user !== undefined &&
+    [user.role, user.roles].flat().some((role) => typeof role === 'string' && roles.includes(role));
+
+/** The user's own record. */
+export const self: ReadyRule = (args) => pointsAtUser(args, 'id', (model) => model.slug);
+
+/** Documents whose `path` holds the user. If that is no relationship, `collection` says whose ids it holds. */
+export const owner =
+  (path: string, collection?: string): ReadyRule =>
+  (args) =>
+    pointsAtUser(args, path, (model, call) => {
+      const { registry, settings } = call.runtime;
+      const field: Field | undefined = parsePath(model, path, settings).steps.at(-1)?.field;
+      const [only, second] = registry.authModels;
+      const slug = field?.target?.slug ?? collection ?? (second ? undefined : only?.slug);
+      if (slug) return slug;
+      throw new ConfigError(`owner('${path}') cannot tell whose ids the field holds. Use owner('${path}', '<slug>').`);
+    });
+
+/** Compares the collection as well as the id, since admin 1 and customer 1 are different people. */
+function pointsAtUser(args: FieldAccessArgs, path: string, slugOf: (model: Model, call: Call) => string): AccessResult {
+  const { user } = args.req;
+  const call = Call.of(args.req);
+  if (!user || !call?.frame || user.collection !== slugOf(call.frame.model, call)) return false;
+  return resultFor(call.frame, args, path, user);
+}
+
+/** A collection's rule gives a filter. A field's rule has the document, or on create the input, to look at. */
+function resultFor(frame: Frame, args: FieldAccessArgs, path: string, user: User): AccessResult {
+  if (!frame.isFieldRule) return { [path]: { equals: user.id } };
+  if (!args.doc && path === 'id') return false;
+  let values: unknown[] = [args.doc ?? args.data];
+  for (const name of path.split('.')) values = values.flatMap((value) => asObject(value)[name]);
+  return values.some((value) => String(idOf(value)) === String(user.id));
+}

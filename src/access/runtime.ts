@@ -1,0 +1,58 @@
+import { Logger } from '@nestjs/common';
+import type { DataSource } from 'typeorm';
+import { Registry } from '../config/registry.js';
+import { normaliseSettings, type Settings } from '../config/settings.js';
+import type { AuthModuleOptions, ConfigFile } from '../config/types/options.js';
+import type { Payload } from '../config/types/payload.js';
+import { Urls } from '../config/urls.js';
+import { Database } from '../database/database.js';
+import { attachEntities } from '../database/schema/attach.js';
+import { bindModels } from '../database/schema/bind.js';
+import { prepareSchema } from '../database/schema/prepare.js';
+import type { Call } from './call.js';
+
+const MAX_WARNINGS = 1000;
+
+/** What all calls of one app share. */
+export class Runtime {
+  readonly logger = new Logger('AuthModule');
+  /** Set by AuthService, which sits above this layer. Gives the API whose calls join `parent`. */
+  payloadFor!: (parent?: Call) => Payload;
+  private readonly warned = new Set<string>();
+
+  constructor(
+    readonly settings: Settings,
+    readonly registry: Registry,
+    readonly db: Database,
+    readonly urls: Urls,
+  ) {}
+
+  /** Checks the config, puts its entities on the data source and makes the database ready. */
+  static async open(
+    dataSource: DataSource,
+    options: AuthModuleOptions,
+    configs: Pick<ConfigFile, 'collections' | 'globals'>,
+    mounted = (path: string): string => path,
+  ): Promise<Runtime> {
+    const settings = normaliseSettings(options);
+    const registry = new Registry(configs);
+    const warnings = registry.checkAgainst(settings);
+    await attachEntities(dataSource, registry);
+    bindModels(dataSource, registry);
+    warnings.push(...(await prepareSchema(dataSource, registry.models, settings)));
+    const runtime = new Runtime(
+      settings,
+      registry,
+      new Database(dataSource, settings.database),
+      new Urls(settings, mounted),
+    );
+    for (const warning of warnings) runtime.warnOnce(warning);
+    return runtime;
+  }
+
+  warnOnce(message: string): void {
+    if (this.warned.has(message) || this.warned.size >= MAX_WARNINGS) return;
+    this.warned.add(message);
+    this.logger.warn(message);
+  }
+}

@@ -1,0 +1,40 @@
+import { randomBytes } from 'node:crypto';
+import type { ObjectLiteral, QueryBuilder } from 'typeorm';
+import type { Model } from '../config/model.js';
+import type { Operation } from '../config/types/access.js';
+import { metadataOf } from '../database/schema/attach.js';
+import { quote, Statement } from '../database/sql.js';
+import { compileCondition } from '../database/where/compile.js';
+import { ConfigError } from '../errors.js';
+import type { Call } from './call.js';
+import { decide, enforce } from './evaluate.js';
+
+/**
+ * ANDs a rule's filter onto a query builder, in the one place that a later `where()` or `orWhere()` cannot reach.
+ * The builder matches no row until the rule has answered, so a forgotten `await` fails closed.
+ */
+export async function scopeQuery(
+  query: QueryBuilder<ObjectLiteral>,
+  ask: () => Promise<{ call: Call; model: Model; operation: Operation }>,
+): Promise<void> {
+  const map = query.expressionMap;
+  const tag = `nca_${randomBytes(6).toString('hex')}`;
+  const pending = `false /* ${tag} */`;
+  const earlier = map.extraAppendedAndWhereCondition;
+  map.extraAppendedAndWhereCondition = earlier ? `(${earlier}) and (${pending})` : pending;
+
+  const { call, model, operation } = await ask();
+  const { tableName, tablePath } = metadataOf(call.runtime.db.dataSource, model);
+  const { mainAlias } = map;
+  if (!mainAlias?.hasMetadata || mainAlias.metadata.tablePath !== tablePath || map.queryType === 'insert') {
+    throw new ConfigError(
+      `scope() needs a select, update or delete builder whose main entity is that of "${model.slug}".`,
+    );
+  }
+  const filter = enforce(await decide(call, model, operation));
+  const statement = new Statement((position) => `:${tag}_${position}`);
+  const alias = quote(map.aliasNamePrefixingEnabled ? mainAlias.name : tableName);
+  const sql = compileCondition(model, alias, filter, statement);
+  statement.values.forEach((value, index) => query.setParameter(`${tag}_${index + 1}`, value));
+  map.extraAppendedAndWhereCondition = map.extraAppendedAndWhereCondition.replace(pending, () => sql);
+}

@@ -1,0 +1,115 @@
+import type { Call } from '../access/call.js';
+import { decide, enforce } from '../access/evaluate.js';
+import type { Model, Stored, Values } from '../config/model.js';
+import type { BulkResult } from '../config/types/payload.js';
+import type { Document } from '../config/types/request.js';
+import { isObject } from '../config/values.js';
+import { selectRows } from '../database/read-rows.js';
+import { allOf, type Condition, pathsOf } from '../database/where/condition.js';
+import { callersFilter, callersOrder } from '../access/query-access.js';
+import { AuthError, limitError, queryError } from '../errors.js';
+import { present } from './present.js';
+import { capOf } from './read.js';
+import { applyDelete, applyUpdate, lockTarget, mayRead, type Target, type Write } from './write.js';
+
+/** `matched` counts the documents that the write was tried on. */
+export type BulkOutcome = BulkResult & { matched: number };
+
+/** Carries the outcome out of the transaction that it rolls back. */
+class Failed extends Error {
+  constructor(readonly outcome: BulkOutcome) {
+    super();
+  }
+}
+
+interface Bulk {
+  operation: 'update' | 'delete';
+  where: unknown;
+  data?: Values;
+}
+
+/** Only rows that the caller may also read, or the `where` would tell about the others. */
+async function lockTargets(call: Call, model: Model, { operation, where, data }: Bulk): Promise<Target[]> {
+  const allowed: Condition = allOf(
+    enforce(await decide(call, model, operation, { data })),
+    enforce(await decide(call, model, 'read')),
+  );
+  const filter = await callersFilter(call, model, isObject(where) ? where : undefined);
+  const isMissing = call.trusted ? !isObject(where) : pathsOf(filter).length === 0;
+  if (isMissing) throw queryError('where', `Missing 'where' query of documents to ${operation}.`);
+  const cap = capOf(call);
+  // Every bulk write locks in the order of the ids, so that two of them cannot deadlock.
+  const order = await callersOrder(call, model, 'id');
+  const selection = { filter: allOf(allowed, filter), order, limit: cap && cap + 1, lock: true, adHoc: true };
+  const rows = await selectRows(call.db, model, selection);
+  if (cap && rows.length > cap) throw limitError('limit', cap, `The number of documents to ${operation}`);
+  const targets: Target[] = [];
+  for (const { id } of rows) {
+    // A rule may answer differently once it has the id.
+    const decision = await decide(call, model, operation, { id, data });
+    const target = decision.kind === 'deny' ? undefined : await lockTarget(call, model, id, decision);
+    if (target) targets.push(target);
+  }
+  return targets;
+}
+
+/** Tries every target, so as to report each failure, then fails as a whole if any did. */
+async function applyToAll<T>(
+  call: Call,
+  targets: Target[],
+  apply: (call: Call, target: Target) => Promise<T>,
+): Promise<T[]> {
+  const results: T[] = [];
+  const errors: BulkResult['errors'] = [];
+  for (const target of targets) {
+    try {
+      results.push(await call.transaction((inner) => apply(inner, target)));
+    } catch (error) {
+      if (!(error instanceof AuthError) || error.getStatus() >= 500) throw error;
+      errors.push({ id: target.stored.id, message: error.message, code: error.code, data: error.data });
+    }
+  }
+  if (errors.length > 0) throw new Failed({ docs: [], errors, matched: targets.length });
+  return results;
+}
+
+async function replies(call: Call, model: Model, rows: Stored[], depth: number): Promise<Document[]> {
+  const readable: Stored[] = [];
+  for (const row of rows) if (await mayRead(call, model, row.id)) readable.push(row);
+  const docs = await present(call, model, readable, depth);
+  const byRow = new Map(readable.map((row, index) => [row, docs[index]]));
+  return rows.map((row) => byRow.get(row) ?? { id: row.id });
+}
+
+async function allOrNothing(outer: Call, work: (call: Call) => Promise<Document[]>): Promise<BulkOutcome> {
+  try {
+    const docs = await outer.transaction(work);
+    return { docs, errors: [], matched: docs.length };
+  } catch (error) {
+    if (error instanceof Failed) return error.outcome;
+    throw error;
+  }
+}
+
+export function updateDocuments(outer: Call, model: Model, where: unknown, write: Write): Promise<BulkOutcome> {
+  return allOrNothing(outer, async (call) => {
+    const targets = await lockTargets(call, model, { operation: 'update', where, data: write.data });
+    const rows = await applyToAll(call, targets, (inner, target) => applyUpdate(inner, model, target, write));
+    return replies(call, model, rows, write.depth);
+  });
+}
+
+export function deleteDocuments(
+  outer: Call,
+  model: Model,
+  where: unknown,
+  write: Omit<Write, 'data'>,
+): Promise<BulkOutcome> {
+  return allOrNothing(outer, async (call) => {
+    const targets = await lockTargets(call, model, { operation: 'delete', where });
+    const rows = targets.map(({ stored }) => stored);
+    const docs = await replies(call, model, rows, write.depth);
+    await applyToAll(call, targets, (inner, target) => applyDelete(inner, model, target, write));
+    return docs;
+  });
+}

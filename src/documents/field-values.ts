@@ -1,0 +1,51 @@
+import { isEmail } from 'class-validator';
+import type { Field } from '../config/model.js';
+import { convertValue, expectedValue, idOf, isNil, normaliseEmail } from '../config/values.js';
+
+export type Checked = { value: unknown } | { problem: string };
+
+export const REQUIRED = 'This field is required.';
+
+export const isBlank = (value: unknown): boolean =>
+  isNil(value) || value === '' || (Array.isArray(value) && value.length === 0);
+
+/** Quoted local parts are legal, but could carry a second address or a line break into a mail header. */
+export const isEmailAddress = (text: string): boolean => !/[\s"<>,;\p{C}]/u.test(text) && isEmail(text);
+
+export function boundsProblem({ min, max }: Field, size: number, unit: string): string | undefined {
+  if (min !== undefined && size < min) return `This value must be at least ${min}${unit}.`;
+  return max !== undefined && size > max ? `This value must be at most ${max}${unit}.` : undefined;
+}
+
+function checkOne(field: Field, given: unknown): Checked {
+  const { type, valueType, options } = field;
+  const value = convertValue(valueType, type === 'relationship' ? idOf(given) : given);
+  if (isNil(value))
+    return { problem: `This value must be ${type === 'relationship' ? 'an id: ' : ''}${expectedValue(valueType)}.` };
+  if (options && !options.includes(value as string))
+    return { problem: `This value must be one of: ${options.join(', ')}.` };
+  if (type === 'json' || typeof value !== 'string') {
+    const problem = typeof value === 'number' ? boundsProblem(field, value, '') : undefined;
+    return problem ? { problem } : { value };
+  }
+  const text = type === 'email' ? normaliseEmail(value) : value;
+  if (type === 'email' && !isEmailAddress(text)) return { problem: 'Please enter a valid email address.' };
+  const problem = boundsProblem(field, text.length, ' characters long');
+  return problem ? { problem } : { value: text };
+}
+
+/** Checks a value of a field that is no group or array, and gives its stored form. */
+export function checkValue(field: Field, given: unknown): Checked {
+  const keepsEmptyText = ['text', 'textarea', 'json'].includes(field.type);
+  if (field.required && (field.type === 'json' ? isNil(given) : isBlank(given))) return { problem: REQUIRED };
+  if (isNil(given) || (given === '' && !keepsEmptyText)) return { value: field.hasMany ? [] : null };
+  if (!field.hasMany) return checkOne(field, given);
+  if (!Array.isArray(given)) return { problem: 'This value must be a list.' };
+  const value: unknown[] = [];
+  for (const item of given) {
+    const checked = checkOne(field, item);
+    if ('problem' in checked) return checked;
+    value.push(checked.value);
+  }
+  return { value };
+}

@@ -1,0 +1,80 @@
+import type { Call } from '../access/call.js';
+import { decide, enforce } from '../access/evaluate.js';
+import { callersFilter, callersOrder } from '../access/query-access.js';
+import type { Model } from '../config/model.js';
+import type { PaginatedDocs } from '../config/types/payload.js';
+import type { Document } from '../config/types/request.js';
+import { convertValue, isNil } from '../config/values.js';
+import { byId, countRows, parseId, selectPage, selectRows } from '../database/read-rows.js';
+import { allOf, type Condition } from '../database/where/condition.js';
+import { AuthError, limitError, queryError } from '../errors.js';
+import { depthOf, wholeNumber } from './options.js';
+import { present, presentOne } from './present.js';
+
+const DEFAULT_LIMIT = 10;
+
+export type ListQuery = Partial<Record<'where' | 'sort' | 'limit' | 'page' | 'pagination' | 'depth', unknown>>;
+
+export async function readableRows(call: Call, model: Model, where: unknown): Promise<Condition> {
+  return allOf(enforce(await decide(call, model, 'read')), await callersFilter(call, model, where));
+}
+
+/** The most documents that one call may read or write. Trusted calls have no cap. */
+export const capOf = (call: Call): number | undefined =>
+  call.trusted ? undefined : call.runtime.settings.limits.limit;
+
+function pagingOf(call: Call, query: ListQuery): { limit: number; page: number } {
+  const cap = capOf(call) ?? Infinity;
+  const paginate = isNil(query.pagination) ? true : convertValue('boolean', query.pagination);
+  if (paginate === undefined) throw queryError('pagination', '"pagination" must be true or false.');
+  const limit = wholeNumber('limit', query.limit, 0) ?? (paginate ? Math.min(DEFAULT_LIMIT, cap) : 0);
+  if (limit > cap) throw limitError('limit', cap, '"limit"');
+  const page = wholeNumber('page', query.page, 1) ?? 1;
+  return { limit, page: limit === 0 ? 1 : page };
+}
+
+export async function findDocuments(call: Call, model: Model, query: ListQuery): Promise<PaginatedDocs> {
+  const { limit, page } = pagingOf(call, query);
+  const depth = depthOf(call, query.depth);
+  const cap = capOf(call);
+  const { rows, total } = await selectPage(call.db, model, {
+    filter: await readableRows(call, model, query.where),
+    order: await callersOrder(call, model, query.sort),
+    limit: limit || cap,
+    offset: (page - 1) * limit,
+    secrets: call.showHidden,
+    adHoc: !isNil(query.where ?? query.sort),
+  });
+  if (limit === 0 && cap && total > cap) throw limitError('limit', cap, 'The number of documents without paging');
+  const totalPages = limit === 0 ? 1 : Math.max(Math.ceil(total / limit), 1);
+  return {
+    docs: await present(call, model, rows, depth),
+    totalDocs: total,
+    limit,
+    totalPages,
+    page,
+    pagingCounter: (page - 1) * limit + 1,
+    hasPrevPage: page > 1,
+    hasNextPage: page < totalPages,
+    prevPage: page > 1 ? page - 1 : null,
+    nextPage: page < totalPages ? page + 1 : null,
+  };
+}
+
+export async function countDocuments(call: Call, model: Model, where: unknown): Promise<{ totalDocs: number }> {
+  const filter = await readableRows(call, model, where);
+  return { totalDocs: await countRows(call.db, model, { filter, adHoc: !isNil(where) }) };
+}
+
+export async function findDocument(
+  call: Call,
+  model: Model,
+  query: { id: unknown; depth?: unknown },
+): Promise<Document> {
+  const [id, depth] = [parseId(model, query.id), depthOf(call, query.depth)];
+  const decision = await decide(call, model, 'read', model.kind === 'global' ? {} : { id });
+  const filter = byId(model, id, enforce(decision));
+  const [row] = await selectRows(call.db, model, { filter, secrets: call.showHidden });
+  if (!row) throw new AuthError('NOT_FOUND');
+  return presentOne(call, model, row, depth);
+}

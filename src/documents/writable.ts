@@ -1,0 +1,89 @@
+import type { Call } from '../access/call.js';
+import { fieldAllows } from '../access/field-access.js';
+import { ruleLocales, viewOf } from '../access/view.js';
+import { allFields, type Field, type Model, type Stored, type Values } from '../config/model.js';
+import type { Document } from '../config/types/request.js';
+import { asList, asObject, isObject } from '../config/values.js';
+
+const isGuarded = (field: Field): boolean =>
+  allFields([field]).some(({ hidden, access }) => hidden === true || Object.keys(access).length > 0);
+
+/**
+ * Keeps of an input what the caller may write. What it drops is simply absent, and the merge that follows keeps the
+ * stored value of all that is absent. Values of the wrong type pass through, for the merge to refuse.
+ */
+export class WritableInput {
+  private readonly doc?: Document;
+
+  constructor(
+    private readonly call: Call,
+    private readonly model: Model,
+    private readonly data: Values,
+    private readonly stored?: Stored,
+  ) {
+    this.doc = stored && viewOf(ruleLocales(call), model, stored);
+  }
+
+  make(): Promise<Values> {
+    return this.level(this.call, this.model.fields, this.data, this.stored ?? {});
+  }
+
+  private async level(call: Call, fields: Field[], input: Values, stored: Values): Promise<Values> {
+    const { model, doc, data } = this;
+    const kept: Values = {};
+    for (const field of fields) {
+      const [given, current] = [input[field.name], stored[field.name]];
+      if (given === undefined) continue;
+      const question = { model, field, operation: doc ? 'update' : 'create' } as const;
+      const allows = (caller: Call): Promise<boolean> =>
+        fieldAllows(caller, question, { id: doc?.id, doc, data, siblingData: input });
+      if (field.localized && call.locale === 'all' && (given === null || isObject(given))) {
+        const locales = call.runtime.settings.localization?.locales ?? [];
+        for (const [locale, value] of given ? Object.entries(given) : locales.map((code) => [code, null] as const)) {
+          const caller = call.with({ locale });
+          if (!locales.includes(locale) || !(await allows(caller))) continue;
+          ((kept[field.name] ??= {}) as Values)[locale] = await this.value(
+            caller,
+            field,
+            value,
+            asObject(current)[locale],
+          );
+        }
+      } else if (await allows(call)) {
+        const here = field.localized ? asObject(current)[call.locale ?? ''] : current;
+        kept[field.name] = await this.value(call, field, given, here);
+      }
+    }
+    return kept;
+  }
+
+  private async value(call: Call, field: Field, given: unknown, current: unknown): Promise<unknown> {
+    if (field.type === 'group' && (given === null || isObject(given))) {
+      // Clearing a group clears its fields one by one, each under its own rule.
+      const input = given ?? Object.fromEntries(field.fields.map(({ name }) => [name, null]));
+      return this.level(call, field.fields, input, asObject(current));
+    }
+    if (field.type !== 'array' || !Array.isArray(given) || !given.every(isObject)) return given;
+    const storedRows = asList(current).map(asObject);
+    const byId = new Map(storedRows.map((row) => [row.id, row]));
+    const byPosition = !call.trusted && field.fields.some(isGuarded) && !given.some((row) => byId.has(row.id));
+    const rows: Values[] = [];
+    for (const [index, row] of given.entries()) {
+      const replaced = byPosition ? storedRows[index] : undefined;
+      const input = replaced ? { ...blankRow(field), ...row, id: replaced.id } : row;
+      rows.push(await this.level(call, field.fields, input, byId.get(input.id) ?? {}));
+    }
+    return rows;
+  }
+}
+
+/** Rows sent without their ids replace the stored ones by position: only guarded values carry over. */
+function blankRow({ fields }: Field): Values {
+  const open = fields.filter((field) => !isGuarded(field));
+  return Object.fromEntries(
+    open.map(({ name, defaultValue, localized }) => [
+      name,
+      localized || typeof defaultValue === 'function' ? null : (defaultValue ?? null),
+    ]),
+  );
+}

@@ -1,0 +1,172 @@
+import type { Call } from '../access/call.js';
+import { allowsRow, decide, type Decision, enforce, missingRow, TRUSTED } from '../access/evaluate.js';
+import { viewOf } from '../access/view.js';
+import type { Model, Stored, Values } from '../config/model.js';
+import type { Document, ID } from '../config/types/request.js';
+import { byId, parseId, selectRows } from '../database/read-rows.js';
+import { deleteRow, insertRow, updateRow } from '../database/write-rows.js';
+import { AuthError, type FieldProblem, validationError } from '../errors.js';
+import { runHooks } from './hooks.js';
+import { defaultOf, Merge } from './merge.js';
+import { presentOne } from './present.js';
+import { WritableInput } from './writable.js';
+
+/** What an account adds to a plain write. Both run inside its transaction. */
+export interface WriteSteps {
+  /** Runs once the values are valid, and may change them. */
+  before?(call: Call, changes: Values, stored?: Stored): Promise<void>;
+  /** `row` is the row as written, or as it was before its deletion. */
+  after?(call: Call, row: Stored, stored?: Stored): Promise<void>;
+}
+
+export interface Write extends WriteSteps {
+  data: Values;
+  depth: number;
+  /** Found by the caller, and reported together with those of the fields. */
+  problems?: FieldProblem[];
+  /** The row is the caller's own account, so the collection's rule is not asked: for an update, or for the reply. */
+  ownAccount?: boolean;
+}
+
+/** A row that is locked for a write that the caller may make. */
+export interface Target {
+  stored: Stored;
+  decision: Decision;
+}
+
+const subjectId = (model: Model, id: ID): ID | undefined => (model.kind === 'global' ? undefined : id);
+
+export async function lockTarget(call: Call, model: Model, id: ID, decision: Decision): Promise<Target | undefined> {
+  const [stored] = await selectRows(call.db, model, {
+    filter: byId(model, id, enforce(decision)),
+    lock: true,
+    secrets: true,
+  });
+  return stored && { stored, decision };
+}
+
+export async function mayRead(call: Call, model: Model, id: ID): Promise<boolean> {
+  return allowsRow(call, model, await decide(call, model, 'read', { id: subjectId(model, id) }), id);
+}
+
+/** A write is no way to read: of a row that the caller may not read, the reply has only the id. */
+async function replyWith(
+  call: Call,
+  model: Model,
+  row: Stored,
+  write: Pick<Write, 'depth' | 'ownAccount'>,
+): Promise<Document> {
+  return write.ownAccount || (await mayRead(call, model, row.id))
+    ? presentOne(call, model, row, write.depth)
+    : { id: row.id };
+}
+
+async function changesFor(
+  call: Call,
+  model: Model,
+  write: Write,
+  stored?: Stored,
+): Promise<{ data: Values; changes: Values }> {
+  let data = await new WritableInput(call, model, write.data, stored).make();
+  if (model.hooks.beforeChange) {
+    for (const field of stored ? [] : model.fields) {
+      const isDue = data[field.name] === undefined && field.defaultValue !== undefined && !field.localized;
+      if (isDue) data[field.name] = await defaultOf(call, model, field);
+    }
+    const args = {
+      data,
+      operation: stored ? 'update' : 'create',
+      originalDoc: stored && viewOf(call, model, stored),
+    } as const;
+    ({ data } = await runHooks(call, model, 'beforeChange', args, 'data'));
+  }
+  const merge = new Merge(call, model, data, stored);
+  const changes = await merge.changes();
+  const problems = [...merge.problems, ...(write.problems ?? [])];
+  if (problems.length > 0) throw validationError(model.slug, problems);
+  await write.before?.(call, changes, stored);
+  return { data, changes };
+}
+
+/** Tests the new row, so that nobody makes or moves one outside their own reach, then runs what follows a write. */
+async function finish(
+  call: Call,
+  model: Model,
+  write: Write,
+  { row, stored, decision, data }: { row?: Stored; stored?: Stored; decision: Decision; data: Values },
+): Promise<Stored> {
+  if (!row || !(await allowsRow(call, model, decision, row.id))) throw new AuthError('FORBIDDEN');
+  await write.after?.(call, row, stored);
+  if (model.hooks.afterChange) {
+    const [doc, previousDoc] = [viewOf(call, model, row), stored && viewOf(call, model, stored)];
+    await runHooks(call, model, 'afterChange', { doc, previousDoc, data, operation: stored ? 'update' : 'create' });
+  }
+  return row;
+}
+
+export function createDocument(outer: Call, model: Model, write: Write): Promise<Document> {
+  return outer.transaction(async (call) => {
+    const decision = await decide(call, model, 'create', { data: write.data });
+    enforce(decision);
+    const { data, changes } = await changesFor(call, model, write);
+    const row = await finish(call, model, write, { row: await insertRow(call.db, model, changes), decision, data });
+    return replyWith(call, model, row, write);
+  });
+}
+
+export async function applyUpdate(
+  call: Call,
+  model: Model,
+  { stored, decision }: Target,
+  write: Write,
+): Promise<Stored> {
+  const { id } = stored;
+  const { data, changes } = await changesFor(call, model, write, stored);
+  const check =
+    model.access.updateCheck && decision !== TRUSTED
+      ? await decide(call, model, 'updateCheck', { id: subjectId(model, id), data: write.data })
+      : decision;
+  enforce(check);
+  const row = await updateRow(call.db, model, { id, filter: enforce(decision), values: changes });
+  return finish(call, model, write, { row, stored, decision: check, data });
+}
+
+export function updateDocument(outer: Call, model: Model, givenId: unknown, write: Write): Promise<Document> {
+  const id = parseId(model, givenId);
+  return outer.transaction(async (call) => {
+    const subject = { id: subjectId(model, id), data: write.data };
+    const decision = write.ownAccount ? TRUSTED : await decide(call, model, 'update', subject);
+    const target = await lockTarget(call, model, id, decision);
+    if (!target) throw missingRow('update', decision);
+    return replyWith(call, model, await applyUpdate(call, model, target, write), write);
+  });
+}
+
+export async function applyDelete(
+  call: Call,
+  model: Model,
+  { stored, decision }: Target,
+  steps: WriteSteps,
+): Promise<void> {
+  if (!(await deleteRow(call.db, model, stored.id, enforce(decision)))) throw missingRow('delete', decision);
+  await steps.after?.(call, stored);
+  if (model.hooks.afterDelete)
+    await runHooks(call, model, 'afterDelete', { doc: viewOf(call, model, stored), id: stored.id });
+}
+
+export function deleteDocument(
+  outer: Call,
+  model: Model,
+  givenId: unknown,
+  write: Omit<Write, 'data'>,
+): Promise<Document> {
+  const id = parseId(model, givenId);
+  return outer.transaction(async (call) => {
+    const decision = await decide(call, model, 'delete', { id });
+    const target = await lockTarget(call, model, id, decision);
+    if (!target) throw missingRow('delete', decision);
+    const doc = await replyWith(call, model, target.stored, write);
+    await applyDelete(call, model, target, write);
+    return doc;
+  });
+}
