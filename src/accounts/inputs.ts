@@ -1,0 +1,81 @@
+import {
+  ArrayMaxSize,
+  IsArray,
+  IsNotEmpty,
+  IsOptional,
+  IsString,
+  MaxLength,
+  ValidateBy,
+  validateSync,
+} from 'class-validator';
+import type { Model } from '../config/model.js';
+import { isStorableText, normaliseEmail } from '../config/values.js';
+import { REQUIRED } from '../documents/field-values.js';
+import { dataOf } from '../documents/options.js';
+import { validationError } from '../errors.js';
+
+function Text(maxLength: number): PropertyDecorator {
+  const checks = [
+    IsNotEmpty({ message: REQUIRED }),
+    IsString({ message: 'This value must be text.' }),
+    MaxLength(maxLength, { message: `This value must be at most ${maxLength} characters long.` }),
+    ValidateBy(
+      { name: 'isStorable', validator: { validate: (value) => typeof value === 'string' && isStorableText(value) } },
+      { message: 'This value must be text without NUL bytes.' },
+    ),
+  ];
+  return (target, key) => {
+    for (const check of checks) check(target, key);
+  };
+}
+
+/** Above any `password.maxLength` in use: a password from another system must still sign in. */
+const MAX_PASSWORD = 4096;
+
+// Each property starts as a value, so that `parseInput` can list the keys that an input takes.
+export class EmailInput {
+  @Text(320) email = '';
+}
+
+export class LoginInput extends EmailInput {
+  @Text(MAX_PASSWORD) password = '';
+  @IsOptional() @Text(64) code: string | undefined = undefined;
+}
+
+export class PasswordInput {
+  @Text(MAX_PASSWORD) password = '';
+}
+
+export class TokenInput {
+  @Text(1024) token = '';
+}
+
+export class CodeInput {
+  @Text(64) code = '';
+}
+
+export class CurrentPasswordInput {
+  @Text(MAX_PASSWORD) currentPassword = '';
+}
+
+export class ApiKeyInput {
+  @Text(100) name = '';
+  @IsOptional() @Text(40) expiresAt: string | undefined = undefined;
+  @IsOptional() @IsString({ each: true }) @ArrayMaxSize(1000) @IsArray() scopes: string[] | undefined = undefined;
+}
+
+/** Checks the data of an account operation, whether it came over REST, from a page or from a program. */
+export function parseInput<Input extends object>(model: Model, Shape: new () => Input, given: unknown): Input {
+  const data = dataOf(given ?? {});
+  const input = new Shape();
+  for (const key of Object.keys(input)) {
+    const value = key === 'email' && typeof data.email === 'string' ? normaliseEmail(data.email) : data[key];
+    Object.assign(input, { [key]: value === '' || value === null ? undefined : value });
+  }
+  const problems = validateSync(input, { stopAtFirstError: true }).map(({ property, constraints = {} }) => ({
+    path: property,
+    message: Object.values(constraints)[0] ?? REQUIRED,
+  }));
+  if (problems.length > 0) throw validationError(model.slug, problems);
+  return input;
+}

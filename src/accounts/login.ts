@@ -1,0 +1,67 @@
+import { Injectable } from '@nestjs/common';
+import type { Call } from '../access/call.js';
+import type { AuthModel } from '../config/model.js';
+import type { ID } from '../config/types/request.js';
+import { byEmail, findAccount, UNLOCKED, updateAccount } from '../credentials/account-rows.js';
+import { PasswordHasher } from '../credentials/password-hasher.js';
+import { RateLimiter } from '../credentials/rate-limiter.js';
+import { byId } from '../database/read-rows.js';
+import { depthOf } from '../documents/options.js';
+import { AuthError } from '../errors.js';
+import { LoginInput, parseInput, PasswordInput } from './inputs.js';
+import { isLocked } from './lockout.js';
+import { PasswordCheck } from './password-check.js';
+import { requireFeature } from './requirements.js';
+import { orThrow, type SignedIn, SignIn } from './sign-in.js';
+
+const MAX_TRIES = 3;
+
+@Injectable()
+export class Login {
+  constructor(
+    private readonly check: PasswordCheck,
+    private readonly hasher: PasswordHasher,
+    private readonly signIn: SignIn,
+    private readonly limiter: RateLimiter,
+  ) {}
+
+  async login(outer: Call, model: AuthModel, given: { data: unknown; depth?: unknown }): Promise<SignedIn> {
+    requireFeature(model, 'local');
+    const { email, password, code } = parseInput(model, LoginInput, given.data);
+    const depth = depthOf(outer, given.depth, model.auth.depth);
+    await this.limiter.count(outer, 'password', model, email);
+    // The hash can change under a login. After another login's rehash the password is still right; after a reset it is not.
+    for (let tries = 0; tries < MAX_TRIES; tries++) {
+      const found = await findAccount(outer, model, byEmail(model, email));
+      const { id, hash = '' } = await this.check.verify(outer, model, found, password, 'INVALID_CREDENTIALS');
+      const newHash = this.hasher.isCurrent(hash) ? undefined : await this.hasher.hash(password);
+      const result = await outer.transaction(async (call) => {
+        let account = await findAccount(call, model, byId(model, id), true);
+        if (account?.hash !== hash) return undefined;
+        if (newHash) account = await updateAccount(call, { model, id }, { hash: newHash, salt: null });
+        return account && this.signIn.complete(call, { model, account, code, depth, strategy: 'local' });
+      });
+      if (result) return orThrow(result);
+    }
+    throw new AuthError('INVALID_CREDENTIALS');
+  }
+
+  /** Checks a user's password under the lockout, and starts no session. */
+  async authenticate(outer: Call, model: AuthModel, id: ID, given: unknown): Promise<void> {
+    requireFeature(model, 'local');
+    const { password } = parseInput(model, PasswordInput, { password: given });
+    await this.check.verify(
+      outer,
+      model,
+      await findAccount(outer, model, byId(model, id)),
+      password,
+      'INVALID_CREDENTIALS',
+    );
+    await outer.transaction(async (call) => {
+      const account = await findAccount(call, model, byId(model, id), true);
+      if (account && isLocked(account)) throw new AuthError('ACCOUNT_LOCKED');
+      // With a second factor, a right password alone must not give more guesses at the code.
+      if (!model.auth.totp) await updateAccount(call, { model, id }, UNLOCKED);
+    });
+  }
+}

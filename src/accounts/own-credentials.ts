@@ -1,0 +1,102 @@
+import { Injectable } from '@nestjs/common';
+import type { Call } from '../access/call.js';
+import { fieldAllows } from '../access/field-access.js';
+import { AuditTrail } from '../audit/audit-trail.js';
+import { type AuthModel, operationsOf } from '../config/model.js';
+import { convertValue } from '../config/values.js';
+import { accountField } from '../credentials/account-rows.js';
+import { type ApiKeyEntry, ApiKeys } from '../credentials/api-keys.js';
+import { dataOf } from '../documents/options.js';
+import { AuthError, limitError, validationError } from '../errors.js';
+import { AccountMail } from '../mail/account-mail.js';
+import { ApiKeyInput, EmailInput, parseInput } from './inputs.js';
+import { PasswordCheck } from './password-check.js';
+import { ownAccount, parseEntryId, requireFeature } from './requirements.js';
+import { Writes } from './writes.js';
+
+/** The scopes that a key can name. */
+export function knownScopes({ runtime }: Call): string[] {
+  return runtime.registry.models.flatMap((model) =>
+    operationsOf(model).flatMap((operation) => (operation === 'unlock' ? [] : `${model.slug}:${operation}`)),
+  );
+}
+
+/** A user's own password, email and named API keys. */
+@Injectable()
+export class OwnCredentials {
+  constructor(
+    private readonly writes: Writes,
+    private readonly check: PasswordCheck,
+    private readonly apiKeys: ApiKeys,
+    private readonly mail: AccountMail,
+    private readonly audit: AuditTrail,
+  ) {}
+
+  async changePassword(call: Call, model: AuthModel, given: unknown): Promise<void> {
+    const { id } = ownAccount(call, model);
+    requireFeature(model, 'local');
+    const { currentPassword, password = '' } = dataOf(given);
+    await this.writes.update(call, model, { id, data: { currentPassword, password }, depth: 0 }, true);
+  }
+
+  /** With `verify` on, the new address counts once its link is used. */
+  async changeEmail(call: Call, model: AuthModel, given: unknown): Promise<void> {
+    const { id } = ownAccount(call, model);
+    const { email } = parseInput(model, EmailInput, given);
+    if (email === call.user?.email)
+      throw validationError(model.slug, [{ path: 'email', message: 'This is your address already.' }]);
+    const data = { email, currentPassword: dataOf(given).currentPassword };
+    // Dropping the one field of this write would pass for success.
+    const question = { model, field: accountField(model, 'email'), operation: 'update' } as const;
+    if (!(await fieldAllows(call, question, { id, data, doc: call.user, siblingData: data })))
+      throw new AuthError('FORBIDDEN');
+    await this.writes.update(call, model, { id, data, depth: 0 }, true);
+  }
+
+  async createKey(outer: Call, model: AuthModel, data: unknown): Promise<{ doc: ApiKeyEntry; key: string }> {
+    const owner = ownAccount(outer, model);
+    requireFeature(model, 'useAPIKey');
+    const input = this.parseKey(outer, model, data);
+    return this.check.confirmed(outer, owner, data, async (call, account) => {
+      if (account.enableAPIKey === false) throw new AuthError('FORBIDDEN', 'API keys are turned off for this user.');
+      const max = call.runtime.settings.limits.limit;
+      if ((await this.apiKeys.list(call, owner)).length >= max)
+        throw limitError('limit', max, 'The number of API keys');
+      const created = await this.apiKeys.create(call, owner, input);
+      await this.audit.record(call, 'api-key.created', owner, { key: created.doc.id, name: input.name });
+      await this.mail.sendNotice(call, 'api-key', account.email);
+      return created;
+    });
+  }
+
+  listKeys(call: Call, model: AuthModel): Promise<ApiKeyEntry[]> {
+    return this.apiKeys.list(call, ownAccount(call, model));
+  }
+
+  revokeKey(outer: Call, model: AuthModel, id: unknown): Promise<ApiKeyEntry> {
+    const owner = ownAccount(outer, model);
+    return outer.transaction(async (call) => {
+      const [doc] = await this.apiKeys.revoke(call, owner, parseEntryId(id));
+      if (!doc) throw new AuthError('NOT_FOUND');
+      await this.audit.record(call, 'api-key.revoked', owner, { key: doc.id, name: doc.name });
+      return doc;
+    });
+  }
+
+  private parseKey(call: Call, model: AuthModel, data: unknown): ApiKeyInput {
+    const { name, scopes, expiresAt: given } = parseInput(model, ApiKeyInput, data);
+    const expiresAt = convertValue('date', given) as string | undefined;
+    if (given !== undefined && !(expiresAt && Date.parse(expiresAt) > Date.now())) {
+      throw validationError(model.slug, [
+        { path: 'expiresAt', message: 'This value must be an ISO 8601 date in the future.' },
+      ]);
+    }
+    const known = knownScopes(call);
+    if (scopes?.some((scope) => !known.includes(scope))) {
+      throw validationError(model.slug, [
+        { path: 'scopes', message: `Each scope must be one of: ${known.join(', ')}.` },
+      ]);
+    }
+    return { name, expiresAt, scopes: scopes && [...new Set(scopes)] };
+  }
+}

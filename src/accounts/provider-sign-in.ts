@@ -1,0 +1,127 @@
+import { Injectable } from '@nestjs/common';
+import type { Request, Response } from 'express';
+import type { Call } from '../access/call.js';
+import { Runtime } from '../access/runtime.js';
+import { Cookies } from '../credentials/cookies.js';
+import { Keyring } from '../credentials/keyring.js';
+import { runStrategy } from '../credentials/run-strategy.js';
+import { type LoadedStrategy, Strategies } from '../credentials/strategies.js';
+import { isSameSecret, randomToken } from '../credentials/tokens.js';
+import { AuthError, describeError } from '../errors.js';
+import { orThrow, SecondFactorRequired, type SignedIn, SignIn, TICKET_SECONDS, TICKET_STEP } from './sign-in.js';
+
+const FLOW_SECONDS = 600;
+
+/** What the browser carries, encrypted, from the start of a sign-in to its callback. */
+interface Flow {
+  collection: string;
+  strategy: string;
+  state: string;
+  /** The PKCE verifier. */
+  verifier?: unknown;
+}
+
+type Done = (error: null, value: unknown) => void;
+
+/** Each sign-in has its own cookie, so that two in one browser do not disturb each other. */
+const stepOf = (state: string): string => `oauth-${state.slice(0, 12)}`;
+
+/** Sign-in with a redirecting passport strategy. Each method gives the address to send the browser to. */
+@Injectable()
+export class ProviderSignIn {
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly strategies: Strategies,
+    private readonly signIn: SignIn,
+    private readonly cookies: Cookies,
+    private readonly keyring: Keyring,
+  ) {}
+
+  callbackURL({ model, name, callbackURL }: LoadedStrategy): string {
+    const { urls } = this.runtime;
+    return callbackURL ? urls.resolve(callbackURL) : urls.api(`/${model.slug}/auth/${name}/callback`);
+  }
+
+  async start(call: Call, res: Response, loaded: LoadedStrategy): Promise<string> {
+    const flow: Flow = { collection: loaded.model.slug, strategy: loaded.name, state: randomToken() };
+    // With `?code=`, a strategy would take the start for a callback.
+    const req = Object.create(call.req, { query: { value: {} }, body: { value: undefined } }) as object;
+    const { redirect } = await this.run(loaded, req, flow);
+    if (!redirect) throw new AuthError('PROVIDER_SIGN_IN_FAILED');
+    this.cookies.setStep(res, stepOf(flow.state), this.keyring.sealUntil('oauth', flow, FLOW_SECONDS), FLOW_SECONDS);
+    return redirect;
+  }
+
+  /** Strategies may share a callback address. The flow's cookie says which of the `candidates` began it. */
+  async finish(call: Call, res: Response, candidates: LoadedStrategy[]): Promise<string> {
+    const flow = this.takeFlow(call.req, res);
+    const loaded = candidates.find(({ model, name }) => model.slug === flow?.collection && name === flow.strategy);
+    if (!flow || !loaded) throw new AuthError('PROVIDER_SIGN_IN_FAILED');
+    const { model, successRedirect, failureRedirect } = loaded;
+    const { urls, settings } = this.runtime;
+    const page = (name: string): string => (settings.pages ? `${urls.admin}/${name}?collection=${model.slug}` : '');
+    try {
+      this.cookies.setToken(res, model, await this.complete(call, loaded, flow));
+      return urls.resolve(successRedirect ?? page('account'));
+    } catch (error) {
+      if (!(error instanceof AuthError) || error.getStatus() >= 500) throw error;
+      if (error instanceof SecondFactorRequired) this.cookies.setStep(res, TICKET_STEP, error.ticket, TICKET_SECONDS);
+      const target = new URL(urls.resolve(failureRedirect ?? page('login')));
+      target.searchParams.set('error', error.code);
+      return target.href;
+    }
+  }
+
+  private takeFlow(req: Request, res: Response): Flow | undefined {
+    const state = new URLSearchParams(req.url.split('?')[1]).get('state') ?? '';
+    const flow = this.keyring.openUnexpired('oauth', this.cookies.readStep(req, stepOf(state))) as Flow | undefined;
+    if (!flow || !isSameSecret(flow.state, state)) return undefined;
+    this.cookies.clearStep(res, stepOf(state));
+    return flow;
+  }
+
+  private async complete(outer: Call, loaded: LoadedStrategy, flow: Flow): Promise<SignedIn> {
+    const { model, name } = loaded;
+    const { user } = await this.run(loaded, outer.req, flow);
+    return orThrow(
+      await outer.transaction(async (call) => {
+        const account = await this.strategies.accountFor(call, loaded, user, true);
+        if (!account) throw new AuthError('PROVIDER_SIGN_IN_FAILED');
+        return this.signIn.complete(call, { model, account, strategy: name, depth: 0 });
+      }),
+    );
+  }
+
+  private async run(loaded: LoadedStrategy, req: object, flow: Flow): ReturnType<typeof runStrategy> {
+    const { strategy, name, model } = loaded;
+    // Both names are private to passport-oauth2, which picks the form of each call by its number of parameters.
+    const overrides = {
+      _pkceMethod: 'S256',
+      _stateStore: {
+        store(_req: unknown, verifier: unknown, _state: unknown, _meta: unknown, done: Done): void {
+          flow.verifier = verifier;
+          done(null, flow.state);
+        },
+        verify(_req: unknown, _state: unknown, done: Done): void {
+          done(null, flow.verifier ?? true);
+        },
+      },
+    };
+    // Given a `state`, passport-oauth2 would skip the store and lose the verifier.
+    const state = '_stateStore' in strategy ? undefined : flow.state;
+    try {
+      return await runStrategy(
+        strategy,
+        req,
+        { ...loaded.options, state, callbackURL: this.callbackURL(loaded) },
+        overrides,
+      );
+    } catch (error) {
+      if (error instanceof AuthError) throw error;
+      this.runtime.logger.warn(
+        `The strategy "${name}" of ${model.slug} failed: ${JSON.stringify(describeError(error))}`,
+      );
+      throw new AuthError('PROVIDER_SIGN_IN_FAILED');
+    }
+  }
+}

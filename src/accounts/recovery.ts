@@ -1,0 +1,153 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Injectable } from '@nestjs/common';
+import type { Call } from '../access/call.js';
+import { AuditTrail } from '../audit/audit-trail.js';
+import type { AuthModel } from '../config/model.js';
+import {
+  type Account,
+  byEmail,
+  byLink,
+  findAccount,
+  isUnverified,
+  type LinkKind,
+  linkValues,
+  NO_LINKS,
+  UNLOCKED,
+  updateAccount,
+} from '../credentials/account-rows.js';
+import { ApiKeys } from '../credentials/api-keys.js';
+import { PasswordHasher } from '../credentials/password-hasher.js';
+import { passwordProblems } from '../credentials/password-policy.js';
+import { RateLimiter } from '../credentials/rate-limiter.js';
+import { Sessions } from '../credentials/sessions.js';
+import { randomToken } from '../credentials/tokens.js';
+import { runHooks } from '../documents/hooks.js';
+import { depthOf, wholeNumber } from '../documents/options.js';
+import { AuthError, validationError } from '../errors.js';
+import { AccountMail } from '../mail/account-mail.js';
+import { EmailInput, parseInput, TokenInput } from './inputs.js';
+import { requireFeature } from './requirements.js';
+import { type SignedIn, SignIn } from './sign-in.js';
+
+const RESET_SECONDS = 3600;
+/** A known address takes a few statements more than an unknown one. Both are answered after this long. */
+const EVEN_REPLY_MS = 100;
+
+/** What the links in mail do: reset a password, and verify an address. */
+@Injectable()
+export class Recovery {
+  constructor(
+    private readonly hasher: PasswordHasher,
+    private readonly sessions: Sessions,
+    private readonly apiKeys: ApiKeys,
+    private readonly signIn: SignIn,
+    private readonly limiter: RateLimiter,
+    private readonly mail: AccountMail,
+    private readonly audit: AuditTrail,
+  ) {}
+
+  /** Gives the token if the address is known. It is for trusted code only. */
+  forgotPassword(
+    outer: Call,
+    model: AuthModel,
+    given: { data: unknown; expiration?: unknown; disableEmail?: boolean },
+  ): Promise<string | undefined> {
+    requireFeature(model, 'local');
+    const seconds = wholeNumber('expiration', given.expiration, 1) ?? RESET_SECONDS;
+    if (!given.disableEmail && !outer.runtime.settings.email) {
+      throw new AuthError('FEATURE_DISABLED', 'Password reset is turned off: the app has no "email" option.');
+    }
+    return this.forAddress(outer, model, given.data, async (call, user, email) => {
+      const [token, owner] = [randomToken(), { model, id: user.id }];
+      await updateAccount(call, owner, linkValues('reset', token, seconds));
+      if (!given.disableEmail) await this.mail.sendLink(call, model, { kind: 'reset', token, user, to: email });
+      await this.audit.record(call, 'password.reset-requested', owner);
+      await runHooks(call, model, 'afterForgotPassword', { args: { data: { email } } });
+      return token;
+    });
+  }
+
+  async resendVerification(outer: Call, model: AuthModel, data: unknown): Promise<void> {
+    requireFeature(model, 'verify');
+    await this.forAddress(outer, model, data, async (call, user, email) => {
+      if (!isUnverified(model, user)) return;
+      const token = randomToken();
+      const values = { ...linkValues('verify', token, model.auth.verify?.expiration ?? 0), _pendingEmail: null };
+      await updateAccount(call, { model, id: user.id }, values);
+      await this.mail.sendLink(call, model, { kind: 'verify', token, user, to: email });
+    });
+  }
+
+  /** Gives no session to a user with a second factor, who has to log in. */
+  async resetPassword(
+    outer: Call,
+    model: AuthModel,
+    given: { data: unknown; depth?: unknown },
+  ): Promise<SignedIn | undefined> {
+    requireFeature(model, 'local');
+    const { token } = parseInput(model, TokenInput, given.data);
+    const { password } = given.data as { password: string };
+    const depth = depthOf(outer, given.depth, model.auth.depth);
+    await this.limiter.count(outer, 'password', model);
+    const problems = await passwordProblems(model.auth, password);
+    if (problems.length > 0) throw validationError(model.slug, problems);
+    const found = await findAccount(outer, model, byLink(model, 'reset', token));
+    if (!found) throw new AuthError('INVALID_TOKEN');
+    const owner = { model, id: found.id };
+    const values = { hash: await this.hasher.hash(password), salt: null, _verified: true, ...NO_LINKS, ...UNLOCKED };
+    return outer.transaction(async (call) => {
+      // This statement spends the token, so of simultaneous uses one wins.
+      const account = await updateAccount(call, owner, values, byLink(model, 'reset', token));
+      if (!account) throw new AuthError('INVALID_TOKEN');
+      await this.sessions.end(call, owner);
+      await this.apiKeys.revoke(call, owner);
+      await this.audit.record(call, 'password.reset', owner);
+      await this.mail.sendNotice(call, 'password', account.email);
+      const result = await this.signIn.complete(call, { model, account, depth, strategy: 'local' });
+      return result instanceof AuthError ? undefined : result;
+    });
+  }
+
+  /** Verifies the address, or moves the account to the new one that the link was sent to. */
+  async verifyEmail(outer: Call, model: AuthModel, token: unknown): Promise<boolean> {
+    requireFeature(model, 'verify');
+    if (typeof token !== 'string') return false;
+    return outer.transaction(async (call) => {
+      const filter = byLink(model, 'verify', token);
+      const account = await findAccount(call, model, filter, true);
+      if (!account) return false;
+      const owner = { model, id: account.id };
+      const { _pendingEmail: email } = account;
+      const spent = { _verificationToken: null, _verificationExpiration: null, _verified: true };
+      await updateAccount(call, owner, email ? { ...NO_LINKS, ...spent, email } : spent, filter);
+      await this.audit.record(call, email ? 'email.changed' : 'email.verified', owner);
+      if (email) await this.mail.sendNotice(call, 'email', account.email);
+      return true;
+    });
+  }
+
+  /** The collection in which a link still works. It does not spend the link. */
+  async collectionOfLink(call: Call, kind: LinkKind, token: string): Promise<AuthModel | undefined> {
+    for (const model of call.runtime.registry.authModels) {
+      if (await findAccount(call, model, byLink(model, kind, token))) return model;
+    }
+    return undefined;
+  }
+
+  private async forAddress<T>(
+    outer: Call,
+    model: AuthModel,
+    data: unknown,
+    work: (call: Call, account: Account, email: string) => Promise<T>,
+  ): Promise<T | undefined> {
+    const { email } = parseInput(model, EmailInput, data);
+    await this.limiter.count(outer, 'mail', model, email);
+    const evenTime = outer.trusted ? undefined : sleep(EVEN_REPLY_MS);
+    const result = await outer.transaction(async (call) => {
+      const account = await findAccount(call, model, byEmail(model, email), true);
+      return account && work(call, account, email);
+    });
+    await evenTime;
+    return result;
+  }
+}

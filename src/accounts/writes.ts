@@ -1,0 +1,151 @@
+import { Injectable } from '@nestjs/common';
+import type { Call } from '../access/call.js';
+import { isAdmin, requireAdmin } from '../access/evaluate.js';
+import { AuditTrail } from '../audit/audit-trail.js';
+import { isAuthModel, type Model, type Stored } from '../config/model.js';
+import type { Document } from '../config/types/request.js';
+import { normaliseEmail } from '../config/values.js';
+import { OWNED, type Owner, ownerKey } from '../credentials/account-rows.js';
+import { ApiKeys } from '../credentials/api-keys.js';
+import { PasswordHasher } from '../credentials/password-hasher.js';
+import { passwordProblems } from '../credentials/password-policy.js';
+import { RateLimiter } from '../credentials/rate-limiter.js';
+import { Sessions } from '../credentials/sessions.js';
+import { parseId } from '../database/read-rows.js';
+import { type BulkOutcome, deleteDocuments, updateDocuments } from '../documents/bulk.js';
+import { dataOf, depthOf } from '../documents/options.js';
+import { createDocument, deleteDocument, updateDocument, type Write, type WriteSteps } from '../documents/write.js';
+import { validationError } from '../errors.js';
+import { AccountMail } from '../mail/account-mail.js';
+import { AccountChange, type ChangeServices, type Credentials } from './account-change.js';
+import { PasswordCheck } from './password-check.js';
+import { isCaller, refuseApiKey } from './requirements.js';
+
+export type WriteRequest = Partial<Record<'id' | 'where' | 'data' | 'depth', unknown>>;
+
+const writeOf = (call: Call, { data, depth }: WriteRequest): Write => ({
+  data: dataOf(data),
+  depth: depthOf(call, depth),
+});
+
+/** Every create, update and delete. In an auth collection it also looks after the account's credentials. */
+@Injectable()
+export class Writes {
+  private readonly services: ChangeServices;
+
+  constructor(
+    private readonly hasher: PasswordHasher,
+    private readonly check: PasswordCheck,
+    private readonly limiter: RateLimiter,
+    sessions: Sessions,
+    apiKeys: ApiKeys,
+    mail: AccountMail,
+    audit: AuditTrail,
+  ) {
+    this.services = { sessions, apiKeys, mail, audit };
+  }
+
+  async create(call: Call, model: Model, request: WriteRequest): Promise<Document> {
+    const write = writeOf(call, request);
+    if (!isAuthModel(model)) return createDocument(call, model, write);
+    if (model.auth.local && !(await isAdmin(call))) {
+      await this.limiter.count(call, 'password', model);
+      if (model.auth.verify) await this.limiter.count(call, 'mail', model);
+    }
+    const { password } = write.data;
+    // Trusted code may make a user who signs in with a provider, or sets a password by a reset.
+    const hasPassword = model.auth.local && (password !== undefined || !call.trusted);
+    const credentials: Credentials = {};
+    const change = new AccountChange(this.services, model, credentials);
+    return createDocument(call, model, {
+      ...write,
+      // Whoever chose the password could sign in and read the record anyway.
+      ownAccount: hasPassword,
+      problems: hasPassword ? await passwordProblems(model.auth, password) : [],
+      before: async (inner, changes) => {
+        if (hasPassword) credentials.hash = await this.hasher.hash(password as string);
+        await change.before(inner, changes);
+      },
+      after: async (inner, row) => {
+        await this.forget(inner, { model, id: row.id });
+        await change.after(inner, row);
+      },
+    });
+  }
+
+  /** With `ownAccount`, the collection's update rule is not asked: users may always change their own credentials. */
+  async update(call: Call, model: Model, request: WriteRequest, ownAccount = false): Promise<Document> {
+    const write = writeOf(call, request);
+    if (!isAuthModel(model)) return updateDocument(call, model, request.id, write);
+    const owner = { model, id: parseId(model, request.id) };
+    const change = new AccountChange(this.services, model, await this.credentialsFor(call, owner, write));
+    return updateDocument(call, model, owner.id, {
+      ...write,
+      ownAccount,
+      before: change.before.bind(change),
+      after: change.after.bind(change),
+    });
+  }
+
+  async updateMany(call: Call, model: Model, request: WriteRequest): Promise<BulkOutcome> {
+    const write = writeOf(call, request);
+    if (!isAuthModel(model)) return updateDocuments(call, model, request.where, write);
+    const named = ['email', 'password', 'apiKey'].filter((path) => write.data[path]);
+    if (named.length > 0) {
+      throw validationError(
+        model.slug,
+        named.map((path) => ({ path, message: 'This cannot be changed in a bulk write.' })),
+      );
+    }
+    // Rows are written one after another, and `before` starts each afresh.
+    const change = new AccountChange(this.services, model, { isBulk: true });
+    return updateDocuments(call, model, request.where, {
+      ...write,
+      before: change.before.bind(change),
+      after: change.after.bind(change),
+    });
+  }
+
+  async delete(call: Call, model: Model, { id, depth }: WriteRequest): Promise<Document> {
+    return deleteDocument(call, model, id, { depth: depthOf(call, depth), ...this.deleteSteps(model) });
+  }
+
+  async deleteMany(call: Call, model: Model, { where, depth }: WriteRequest): Promise<BulkOutcome> {
+    return deleteDocuments(call, model, where, { depth: depthOf(call, depth), ...this.deleteSteps(model) });
+  }
+
+  /** All hashing is done before the write's transaction, which would otherwise hold a connection meanwhile. */
+  private async credentialsFor(call: Call, owner: Owner, { data }: Write): Promise<Credentials> {
+    const { model } = owner;
+    const isOwn = !call.trusted && isCaller(call, owner);
+    const hasPassword = model.auth.local && data.password !== undefined;
+    const hasOwnEmail = isOwn && typeof data.email === 'string' && normaliseEmail(data.email) !== call.user?.email;
+    if (!hasPassword && !hasOwnEmail) return {};
+    refuseApiKey(call);
+    if (!isOwn) await requireAdmin(call);
+    const problems = hasPassword ? await passwordProblems(model.auth, data.password) : [];
+    if (problems.length > 0) throw validationError(model.slug, problems);
+    const confirmed = isOwn ? await this.check.confirm(call, owner, data) : undefined;
+    if (hasOwnEmail) await this.limiter.count(call, 'mail', model, String(owner.id));
+    return { confirmed, hash: hasPassword ? await this.hasher.hash(data.password as string) : undefined };
+  }
+
+  private deleteSteps(model: Model): WriteSteps {
+    if (!isAuthModel(model)) return {};
+    const after = async (call: Call, { id }: Stored): Promise<void> => {
+      await this.forget(call, { model, id });
+      await this.services.audit.record(call, 'account.deleted', { model, id });
+    };
+    return { after };
+  }
+
+  /** Also run for a new user, who must inherit nothing from an earlier holder of the id that plain SQL removed. */
+  private async forget(call: Call, owner: Owner): Promise<void> {
+    const { sessions, apiKeys, totp } = call.runtime.db.tables;
+    await call.db.query(
+      `with sessions as (delete from ${sessions} where ${OWNED}), keys as (delete from ${apiKeys} where ${OWNED})
+       delete from ${totp} where ${OWNED}`,
+      ownerKey(owner),
+    );
+  }
+}

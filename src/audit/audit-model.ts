@@ -1,0 +1,37 @@
+import { makeField } from '../config/fields.js';
+import type { Field, Model } from '../config/model.js';
+import { snakeCase } from '../config/names.js';
+import type { LibraryTables } from '../database/schema/library-tables.js';
+
+function column(name: string, type: Field['type'], rest: Partial<Field> = {}): Field {
+  const store: Field['store'] = {
+    kind: 'column',
+    column: snakeCase(name),
+    comparable: (sql) => sql,
+    decode: (raw) => (raw instanceof Date ? raw.toISOString() : raw),
+    encode: (value) => value,
+  };
+  return makeField(name, type, { store, ...rest });
+}
+
+/** The trail as a collection, so that it is paged and filtered like any other. */
+export function auditModel(tables: LibraryTables): Model {
+  const id = column('id', 'number', { valueType: 'bigint' });
+  const createdAt = column('createdAt', 'date');
+  const texts = ['type', 'collection', 'userId', 'actorCollection', 'actorId', 'ip'].map((name) =>
+    column(name, 'text'),
+  );
+  return {
+    kind: 'collection',
+    slug: 'audit',
+    singular: 'Audit event',
+    plural: 'Audit events',
+    id,
+    fields: [id, ...texts, column('data', 'json'), createdAt],
+    access: {},
+    hooks: {},
+    rest: false,
+    config: { slug: 'audit' },
+    table: { name: tables.audit, createdAt },
+  };
+}

@@ -1,0 +1,91 @@
+import type { Call } from '../access/call.js';
+import { type AuthModel, type Field, fieldNamed, type Stored, type Values } from '../config/model.js';
+import type { ID } from '../config/types/request.js';
+import { selectRows } from '../database/read-rows.js';
+import { quote } from '../database/sql.js';
+import { allOf, type Condition, isInFuture, isOneOf } from '../database/where/condition.js';
+import { updateRow } from '../database/write-rows.js';
+import { digest } from './tokens.js';
+
+/** A user's row with its secrets. */
+export interface Account extends Stored {
+  email: string | null;
+  hash?: string;
+  salt?: string | null;
+  loginAttempts?: number | null;
+  lockUntil?: number | null;
+  _verified?: boolean | null;
+  _pendingEmail?: string | null;
+}
+
+/** One user of one collection. */
+export interface Owner {
+  model: AuthModel;
+  id: ID;
+}
+
+/** The values of `collection` and `user_id` in the library's own tables. */
+export const ownerKey = ({ model, id }: Owner): [string, string] => [model.slug, String(id)];
+
+export const OWNED = 'collection = $1 and user_id = $2';
+
+/** Every auth collection has every account field. */
+export const accountField = (model: AuthModel, name: string): Field => fieldNamed(model.fields, name) as Field;
+
+export const accountColumn = (model: AuthModel, name: string): string =>
+  quote(accountField(model, name).store?.column ?? name);
+
+export const byEmail = (model: AuthModel, email: string): Condition => isOneOf(accountField(model, 'email'), [email]);
+
+export const LINK_FIELDS = {
+  reset: { token: 'resetPasswordToken', expiry: 'resetPasswordExpiration' },
+  verify: { token: '_verificationToken', expiry: '_verificationExpiration' },
+} as const;
+
+export type LinkKind = keyof typeof LINK_FIELDS;
+
+export function byLink(model: AuthModel, kind: LinkKind, token: string): Condition {
+  const fields = LINK_FIELDS[kind];
+  return allOf(
+    isOneOf(accountField(model, fields.token), [digest(token)]),
+    isInFuture(accountField(model, fields.expiry)),
+  );
+}
+
+/** The values that make a link work. */
+export function linkValues(kind: LinkKind, token: string, seconds: number): Values {
+  const fields = LINK_FIELDS[kind];
+  return { [fields.token]: digest(token), [fields.expiry]: new Date(Date.now() + seconds * 1000).toISOString() };
+}
+
+export const NO_LINKS: Values = {
+  resetPasswordToken: null,
+  resetPasswordExpiration: null,
+  _verificationToken: null,
+  _verificationExpiration: null,
+  _pendingEmail: null,
+};
+
+export const UNLOCKED: Values = { loginAttempts: 0, lockUntil: null };
+
+export const isUnverified = (model: AuthModel, user: Stored): boolean =>
+  model.auth.verify !== undefined && user._verified === false;
+
+export async function findAccount(
+  call: Call,
+  model: AuthModel,
+  filter: Condition,
+  lock = false,
+): Promise<Account | undefined> {
+  return (await selectRows(call.db, model, { filter, lock, secrets: true }))[0] as Account | undefined;
+}
+
+/** Changes an account's own bookkeeping, with no rules, hooks or new `updatedAt`. */
+export async function updateAccount(
+  call: Call,
+  { model, id }: Owner,
+  values: Values,
+  filter?: Condition,
+): Promise<Account | undefined> {
+  return (await updateRow(call.db, model, { id, values, filter, touch: false })) as Account | undefined;
+}

@@ -1,0 +1,43 @@
+import type { AuthSettings } from '../config/model.js';
+import { isStorableText } from '../config/values.js';
+import type { FieldProblem } from '../errors.js';
+
+/** The list of common passwords lacks plain runs such as these. */
+const RUNS = ['abcdefghijklmnopqrstuvwxyz', '01234567890123456789', 'qwertyuiopasdfghjklzxcvbnm'].flatMap((run) => [
+  run,
+  Array.from(run).reverse().join(''),
+]);
+
+let commonPasswords: Promise<Set<string>> | undefined;
+
+async function isCommon(password: string): Promise<boolean> {
+  // Loaded at first use: it takes a quarter of a second, and an instance may never need it.
+  commonPasswords ??= import('@zxcvbn-ts/language-common').then(
+    ({ dictionary }) => new Set(dictionary['passwords-common']),
+  );
+  const lower = password.toLowerCase();
+  return (
+    /^(.{1,3})\1+.?$/su.test(lower) || RUNS.some((run) => run.includes(lower)) || (await commonPasswords).has(lower)
+  );
+}
+
+async function fault(
+  { minLength, maxLength, refuseCommon, validate }: AuthSettings['password'],
+  password: unknown,
+): Promise<string | undefined> {
+  if (password === undefined || password === null || password === '') return 'This field is required.';
+  if (typeof password !== 'string' || !isStorableText(password)) return 'This value must be text without NUL bytes.';
+  const { length } = Array.from(password);
+  if (length < minLength) return `The password must have at least ${minLength} characters.`;
+  if (length > maxLength) return `The password must have at most ${maxLength} characters.`;
+  if (refuseCommon && (await isCommon(password))) return 'This password is too common. Choose another.';
+  const verdict: unknown = validate ? await validate(password) : true;
+  if (verdict === true) return undefined;
+  return typeof verdict === 'string' ? verdict : 'This password is not allowed.';
+}
+
+/** Checks a new password as it was typed: it is never trimmed, cut or folded. */
+export async function passwordProblems(auth: AuthSettings, password: unknown): Promise<FieldProblem[]> {
+  const message = await fault(auth.password, password);
+  return message ? [{ path: 'password', message }] : [];
+}

@@ -1,0 +1,29 @@
+import type { AuthModel } from '../config/model.js';
+import { Batch } from '../database/batch.js';
+import { ROW, selectList } from '../database/columns.js';
+import type { Database } from '../database/database.js';
+import { literal, type Row, SQL_TYPES, Statement } from '../database/sql.js';
+import { compileFilter, idColumn } from '../database/where/compile.js';
+import { EVERY_ROW } from '../database/where/condition.js';
+
+export interface Lookup {
+  /** The key of a found row, and any further columns beside the user's. */
+  key: string;
+  columns?: string;
+  /** A table of credentials, which the statement calls `c`. */
+  table?: string;
+  /** Its parameter `$1` is the list of keys. */
+  where: string;
+}
+
+/** Finds a credential and its user in one statement, shared by the requests of one event-loop turn. */
+export function userLookup(db: Database, model: AuthModel, { key, columns, table, where }: Lookup): Batch<Row> {
+  const users = `${model.table.name} ${ROW}`;
+  const join = `${idColumn(model, ROW)} = c.user_id::${SQL_TYPES[model.id.valueType]}`;
+  const from = table ? `${table} c join ${users} on ${join} and c.collection = ${literal(model.slug)}` : users;
+  const selected = [`${key} as "$key"`, columns, selectList(model)].filter(Boolean).join(', ');
+  const text = `select ${selected} from ${from} where ${where} and ${compileFilter(model, ROW, EVERY_ROW, new Statement())}`;
+  return new Batch(
+    async (keys) => new Map((await db.query(text, [keys], true)).map((row) => [row.$key as string, row])),
+  );
+}

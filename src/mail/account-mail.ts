@@ -1,0 +1,44 @@
+import { Injectable } from '@nestjs/common';
+import type { Call } from '../access/call.js';
+import { viewOf } from '../access/view.js';
+import type { AuthModel, Stored } from '../config/model.js';
+import { MailSender } from './sender.js';
+import { linkMail, type Notice, noticeMail } from './templates.js';
+
+const PAGES = { verify: 'verify', reset: 'reset-password' };
+
+interface Link {
+  kind: keyof typeof PAGES;
+  token: string;
+  user: Stored;
+  to: string;
+}
+
+/** Writes the mail that accounts cause. */
+@Injectable()
+export class AccountMail {
+  constructor(private readonly sender: MailSender) {}
+
+  async sendLink(call: Call, model: AuthModel, { kind, token, user, to }: Link): Promise<void> {
+    const mail = { to, ...linkMail(kind, `${call.runtime.urls.admin}/${PAGES[kind]}/${token}`) };
+    const { generateEmailHTML, generateEmailSubject } =
+      (kind === 'verify' ? model.auth.verify : model.auth.forgotPassword) ?? {};
+    const generate = (generator: NonNullable<typeof generateEmailHTML>): Promise<string> =>
+      call.run({ name: `${model.slug}'s ${kind} mail`, model }, () =>
+        generator({ req: call.req, token, user: { ...viewOf(call, model, user), email: to } }),
+      );
+    if (generateEmailSubject) mail.subject = (await generate(generateEmailSubject)).replace(/\s+/g, ' ').trim();
+    if (generateEmailHTML) {
+      mail.html = await generate(generateEmailHTML);
+      mail.text = (await import('html-to-text')).convert(mail.html, { wordwrap: false });
+    }
+    await this.sender.enqueue(call.db, mail);
+  }
+
+  /** Tells a user that a credential changed. Without a mail sender or an address, there is nobody to tell. */
+  async sendNotice(call: Call, notice: Notice, to: unknown): Promise<void> {
+    const { email, serverURL } = call.runtime.settings;
+    if (email && typeof to === 'string')
+      await this.sender.enqueue(call.db, { to, ...noticeMail(notice, new URL(serverURL).host) });
+  }
+}

@@ -1,0 +1,65 @@
+import { Injectable } from '@nestjs/common';
+import PgBoss from 'pg-boss';
+import { Runtime } from '../access/runtime.js';
+import type { Queryable } from '../database/database.js';
+import { MAIL_QUEUE } from '../database/schema/library-tables.js';
+import { inTransaction } from '../database/transaction.js';
+
+export interface MailJob {
+  /** The message, encrypted: it holds a live token. */
+  sealed: string;
+  failures: number;
+}
+
+export type FetchedJob = PgBoss.Job<MailJob>;
+
+/** A job that is still out after this long belonged to a process that died, and is given out again. */
+export const JOB_SECONDS = 60;
+
+const executor = (db: Queryable): PgBoss.Db => ({
+  executeSql: async (text, values) => ({ rows: await db.query(text, values) }),
+});
+
+/** pg-boss on the host's pool. Its own workers and timers stay off, since they do not survive a Postgres outage. */
+@Injectable()
+export class MailQueue {
+  private readonly boss: PgBoss;
+
+  constructor(private readonly runtime: Runtime) {
+    const { db } = runtime;
+    this.boss = new PgBoss({
+      db: executor(db),
+      schema: db.tables.queue,
+      migrate: false,
+      supervise: false,
+      schedule: false,
+    });
+  }
+
+  async add(db: Queryable, job: MailJob, delaySeconds = 0): Promise<void> {
+    const options = { db: executor(db), startAfter: delaySeconds, expireInSeconds: JOB_SECONDS, retryLimit: 20 };
+    if (!(await this.boss.send(MAIL_QUEUE, job, options)))
+      throw new Error('The mail queue is missing from the database.');
+  }
+
+  take(batchSize: number): Promise<FetchedJob[]> {
+    return this.boss.fetch<MailJob>(MAIL_QUEUE, { batchSize });
+  }
+
+  async remove({ id }: FetchedJob, db: Queryable = this.runtime.db): Promise<void> {
+    await this.boss.deleteJob(MAIL_QUEUE, id, { db: executor(db) });
+  }
+
+  /** A new job in place of pg-boss's own backoff, which has no ceiling. */
+  postpone(job: FetchedJob, delaySeconds: number): Promise<void> {
+    return inTransaction(this.runtime.db, async (db) => {
+      await this.remove(job, db);
+      await this.add(db, { ...job.data, failures: job.data.failures + 1 }, delaySeconds);
+    });
+  }
+
+  /** Frees the jobs of processes that died, and clears out old ones. */
+  async recover(): Promise<void> {
+    await this.boss.maintain();
+  }
+}

@@ -1,0 +1,140 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { MailerService } from '@nestjs-modules/mailer';
+import { Injectable } from '@nestjs/common';
+import { Runtime } from '../access/runtime.js';
+import { asObject } from '../config/values.js';
+import type { Queryable } from '../database/database.js';
+import { describeError, hasCode } from '../errors.js';
+import { type FetchedJob, JOB_SECONDS, MailQueue } from './queue.js';
+import type { MailContent } from './templates.js';
+
+const POLL_MS = 1000;
+const RECOVER_MS = 15_000;
+const SEND_MS = (JOB_SECONDS - 10) * 1000;
+const SHUTDOWN_MS = 5000;
+const MAX_AT_ONCE = 5;
+const MAX_DELAY_SECONDS = 60;
+/** About a day. */
+const MAX_FAILURES = 1440;
+
+export type Mail = MailContent & { to: string };
+
+/** The keyring, which sits beside this folder and is handed in. */
+export abstract class MailSealer {
+  abstract seal(purpose: string, value: unknown): string;
+  abstract open(purpose: string, sealed: string): unknown;
+}
+
+/** Queues mail in the caller's transaction and sends it after the commit, at least once. */
+@Injectable()
+export class MailSender {
+  private mailer?: Promise<MailerService>;
+  private readonly sending = new Set<Promise<void>>();
+  private running?: Promise<void>;
+  private stopped = false;
+  private nudge = new AbortController();
+
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly queue: MailQueue,
+    private readonly sealer: MailSealer,
+  ) {}
+
+  async enqueue(db: Queryable, mail: Mail): Promise<void> {
+    await this.queue.add(db, { sealed: this.sealer.seal('mail', mail), failures: 0 });
+    db.afterCommit(() => {
+      this.nudge.abort();
+    });
+  }
+
+  start(): void {
+    if (this.runtime.settings.email) this.running = this.run();
+  }
+
+  /** Waits a little for mail that is being sent. What is cut off is sent again later. */
+  async stop(): Promise<void> {
+    this.stopped = true;
+    this.nudge.abort();
+    await this.running;
+    await Promise.race([Promise.all(this.sending), sleep(SHUTDOWN_MS, undefined, { ref: false })]);
+    await this.mailer?.then((mailer) => mailer.onModuleDestroy()).catch(() => undefined);
+  }
+
+  private async run(): Promise<void> {
+    let recoveredAt = 0;
+    while (!this.stopped) {
+      const { signal } = (this.nudge = new AbortController());
+      try {
+        if (Date.now() - recoveredAt > RECOVER_MS) {
+          recoveredAt = Date.now();
+          await this.queue.recover();
+        }
+        const room = MAX_AT_ONCE - this.sending.size;
+        for (const job of room > 0 ? await this.queue.take(room) : []) this.dispatch(job);
+      } catch (error) {
+        this.report(error);
+      }
+      await sleep(POLL_MS, undefined, { signal, ref: false }).catch(() => undefined);
+    }
+  }
+
+  private dispatch(job: FetchedJob): void {
+    const work = this.deliver(job)
+      .catch((error: unknown) => {
+        this.report(error);
+      })
+      .finally(() => {
+        this.sending.delete(work);
+        this.nudge.abort();
+      });
+    this.sending.add(work);
+  }
+
+  private async deliver(job: FetchedJob): Promise<void> {
+    const { logger } = this.runtime;
+    const mail = this.sealer.open('mail', job.data.sealed) as Mail | undefined;
+    try {
+      if (!mail) throw Object.assign(new Error(), { code: 'encrypted under a secret that this instance lacks' });
+      await this.send(mail);
+    } catch (error) {
+      // The server's own words are not logged: they may quote the message, and so its link.
+      const { code = 'no code', responseCode } = asObject(error) as { code?: string; responseCode?: number };
+      const what = `Mail ${job.id} to ${JSON.stringify(mail?.to ?? 'an unknown address')}`;
+      const cause = responseCode ? `${code}, SMTP ${responseCode}` : code;
+      // Refused credentials are the host's to mend, and the message itself is still good.
+      const isPermanent = (responseCode ?? 0) >= 500 && code !== 'EAUTH' && responseCode !== 530;
+      if (!isPermanent && job.data.failures < MAX_FAILURES) {
+        const delay = Math.min(2 ** job.data.failures, MAX_DELAY_SECONDS);
+        logger.warn(`${what} was not sent (${cause}). It is tried again in ${delay} s.`);
+        return this.queue.postpone(job, delay);
+      }
+      logger.error(`${what} was refused (${cause}) and is given up.`);
+    }
+    await this.queue.remove(job);
+  }
+
+  private async send({ to, ...content }: Mail): Promise<void> {
+    const { transport, from } = this.runtime.settings.email ?? {};
+    // Our own instance: `MailerModule` is always global, and would replace a host's.
+    this.mailer ??= import('@nestjs-modules/mailer').then(
+      (module) => new module.MailerService({ transport, defaults: { from } } as never, undefined as never),
+    );
+    const done = new AbortController();
+    const timeout = sleep(SEND_MS, undefined, { signal: done.signal, ref: false }).then(() => {
+      throw Object.assign(new Error(), { code: 'ETIMEDOUT' });
+    });
+    try {
+      await Promise.race([
+        timeout,
+        this.mailer.then((mailer) => mailer.sendMail({ ...content, to: { name: '', address: to } })),
+      ]);
+    } finally {
+      done.abort();
+    }
+  }
+
+  private report(error: unknown): void {
+    if (!hasCode(error, 'DATABASE_UNAVAILABLE'))
+      this.runtime.logger.error(`The mail queue failed: ${describeError(error)}`);
+  }
+}

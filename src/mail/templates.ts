@@ -1,0 +1,60 @@
+import { html } from './html.js';
+
+export interface MailContent {
+  subject: string;
+  html: string;
+  text: string;
+}
+
+const LINK_MAILS = {
+  verify: {
+    subject: 'Verify your email',
+    lead: 'Confirm that this is your email address.',
+    action: 'Verify email',
+    otherwise: 'If you did not ask for this, ignore this message.',
+  },
+  reset: {
+    subject: 'Reset Your Password',
+    lead: 'Someone asked to reset the password of your account.',
+    action: 'Choose a new password',
+    otherwise: 'If that was not you, ignore this message. Your password stays as it is.',
+  },
+};
+
+const NOTICES = {
+  password: ['Your password was changed', 'The password of your account was changed.'],
+  email: ['Your email address was changed', 'Your account now uses another email address.'],
+  'totp-on': ['Two-step sign-in was turned on', 'An authenticator app was added to your account.'],
+  'totp-off': ['Two-step sign-in was turned off', 'The authenticator app was removed from your account.'],
+  'api-key': ['A new API key was made', 'An API key was added to your account.'],
+} as const;
+
+export type Notice = keyof typeof NOTICES;
+
+const BODY_STYLE = 'font-family: system-ui, sans-serif; line-height: 1.5; max-width: 36em';
+
+export function linkMail(kind: keyof typeof LINK_MAILS, url: string): MailContent {
+  const { subject, lead, action, otherwise } = LINK_MAILS[kind];
+  return {
+    subject,
+    text: `${lead}\n\n${action}:\n${url}\n\nThe link works once. ${otherwise}\n`,
+    html: html`<div style="${BODY_STYLE}">
+      <p>${lead}</p>
+      <p><a href="${url}">${action}</a></p>
+      <p>The link works once. ${otherwise}</p>
+    </div>`,
+  };
+}
+
+export function noticeMail(notice: Notice, site: string): MailContent {
+  const [subject, lead] = NOTICES[notice];
+  const advice = `If that was not you, contact the people who run ${site} at once.`;
+  return {
+    subject,
+    text: `${lead}\n\n${advice}\n`,
+    html: html`<div style="${BODY_STYLE}">
+      <p>${lead}</p>
+      <p>${advice}</p>
+    </div>`,
+  };
+}
