@@ -9,9 +9,11 @@ const SRC = path.join(import.meta.dirname, 'src');
 /** The parts of src/, top to bottom. A part imports only from the rows below its own. */
 const LAYERS = [
   ['cli'],
-  ['index', 'auth.module'],
+  ['index'],
+  ['auth.module'],
+  ['core.module'],
   ['http', 'pages'],
-  ['auth.service'],
+  ['auth.service', 'permissions.service'],
   ['accounts'],
   ['documents'],
   ['credentials', 'mail', 'audit'],
@@ -20,7 +22,7 @@ const LAYERS = [
   ['config', 'errors'],
 ];
 /** The imports allowed within a row, as importer: imported. */
-const SIDEWAYS = { index: 'auth.module', pages: 'http', config: 'errors' };
+const SIDEWAYS = { pages: 'http', config: 'errors' };
 
 const partOf = (file) =>
   path
@@ -56,7 +58,7 @@ const layers = {
 const unused = ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }];
 
 export default defineConfig(
-  globalIgnores(['dist', 'coverage', '.data']),
+  globalIgnores(['dist', '.cache', 'coverage', '.data']),
   {
     extends: [js.configs.recommended],
     languageOptions: { globals: globals.node },

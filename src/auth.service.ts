@@ -1,0 +1,149 @@
+import { Injectable } from '@nestjs/common';
+import type { Call } from './access/call.js';
+import { Runtime } from './access/runtime.js';
+import { Callers } from './accounts/callers.js';
+import { Lockout } from './accounts/lockout.js';
+import { Login } from './accounts/login.js';
+import { Recovery } from './accounts/recovery.js';
+import { Writes } from './accounts/writes.js';
+import type { AuthModel, Model } from './config/model.js';
+import type { Where } from './config/types/access.js';
+import type * as Api from './config/types/payload.js';
+import type { Document, ID, TypeWithID, User } from './config/types/request.js';
+import { isObject } from './config/values.js';
+import { findAccount } from './credentials/account-rows.js';
+import { Cookies } from './credentials/cookies.js';
+import { byId } from './database/read-rows.js';
+import { findGlobal, updateGlobal } from './documents/globals.js';
+import { countDocuments, findDocument, findDocuments } from './documents/read.js';
+
+type Target = { id: ID } | { where: Where };
+
+/** The in-process API, which is also what `req.payload` holds. Without a `req` or `user` key, a call is trusted. */
+@Injectable()
+export class AuthService implements Api.Payload {
+  /** Set on the copy that is an operation's `req.payload`, whose calls join that operation's transaction. */
+  private readonly parent?: Call;
+
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly callers: Callers,
+    private readonly logins: Login,
+    private readonly recovery: Recovery,
+    private readonly lockout: Lockout,
+    private readonly writes: Writes,
+    private readonly cookies: Cookies,
+  ) {
+    runtime.payloadFor = (parent) =>
+      (parent ? Object.assign(Object.create(this) as object, { parent }) : this) as AuthService;
+  }
+
+  async login<T = User>(options: Api.LoginOptions): Promise<Api.LoginResult & { user: T }> {
+    const [call, model] = await this.forAccount(options);
+    const result = await this.logins.login(call, model, options);
+    if (options.res) this.cookies.setToken(options.res, model, result);
+    return result as Api.LoginResult & { user: T };
+  }
+
+  async forgotPassword(options: Api.ForgotPasswordOptions): Promise<Api.ForgotPasswordResult> {
+    const token = await this.recovery.forgotPassword(...(await this.forAccount(options)), options);
+    return { message: 'Check your email for a reset link', ...(options.disableEmail && token ? { token } : {}) };
+  }
+
+  async resetPassword(options: Api.ResetPasswordOptions): Promise<Api.ResetPasswordResult> {
+    const [call, model] = await this.forAccount(options);
+    const result = await this.recovery.resetPassword(call, model, options);
+    if (result && options.res) this.cookies.setToken(options.res, model, result);
+    return { message: 'Password reset successfully', ...(result && { token: result.token, user: result.user }) };
+  }
+
+  async verifyEmail(options: Api.VerifyEmailOptions): Promise<boolean> {
+    return this.recovery.verifyEmail(...(await this.forAccount(options)), options.token);
+  }
+
+  async unlock(options: Api.UnlockOptions): Promise<boolean> {
+    return this.lockout.unlock(...(await this.forAccount(options)), options.data);
+  }
+
+  /** Always trusted. */
+  async getUserDocument({ collection, id }: { collection: string } & TypeWithID): Promise<Api.UserDocument> {
+    const [call, model] = await this.forAccount({ collection });
+    const doc = await findDocument(call, model, { id, depth: model.auth.depth });
+    const expiry = (await findAccount(call, model, byId(model, doc.id)))?.resetPasswordExpiration;
+    const methods: Pick<Api.UserDocument, 'setPassword' | 'authenticate'> = {
+      setPassword: async (password: unknown) => {
+        await this.update({ collection, id, data: { password: password ?? '' }, depth: 0 });
+      },
+      authenticate: async (password) => {
+        await this.logins.authenticate(...(await this.forAccount({ collection })), doc.id, password);
+      },
+    };
+    return {
+      ...doc,
+      ...methods,
+      email: doc.email as string,
+      resetPasswordExpiration: typeof expiry === 'string' ? Date.parse(expiry) : 0,
+    };
+  }
+
+  getAdminURL(): string {
+    return this.runtime.urls.admin;
+  }
+
+  async find<T = Document>(options: Api.FindOptions<T>): Promise<Api.PaginatedDocs<T>> {
+    return (await findDocuments(...(await this.forCollection(options)), options)) as Api.PaginatedDocs<T>;
+  }
+
+  async findByID<T = Document>(options: Api.CollectionOptions<T> & TypeWithID): Promise<T> {
+    return (await findDocument(...(await this.forCollection(options)), options)) as T;
+  }
+
+  async count(options: Api.CollectionOptions<unknown> & { where?: Where }): Promise<{ totalDocs: number }> {
+    return countDocuments(...(await this.forCollection(options)), options.where);
+  }
+
+  async create<T = Document>(options: Api.CollectionOptions<T> & { data: Api.WriteData<T> }): Promise<T> {
+    return (await this.writes.create(...(await this.forCollection(options)), options)) as T;
+  }
+
+  update<T = Document>(options: Api.CollectionOptions<T> & { id: ID; data: Api.WriteData<T> }): Promise<T>;
+  update<T = Document>(
+    options: Api.CollectionOptions<T> & { where: Where; data: Api.WriteData<T> },
+  ): Promise<Api.BulkResult<T>>;
+  async update(options: Api.CollectionOptions<unknown> & Target & { data: unknown }): Promise<unknown> {
+    const [call, model] = await this.forCollection(options);
+    if ('id' in options) return this.writes.update(call, model, options);
+    const { docs, errors } = await this.writes.updateMany(call, model, options);
+    return { docs, errors };
+  }
+
+  delete<T = Document>(options: Api.CollectionOptions<T> & TypeWithID): Promise<T>;
+  delete<T = Document>(options: Api.CollectionOptions<T> & { where: Where }): Promise<Api.BulkResult<T>>;
+  async delete(options: Api.CollectionOptions<unknown> & Target): Promise<unknown> {
+    const [call, model] = await this.forCollection(options);
+    if ('id' in options) return this.writes.delete(call, model, options);
+    const { docs, errors } = await this.writes.deleteMany(call, model, options);
+    return { docs, errors };
+  }
+
+  async findGlobal<T = Document>(options: Api.CallOptions & { slug: string }): Promise<T> {
+    const call = await this.callers.forOptions(options, this.parent);
+    return (await findGlobal(call, this.runtime.registry.get(options.slug, 'global'), options)) as T;
+  }
+
+  async updateGlobal<T = Document>(options: Api.CallOptions & { slug: string; data: Api.WriteData<T> }): Promise<T> {
+    const call = await this.callers.forOptions(options, this.parent);
+    return (await updateGlobal(call, this.runtime.registry.get(options.slug, 'global'), options)) as T;
+  }
+
+  private async forCollection(options: Api.CollectionOptions<unknown>): Promise<[Call, Model]> {
+    const { collection } = options;
+    const model = this.runtime.registry.get(isObject(collection) ? collection.slug : collection, 'collection');
+    return [await this.callers.forOptions(options, this.parent), model];
+  }
+
+  private async forAccount(options: Api.CallOptions & { collection: string }): Promise<[Call, AuthModel]> {
+    const model = this.runtime.registry.auth(options.collection);
+    return [await this.callers.forOptions(options, this.parent), model];
+  }
+}

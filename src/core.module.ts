@@ -1,0 +1,122 @@
+import {
+  type BeforeApplicationShutdown,
+  Inject,
+  Module,
+  type NestModule,
+  type OnApplicationBootstrap,
+  type OnModuleInit,
+} from '@nestjs/common';
+import { ApplicationConfig, HttpAdapterHost, ModuleRef, ModulesContainer, Reflector } from '@nestjs/core';
+import { Call } from './access/call.js';
+import { Runtime } from './access/runtime.js';
+import { AccountSessions } from './accounts/account-sessions.js';
+import { Authenticator } from './accounts/authenticator.js';
+import { Callers } from './accounts/callers.js';
+import { FirstUser } from './accounts/first-user.js';
+import { Housekeeping } from './accounts/housekeeping.js';
+import { Lockout } from './accounts/lockout.js';
+import { Login } from './accounts/login.js';
+import { OwnCredentials } from './accounts/own-credentials.js';
+import { PasswordCheck } from './accounts/password-check.js';
+import { ProviderSignIn } from './accounts/provider-sign-in.js';
+import { Recovery } from './accounts/recovery.js';
+import { SecondFactor } from './accounts/second-factor.js';
+import { SignIn } from './accounts/sign-in.js';
+import { Writes } from './accounts/writes.js';
+import { AuditTrail } from './audit/audit-trail.js';
+import { AuditService } from './audit/audit.service.js';
+import { AuthService } from './auth.service.js';
+import { ApiKeys } from './credentials/api-keys.js';
+import { Cookies } from './credentials/cookies.js';
+import { Keyring } from './credentials/keyring.js';
+import { PasswordHasher } from './credentials/password-hasher.js';
+import { RateLimiter } from './credentials/rate-limiter.js';
+import { Sessions } from './credentials/sessions.js';
+import { Strategies } from './credentials/strategies.js';
+import { TotpSecrets } from './credentials/totp-secrets.js';
+import { seedGlobal } from './documents/globals.js';
+import { BodyReader } from './http/body.js';
+import { checkDecorators } from './http/check-decorators.js';
+import { ROUTES } from './http/controller.js';
+import { AccessEndpoints } from './http/endpoints/access.js';
+import { AccountEndpoints } from './http/endpoints/account.js';
+import { DocumentEndpoints } from './http/endpoints/documents.js';
+import { ProviderEndpoints } from './http/endpoints/providers.js';
+import { SignInEndpoints } from './http/endpoints/sign-in.js';
+import { guardForTheRest, RouteGuard } from './http/guard.js';
+import { readOwnBodies, servePaths } from './http/middleware.js';
+import { RestRoutes } from './http/rest-routes.js';
+import type { Route } from './http/route.js';
+import { AccountMail } from './mail/account-mail.js';
+import { MailQueue } from './mail/queue.js';
+import { MailSealer, MailSender } from './mail/sender.js';
+import { PAGE_PROVIDERS, PageRoutes } from './pages/page-routes.js';
+import { PermissionsService } from './permissions.service.js';
+
+/** Wires the library's parts together and to the life of the host's app. `AuthModule.forRoot` adds the `Runtime`. */
+@Module({
+  providers: [
+    ...[Keyring, PasswordHasher, Sessions, ApiKeys, TotpSecrets, Cookies, Strategies, RateLimiter],
+    ...[MailQueue, MailSender, AccountMail, { provide: MailSealer, useExisting: Keyring }],
+    ...[AuditTrail, AuditService],
+    ...[Authenticator, Callers, Lockout, PasswordCheck, SignIn, Login, Recovery, Writes, FirstUser],
+    ...[AccountSessions, OwnCredentials, SecondFactor, ProviderSignIn, Housekeeping],
+    ...[AuthService, PermissionsService],
+    ...[SignInEndpoints, AccountEndpoints, ProviderEndpoints, AccessEndpoints, DocumentEndpoints],
+    ...[BodyReader, RestRoutes, RouteGuard],
+    ...PAGE_PROVIDERS,
+    {
+      provide: ROUTES,
+      // AuthService must exist first, since a strategy's factory is given it.
+      inject: [RestRoutes, PageRoutes, AuthService],
+      useFactory: (rest: RestRoutes, pages: PageRoutes) => [...rest.routes(), ...pages.routes()],
+    },
+  ],
+  // The guard is made in whichever module uses it, and needs `Callers` there.
+  exports: [AuthService, PermissionsService, AuditService, Callers],
+})
+export class AuthCoreModule implements NestModule, OnModuleInit, OnApplicationBootstrap, BeforeApplicationShutdown {
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly parts: ModuleRef,
+    private readonly host: HttpAdapterHost,
+    app: ApplicationConfig,
+    private readonly modules: ModulesContainer,
+    @Inject(ROUTES) routes: Route[],
+    bodies: BodyReader,
+    guard: RouteGuard,
+  ) {
+    if (runtime.settings.globalGuard) app.addGlobalGuard(guardForTheRest(guard, new Reflector()));
+    // Here, since `configure()` comes after the host's body parser. A testing module gets its adapter later.
+    host.init$.subscribe(() =>
+      (host.httpAdapter as typeof host.httpAdapter | null)?.use(readOwnBodies(routes, runtime.urls, bodies)),
+    );
+  }
+
+  configure(): void {
+    const callbacks = this.parts.get(RestRoutes).ownCallbacks();
+    if (callbacks.size > 0) this.host.httpAdapter.use(servePaths(callbacks));
+    const { api } = this.runtime.settings.routes;
+    if (api && this.runtime.urls.mounted(`${api}/access`).endsWith(`${api}${api}/access`)) {
+      this.runtime.warnOnce(
+        `With the global prefix, routes are under ${api}${api}. Set "routes.api" to '' in forRoot().`,
+      );
+    }
+  }
+
+  async onModuleInit(): Promise<void> {
+    const { runtime } = this;
+    checkDecorators(this.modules, runtime.registry);
+    for (const model of runtime.registry.models)
+      if (model.kind === 'global') await seedGlobal(new Call(runtime), model);
+  }
+
+  onApplicationBootstrap(): void {
+    this.parts.get(MailSender).start();
+    this.parts.get(Housekeeping).start();
+  }
+
+  async beforeApplicationShutdown(): Promise<void> {
+    await Promise.all([this.parts.get(MailSender).stop(), this.parts.get(Housekeeping).stop()]);
+  }
+}

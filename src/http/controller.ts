@@ -1,0 +1,57 @@
+import {
+  Controller,
+  Delete,
+  Get,
+  Inject,
+  Patch,
+  Post,
+  Req,
+  Res,
+  SetMetadata,
+  type Type,
+  VERSION_NEUTRAL,
+} from '@nestjs/common';
+import type { Request, Response } from 'express';
+import { OWN_ROUTE } from './guard.js';
+import type { Route } from './route.js';
+
+export const ROUTES = Symbol('nest-collection-auth routes');
+
+const METHODS = { get: Get, post: Post, patch: Patch, delete: Delete };
+
+interface Routed {
+  routes: Route[];
+}
+
+/**
+ * The controller of one app. Its routes depend on options and collections that are known only once the providers
+ * exist, so it gains its methods when it is constructed. Nest and Swagger read them after that.
+ */
+export function createController(): Type {
+  @Controller({ version: VERSION_NEUTRAL })
+  @SetMetadata(OWN_ROUTE, true)
+  class CollectionAuthController implements Routed {
+    constructor(@Inject(ROUTES) readonly routes: Route[]) {
+      for (const [index, route] of routes.entries()) addMethod(CollectionAuthController.prototype, route, index);
+    }
+  }
+  return CollectionAuthController;
+}
+
+function addMethod(prototype: object, { method, path, decorators }: Route, index: number): void {
+  const name = `${method} ${path}`;
+  // Through `this`, since two apps made from one module share the class.
+  function value(this: Routed, req: Request, res: Response): Promise<void> | undefined {
+    return this.routes[index]?.handle(req, res);
+  }
+  const descriptor = {
+    value: Object.defineProperty(value, 'name', { value: name }),
+    configurable: true,
+    writable: true,
+  };
+  Object.defineProperty(prototype, name, descriptor);
+  Reflect.defineMetadata('design:paramtypes', [Object, Object], prototype, name);
+  Req()(prototype, name, 0);
+  Res()(prototype, name, 1);
+  for (const decorate of [METHODS[method](path), ...decorators]) decorate(prototype, name, descriptor);
+}

@@ -1,0 +1,47 @@
+import { HttpException } from '@nestjs/common';
+import type { Response } from 'express';
+import type { Runtime } from '../access/runtime.js';
+import { asRefusal } from '../database/refusals.js';
+import { AuthError, describeError } from '../errors.js';
+
+const OUTAGE_LOG_MS = 10_000;
+const outageLoggedAt = new WeakMap<Runtime, number>();
+
+export function sendJson(res: Response, status: number, body: unknown): void {
+  const text = JSON.stringify(body);
+  res.statusCode = status;
+  res.setHeader('Content-Type', 'application/json; charset=utf-8');
+  res.setHeader('Cache-Control', 'no-store');
+  res.end(text);
+}
+
+export function sendRedirect(res: Response, location: string, status = 302): void {
+  res.setHeader('Cache-Control', 'no-store');
+  res.status(status).location(location).end();
+}
+
+/** What the caller is told of an error. Whatever was not meant for them is logged, and becomes a plain 500. */
+export function failureOf(runtime: Runtime, res: Response, thrown: unknown): { status: number; error: AuthError } {
+  const error = asRefusal(thrown);
+  if (error instanceof AuthError) {
+    if (error.retryAfterSeconds) res.setHeader('Retry-After', error.retryAfterSeconds);
+    if (error.code === 'DATABASE_UNAVAILABLE') logOutage(runtime, error);
+    return { status: error.getStatus(), error };
+  }
+  if (error instanceof HttpException && error.getStatus() < 500) {
+    return { status: error.getStatus(), error: new AuthError('REJECTED', error.message) };
+  }
+  runtime.logger.error(describeError(error));
+  return { status: 500, error: new AuthError('INTERNAL_ERROR') };
+}
+
+function logOutage(runtime: Runtime, { cause }: AuthError): void {
+  if (Date.now() - (outageLoggedAt.get(runtime) ?? 0) < OUTAGE_LOG_MS) return;
+  outageLoggedAt.set(runtime, Date.now());
+  runtime.logger.warn(`Postgres is unavailable: ${cause instanceof Error ? cause.message : 'no cause was given'}`);
+}
+
+export function sendError(runtime: Runtime, res: Response, thrown: unknown): void {
+  const { status, error } = failureOf(runtime, res, thrown);
+  if (!res.headersSent) sendJson(res, status, error.getResponse());
+}

@@ -1,0 +1,15 @@
+import type { Request, Response } from 'express';
+
+export type Method = 'get' | 'post' | 'patch' | 'delete';
+
+/** One of the library's routes. It writes its own reply, errors too, so a host's pipes and filters do not change it. */
+export interface Route {
+  method: Method;
+  /** Below the host's global prefix. */
+  path: string;
+  /** How its body is read. */
+  format: 'json' | 'form';
+  /** For Swagger. */
+  decorators: MethodDecorator[];
+  handle(req: Request, res: Response): Promise<void>;
+}
