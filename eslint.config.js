@@ -77,7 +77,9 @@ export default defineConfig(
     plugins: { local: { rules: { layers } } },
     rules: {
       'local/layers': 'error',
-      '@typescript-eslint/explicit-function-return-type': 'error',
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      // TypeORM declares its option bags as classes, and takes plain objects for them.
+      '@typescript-eslint/no-unsafe-class-instance-assignment': 'off',
       '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
       '@typescript-eslint/no-extraneous-class': ['error', { allowStaticOnly: true, allowWithDecorator: true }],
       '@typescript-eslint/no-unused-vars': unused,

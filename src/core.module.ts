@@ -88,9 +88,9 @@ export class AuthCoreModule implements NestModule, OnModuleInit, OnApplicationBo
   ) {
     if (runtime.settings.globalGuard) app.addGlobalGuard(guardForTheRest(guard, new Reflector()));
     // Here, since `configure()` comes after the host's body parser. A testing module gets its adapter later.
-    host.init$.subscribe(() =>
-      (host.httpAdapter as typeof host.httpAdapter | null)?.use(readOwnBodies(routes, runtime.urls, bodies)),
-    );
+    host.init$.subscribe(() => {
+      (host.httpAdapter as typeof host.httpAdapter | null)?.use(readOwnBodies(routes, runtime.urls, bodies));
+    });
   }
 
   configure(): void {

@@ -63,13 +63,19 @@ export async function fieldAlwaysAllows(
   const settled = settledWithoutRule(call, field, operation);
   if (settled !== undefined) return settled;
   let looked = false;
-  const look = (): undefined => void (looked = true);
-  const unknown = new Proxy({ id: '' }, { get: look, has: () => look() ?? false, ownKeys: () => look() ?? [] });
+  const look = <T>(result: T): T => {
+    looked = true;
+    return result;
+  };
+  const unknown = new Proxy(
+    { id: '' },
+    { get: () => look<unknown>(undefined), has: () => look(false), ownKeys: () => look([]) },
+  );
   const isStored = operation !== 'create';
   const args: FieldAccessArgs = {
     req: call.req,
     get id() {
-      return known.id ?? (isStored ? (look() as undefined) : undefined);
+      return known.id ?? (isStored ? look(known.id) : undefined);
     },
     doc: known.doc ?? (isStored ? unknown : undefined),
     data: known.data ?? (operation === 'read' ? undefined : unknown),

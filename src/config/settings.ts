@@ -1,5 +1,4 @@
 import { availableParallelism } from 'node:os';
-import { ConfigError } from '../errors.js';
 import * as check from './check.js';
 import type { AuthModuleOptions, Hashing, Limits, RateLimits } from './types/options.js';
 import { isObject } from './values.js';

@@ -38,7 +38,7 @@ function within<T>(timeoutMs: number, work: Promise<T>, late?: (result: T) => vo
       },
       (error: unknown) => {
         clearTimeout(timer);
-        reject(error as Error);
+        reject(error);
       },
     );
   });

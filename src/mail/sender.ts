@@ -117,7 +117,7 @@ export class MailSender {
     const { transport, from } = this.runtime.settings.email ?? {};
     // Our own instance: `MailerModule` is always global, and would replace a host's.
     this.mailer ??= import('@nestjs-modules/mailer').then(
-      (module) => new module.MailerService({ transport, defaults: { from } } as never, undefined as never),
+      (module) => new module.MailerService({ transport, defaults: { from } }, undefined as never),
     );
     const done = new AbortController();
     const timeout = sleep(SEND_MS, undefined, { signal: done.signal, ref: false }).then(() => {

@@ -129,6 +129,7 @@ export type WriteData<T> = NoInfer<string extends keyof T ? object : DeepPartial
 
 /** The in-process API: `AuthService`, and `req.payload`. */
 export interface Payload {
+  // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- the spec's signature
   login<T = User>(options: LoginOptions): Promise<LoginResult & { user: T }>;
   forgotPassword(options: ForgotPasswordOptions): Promise<ForgotPasswordResult>;
   resetPassword(options: ResetPasswordOptions): Promise<ResetPasswordResult>;

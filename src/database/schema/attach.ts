@@ -23,7 +23,7 @@ export async function attachEntities(dataSource: DataSource, { models }: Registr
   if (dataSource.options.type !== 'postgres' || !dataSource.isInitialized) {
     throw new ConfigError("AuthModule needs an initialised TypeORM data source with type: 'postgres'.");
   }
-  const hosts = Object.values(dataSource.options.entities ?? {}) as Entities;
+  const hosts = Object.values(dataSource.options.entities ?? {});
   const entities = [
     ...new Set([...hosts.filter((item) => !(item instanceof CollectionSchema)), ...entitiesOf(models, false)]),
   ];

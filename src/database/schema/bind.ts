@@ -143,7 +143,7 @@ class Binder {
     const isMany = relation.isManyToMany || relation.isOneToMany;
     if (field.type !== 'relationship' || isMany !== (field.hasMany === true) || !isFollowable(relation)) {
       throw new ConfigError(
-        `${where}: it must be a "relationship" with hasMany: ${isMany}, joined on one primary key.`,
+        `${where}: it must be a "relationship" with hasMany: ${String(isMany)}, joined on one primary key.`,
       );
     }
     field.target ??= this.modelFor(relation.inverseEntityMetadata);

@@ -124,5 +124,7 @@ export function generateEntity(model: Model, synchronize: boolean): CollectionSc
       unique: field.unique,
     }));
   const tableName = snakeCase(model.slug);
-  return new CollectionSchema({ ...levelOptions(model, model.fields, model.slug), tableName, synchronize, indices });
+  return new CollectionSchema(
+    Object.assign(levelOptions(model, model.fields, model.slug), { tableName, synchronize, indices }),
+  );
 }
