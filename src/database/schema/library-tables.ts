@@ -1,4 +1,4 @@
-import type { DataSource } from 'typeorm';
+import type { DataSource, QueryRunner } from 'typeorm';
 import { qualified } from '../sql.js';
 
 /** The library's own tables, quoted and in the host's schema. */
@@ -15,6 +15,10 @@ export interface LibraryTables {
 }
 
 export const MAIL_QUEUE = 'mail';
+
+/** TypeORM 0.3 calls it `connection`. */
+export const dataSourceOf = (runner: Partial<Pick<QueryRunner, 'dataSource'>>): DataSource =>
+  runner.dataSource ?? (runner as { connection: DataSource }).connection;
 
 export const schemaOf = (dataSource: DataSource): string | undefined =>
   (dataSource.options as { schema?: string }).schema;

@@ -5,7 +5,7 @@ import type { Settings } from '../../config/settings.js';
 import { convertValue } from '../../config/values.js';
 import { ConfigError } from '../../errors.js';
 import { quote } from '../sql.js';
-import { schemaOf } from './library-tables.js';
+import { dataSourceOf, schemaOf } from './library-tables.js';
 import { isMigrated, migrateLibrary } from './migrations/index.js';
 import { checkShapes } from './shapes.js';
 import { planTables, type TablePlan } from './table-plan.js';
@@ -50,7 +50,7 @@ function missingParts({ model, found, columns, indices }: TablePlan, isManual: b
 }
 
 async function extend(runner: QueryRunner, plans: TablePlan[], settings: Settings): Promise<void> {
-  const schema = schemaOf(runner.dataSource);
+  const schema = schemaOf(dataSourceOf(runner));
   if (schema && !(await runner.hasSchema(schema))) await runner.query(`create schema ${quote(schema)}`);
   await migrateLibrary(runner);
   const ours = plans.filter(({ model }) => !model.entity);

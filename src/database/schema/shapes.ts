@@ -1,7 +1,7 @@
 import type { QueryRunner } from 'typeorm';
 import { describeModel } from '../../config/collection.js';
 import { allFields, type Field, type Model } from '../../config/model.js';
-import { libraryTables } from './library-tables.js';
+import { dataSourceOf, libraryTables } from './library-tables.js';
 import { literal } from '../sql.js';
 
 interface Recorded {
@@ -25,7 +25,7 @@ export async function checkShapes(
   model: Model,
   columnType: (field: Field) => { type: string; isNew: boolean } | undefined,
 ): Promise<string[]> {
-  const { fields: table } = libraryTables(runner.dataSource);
+  const { fields: table } = libraryTables(dataSourceOf(runner));
   const rows = (await runner.query(`select * from ${table} where slug = $1`, [model.slug])) as Recorded[];
   const recorded = new Map(rows.map((row) => [row.path, row]));
   const problems: string[] = [];

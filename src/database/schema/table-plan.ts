@@ -3,6 +3,7 @@ import { describeModel } from '../../config/collection.js';
 import { columnFields, type Model } from '../../config/model.js';
 import { quote } from '../sql.js';
 import { metadataOf } from './attach.js';
+import { dataSourceOf } from './library-tables.js';
 
 /** How a model's table differs from the database's. */
 export interface TablePlan {
@@ -23,7 +24,7 @@ const sameColumns = (a: { columnNames: string[] }, b: { columnNames: string[] })
 const isText = (type: string): boolean => type === 'text' || type === 'character varying';
 
 export async function planTables(runner: QueryRunner, models: Model[]): Promise<TablePlan[]> {
-  const { dataSource } = runner;
+  const dataSource = dataSourceOf(runner);
   const paths = models.map((model) => metadataOf(dataSource, model).tablePath);
   const tables = paths.length > 0 ? await runner.getTables(paths) : [];
   const currentSchema = await runner.getCurrentSchema();

@@ -1,5 +1,5 @@
 import type { MigrationInterface, QueryRunner } from 'typeorm';
-import { libraryTables } from '../library-tables.js';
+import { dataSourceOf, libraryTables } from '../library-tables.js';
 import { accounts } from './001-accounts.js';
 import { mailQueue } from './002-mail-queue.js';
 
@@ -10,7 +10,7 @@ const MIGRATIONS = [accounts, mailQueue];
 const TYPEORM_EPOCH = 1_000_000_000_000;
 
 async function currentVersion(runner: QueryRunner): Promise<number> {
-  const { migrations } = libraryTables(runner.dataSource);
+  const { migrations } = libraryTables(dataSourceOf(runner));
   const [table] = (await runner.query('select to_regclass($1) as name', [migrations])) as { name: string | null }[];
   if (!table?.name) return 0;
   const [row] = (await runner.query(`select max(version) from ${migrations}`)) as { max: number | null }[];
@@ -22,7 +22,7 @@ export const isMigrated = async (runner: QueryRunner): Promise<boolean> =>
 
 /** Brings the library's own tables up to a version. The caller holds the transaction. */
 export async function migrateLibrary(runner: QueryRunner, upTo = MIGRATIONS.length): Promise<void> {
-  const tables = libraryTables(runner.dataSource);
+  const tables = libraryTables(dataSourceOf(runner));
   const current = await currentVersion(runner);
   if (current === 0) {
     await runner.query(
