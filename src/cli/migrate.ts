@@ -1,0 +1,50 @@
+import 'reflect-metadata';
+import type { DataSource } from 'typeorm';
+import { Runtime } from '../access/runtime.js';
+import { connect, connectionOptions } from './connect.js';
+import { openEnvironment } from './environment.js';
+
+interface Part {
+  kind: 'table' | 'column' | 'index';
+  table: string;
+  name: string;
+}
+
+/** Partitions are left out: they are the mail queue's own business. */
+const PARTS = `
+  with tables as (
+    select oid, oid::regclass::text as name from pg_class
+    where relkind in ('r', 'p') and not relispartition and relnamespace::regnamespace::text !~ '^(pg_|information_schema)'
+  )
+  select 'table' as kind, name as "table", name from tables
+  union all
+  select 'column', name, name || '.' || attname from tables join pg_attribute on attrelid = oid
+  where attnum > 0 and not attisdropped
+  union all
+  select 'index', name, indexrelid::regclass::text || ' on ' || name from tables join pg_index on indrelid = oid
+  order by 2, 1, 3`;
+
+const partsOf = (dataSource: DataSource): Promise<Part[]> => dataSource.query(PARTS);
+
+function additions(before: Part[], after: Part[]): string[] {
+  const known = new Set(before.map(({ name }) => name));
+  return after
+    .filter(({ kind, table, name }) => !known.has(name) && (kind === 'table' || known.has(table)))
+    .map(({ kind, name }) => `Added ${kind} ${name}`);
+}
+
+/** Applies the additive schema, also for a config whose servers run with `schema: 'manual'`. */
+export async function migrate(configPath?: string): Promise<void> {
+  const environment = await openEnvironment(configPath);
+  let dataSource: DataSource | undefined;
+  try {
+    dataSource = await connect(connectionOptions(environment));
+    const before = await partsOf(dataSource);
+    await Runtime.open(dataSource, { ...environment.options, schema: 'additive' }, environment);
+    const added = additions(before, await partsOf(dataSource));
+    console.log([...added, `${added.length > 0 ? '' : 'Nothing to add. '}The schema is up to date.`].join('\n'));
+  } finally {
+    await dataSource?.destroy();
+    await environment.close();
+  }
+}

@@ -1,0 +1,53 @@
+import type { Server } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { NestExpressApplication } from '@nestjs/platform-express';
+import { createApp } from './app.js';
+import { drainable } from './drain.js';
+import { openEnvironment } from './environment.js';
+import { ServeLogger } from './logger.js';
+import type { Variables } from './variables.js';
+import { welcome } from './welcome.js';
+
+/** With the wait for requests, this stays under the 30 seconds that Kubernetes allows by default. */
+const CLOSE_MS = 7000;
+
+/** Resolves once a signal has stopped the server. */
+export async function serve(configPath?: string): Promise<void> {
+  const environment = await openEnvironment(configPath, { serving: true });
+  const logger = new ServeLogger();
+  let app: NestExpressApplication | undefined;
+  try {
+    app = await createApp(environment, logger);
+    await app.init();
+    const greeting = await welcome(app, environment, configPath === undefined);
+    const drain = drainable(app.getHttpServer() as Server);
+    await listen(app, environment.variables);
+    const stopped = stopSignal();
+    logger.hasStarted = true;
+    console.log(greeting);
+    console.log(`${await stopped}: finishing the requests in flight, then stopping.`);
+    await drain();
+  } finally {
+    // A Postgres that hangs never lets the pool close.
+    await Promise.race([app?.close(), sleep(CLOSE_MS)]).finally(environment.close);
+  }
+}
+
+/** The listeners stay: under npm, one Ctrl-C arrives twice. */
+function stopSignal(): Promise<string> {
+  return new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
+}
+
+async function listen(app: NestExpressApplication, { host, port }: Variables): Promise<void> {
+  try {
+    await app.listen(port, host);
+  } catch (cause) {
+    const { code = 'no code' } = cause as NodeJS.ErrnoException;
+    throw new Error(
+      code === 'EADDRINUSE'
+        ? `Port ${port} is already in use on ${host}. Stop what uses it, or set PORT to another.`
+        : `Cannot listen on ${host}, port ${port} (${code}). Correct HOST or PORT.`,
+      { cause },
+    );
+  }
+}

@@ -1,0 +1,44 @@
+import type { INestApplication } from '@nestjs/common';
+import { Call } from '../access/call.js';
+import { Runtime } from '../access/runtime.js';
+import { FirstUser } from '../accounts/first-user.js';
+import type { AuthModel } from '../config/model.js';
+import { type Environment, localUrl } from './environment.js';
+import { logTransport } from './log-transport.js';
+
+/** What `serve` prints once it listens: where things are, and what to do first. */
+export async function welcome(app: INestApplication, environment: Environment, isDemo: boolean): Promise<string> {
+  const { variables } = environment;
+  const runtime = app.get(Runtime);
+  const { settings, urls, registry } = runtime;
+  const lines = [
+    `Serving ${isDemo ? 'the demo ' : ''}at ${localUrl(variables)}`,
+    '',
+    `  Swagger UI  ${settings.serverURL}/docs`,
+    ...(settings.pages && registry.authModels.length > 0 ? [`  Sign in     ${urls.admin}/login`] : []),
+    `  Database    ${variables.databaseUrl ? 'DATABASE_URL' : `embedded Postgres in ${variables.dataDir}`}`,
+    `  Mail        ${settings.email?.transport === logTransport ? 'printed here (set SMTP_URL to send it)' : 'sent'}`,
+  ];
+  const [firstUser, call] = [app.get(FirstUser), new Call(runtime)];
+  for (const model of registry.authModels) {
+    if (!model.auth.local || (await firstUser.exists(call, model))) continue;
+    lines.push('', ...firstStep(runtime, model, firstUser.isOpen(call), isDemo));
+  }
+  if (urls.isLoopback && (variables.isProduction || ['0.0.0.0', '::'].includes(variables.host))) {
+    lines.push('', `Links in mail point to ${settings.serverURL}. Set SERVER_URL to the address that users reach.`);
+  }
+  return `${lines.join('\n')}\n`;
+}
+
+function firstStep({ settings, urls }: Runtime, model: AuthModel, isOpen: boolean, isDemo: boolean): string[] {
+  const empty = `"${model.slug}" has no user yet.`;
+  if (!isOpen && !settings.setupToken) return [`${empty} To register the first, set SETUP_TOKEN and start again.`];
+  const body = { email: 'admin@example.com', password: 'choose a long password' };
+  const curl = [
+    `curl ${urls.api(`/${model.slug}/first-register`)}`,
+    "-H 'Content-Type: application/json'",
+    ...(isOpen ? [] : ['-H "X-Setup-Token: $SETUP_TOKEN"']),
+    `-d '${JSON.stringify(body)}'`,
+  ];
+  return [`${empty} Register the first${isDemo ? ', who becomes the admin' : ''}:`, '', `  ${curl.join(' ')}`];
+}
