@@ -75,7 +75,7 @@ export async function fieldAlwaysAllows(
   const args: FieldAccessArgs = {
     req: call.req,
     get id() {
-      return known.id ?? (isStored ? look(known.id) : undefined);
+      return known.id ?? (isStored ? look<FieldSubject['id']>(undefined) : undefined);
     },
     doc: known.doc ?? (isStored ? unknown : undefined),
     data: known.data ?? (operation === 'read' ? undefined : unknown),

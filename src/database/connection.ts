@@ -23,24 +23,16 @@ function unavailable(cause: unknown): AuthError {
 
 /** Rejects when `work` takes too long, and gives `late` the result if it comes after all. */
 function within<T>(timeoutMs: number, work: Promise<T>, late?: (result: T) => void): Promise<T> {
-  if (timeoutMs === Infinity) return work;
   return new Promise((resolve, reject) => {
     let expired = false;
     const timer = setTimeout(() => {
       expired = true;
       reject(new Error(`Postgres did not answer within ${timeoutMs} ms (database.timeoutMs).`));
     }, timeoutMs);
-    work.then(
-      (result) => {
-        clearTimeout(timer);
-        if (expired) late?.(result);
-        else resolve(result);
-      },
-      (error: unknown) => {
-        clearTimeout(timer);
-        reject(error);
-      },
-    );
+    work
+      .then((result) => (expired ? late?.(result) : resolve(result)), reject)
+      .finally(() => clearTimeout(timer))
+      .catch(reject);
   });
 }
 
