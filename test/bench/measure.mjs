@@ -5,7 +5,7 @@ import { SETUP_TOKEN, ok, sql, start } from './servers.mjs';
 
 const CONNECTIONS = 32,
   PASSWORD = 'correct horse battery',
-  config = path.join(import.meta.dirname, 'model.mjs');
+  MODEL = path.join(import.meta.dirname, 'model.mjs');
 const PAYLOAD = { login: '/api/users/login', me: '/api/users/me', signUp: '/api/users', documents: true };
 const ROUTES = {
   product: PAYLOAD,
@@ -62,6 +62,7 @@ async function load(url, request, connections, { warm, seconds }) {
     began = performance.now();
   let next = 0,
     bad = 0,
+    replies = 0,
     good = false;
   const run = autocannon({
     url,
@@ -83,25 +84,27 @@ async function load(url, request, connections, { warm, seconds }) {
     },
   });
   run.on('response', (_client, _status, _bytes, ms) => {
+    replies++;
     const at = (performance.now() - began) / 1000;
     if (good && at >= warm && at < warm + seconds) times.push(ms);
   });
   const { errors } = await run;
   if (bad + errors) throw new Error(`${bad} wrong replies, ${errors} errors`);
   return {
+    replies,
     rps: Math.round(times.length / seconds),
     p99: Math.round(times.sort((a, b) => a - b)[Math.floor(times.length * 0.99)]),
   };
 }
 
-/** Returns `{ scenario: { rps, p99, rssMB } }` for the scenarios that this server has and `only` matches. */
-export async function measure(name, postgres, { only = /./, warm = 3, seconds = 5 } = {}) {
+/** Starts and seeds a server. `timing` may be changed between scenarios; `most` caps their connections. */
+export async function open(name, database, { config = MODEL, env } = {}) {
   const routes = ROUTES[name],
-    database = await postgres.create(),
-    server = await start(name, { database, config });
-  const tokens = await seed(server, routes, database),
-    results = {};
-  const run = (request, connections = CONNECTIONS) => load(server.url, request, connections, { warm, seconds });
+    timing = { warm: 3, seconds: 5, most: CONNECTIONS },
+    server = await start(name, { database, config, env });
+  const tokens = await seed(server, routes, database);
+  const run = (request, connections = CONNECTIONS) =>
+    load(server.url, request, Math.min(connections, timing.most), timing);
   const as = (path, check) => (i) => ({
     path,
     headers: { authorization: `Bearer ${tokens[i]}` },
@@ -137,6 +140,13 @@ export async function measure(name, postgres, { only = /./, warm = 3, seconds = 
       return { ...reads, logins: logins.rps };
     },
   };
+  return { server, scenarios, timing, run, as };
+}
+
+/** Returns `{ scenario: { rps, p99, rssMB } }` for the scenarios that this server has and `only` matches. */
+export async function measure(name, postgres, { only = /./ } = {}) {
+  const { server, scenarios } = await open(name, await postgres.create()),
+    results = {};
   for (const [scenario, go] of Object.entries(scenarios))
     if (go && only.test(scenario)) results[scenario] = { ...(await go()), rssMB: server.rss() };
   await server.stop();

@@ -24,7 +24,7 @@ const TARGETS = [
   { label: 'memory (highest RSS)', peer: 'nest-recipe', read: peakMemory, max: 1 },
 ];
 
-function median(values) {
+export function median(values) {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[Math.floor((sorted.length - 1) / 2)] + sorted[Math.floor(sorted.length / 2)]) / 2;
 }
@@ -32,7 +32,8 @@ function median(values) {
 const mapValues = (object, change) =>
   Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value, key)]));
 
-const table = (head, rows) => [head, head.map(() => '---'), ...rows].map((row) => `| ${row.join(' | ')} |`).join('\n');
+export const table = (head, rows) =>
+  [head, head.map(() => '---'), ...rows].map((row) => `| ${row.join(' | ')} |`).join('\n');
 
 export function medians(rounds) {
   return mapValues(rounds[0], (scenarios, server) =>
