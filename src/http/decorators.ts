@@ -1,10 +1,20 @@
-import { applyDecorators, createParamDecorator, Inject, SetMetadata, UseGuards } from '@nestjs/common';
+import {
+  applyDecorators,
+  createParamDecorator,
+  Inject,
+  type PipeTransform,
+  SetMetadata,
+  type Type,
+  UseGuards,
+} from '@nestjs/common';
 import type { Operation } from '../config/types/access.js';
 import type { PayloadRequest } from '../config/types/request.js';
 import { type AccessOptions, AUDIENCE, type Check, CHECKS, RouteGuard } from './guard.js';
 import { ApiCredentials } from './openapi/security.js';
 
 type RouteDecorator = ClassDecorator & MethodDecorator;
+/** Spelled out, since the inferred type names what Nest 11 lacks. */
+type ParamDecorator = (...fieldOrPipes: (string | PipeTransform | Type<PipeTransform>)[]) => ParameterDecorator;
 
 /** Needs a signed-in user: of one of the named collections, or with none named, of any. */
 export const Auth = (...collections: string[]): RouteDecorator =>
@@ -24,7 +34,7 @@ export function Access(collection: string, operation: Operation, options: Access
 }
 
 /** The user that the route's guard found, or one of their fields. */
-export const CurrentUser = createParamDecorator((field: string | undefined, context): unknown => {
+export const CurrentUser: ParamDecorator = createParamDecorator((field: string | undefined, context): unknown => {
   const { user } = context.switchToHttp().getRequest<PayloadRequest>();
   return field === undefined ? user : user?.[field];
 });

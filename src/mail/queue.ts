@@ -11,7 +11,10 @@ export interface MailJob {
   failures: number;
 }
 
-export type FetchedJob = PgBoss.Job<MailJob>;
+export interface FetchedJob {
+  id: string;
+  data: MailJob;
+}
 
 /** A job that is still out after this long belonged to a process that died, and is given out again. */
 export const JOB_SECONDS = 60;

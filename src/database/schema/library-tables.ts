@@ -17,8 +17,10 @@ export interface LibraryTables {
 export const MAIL_QUEUE = 'mail';
 
 /** TypeORM 0.3 calls it `connection`. */
-export const dataSourceOf = (runner: Partial<Pick<QueryRunner, 'dataSource'>>): DataSource =>
-  runner.dataSource ?? (runner as { connection: DataSource }).connection;
+export function dataSourceOf(runner: QueryRunner): DataSource {
+  const either: { dataSource?: DataSource; connection: DataSource } = runner;
+  return either.dataSource ?? either.connection;
+}
 
 export const schemaOf = (dataSource: DataSource): string | undefined =>
   (dataSource.options as { schema?: string }).schema;
