@@ -1,0 +1,140 @@
+import { Injectable } from '@nestjs/common';
+import { Recovery } from '../accounts/recovery.js';
+import { requireFeature } from '../accounts/requirements.js';
+import type { AuthModel } from '../config/model.js';
+import type { LinkKind } from '../credentials/account-rows.js';
+import { Cookies } from '../credentials/cookies.js';
+import { AuthError, statusOf } from '../errors.js';
+import type { Screen } from './view/layout.js';
+import { markup } from './view/markup.js';
+import { emailInput, footer, link, newPasswordInput } from './view/parts.js';
+import type { Page, Visit } from './visit.js';
+
+/** For each kind of link: the page that asks for one, and the feature that it needs. */
+const REQUESTS = {
+  reset: {
+    ...{ path: 'forgot', title: 'Forgot your password?' },
+    feature: 'local',
+    about: 'Enter your email address, and we will send you a link to choose a new one.',
+  },
+  verify: {
+    ...{ path: 'resend-verification', title: 'Get a new verification link' },
+    feature: 'verify',
+    about: 'Enter the address that you signed up with. To confirm a change of address, repeat it on your account page.',
+  },
+} as const;
+
+function requestScreen(visit: Visit, kind: LinkKind): Screen {
+  const { path, title, feature, about } = REQUESTS[kind];
+  requireFeature(visit.model, feature);
+  if (!visit.call.runtime.settings.email) throw new AuthError('FEATURE_DISABLED', 'This app does not send mail.');
+  const form = visit.form();
+  return {
+    title,
+    body: [
+      markup`<p class="muted">${about}</p>`,
+      form.post(visit.href(path), emailInput(form), 'Send the link'),
+      footer(link(visit.href('login'), 'Back to sign in')),
+    ],
+  };
+}
+
+/** A dead link no longer tells which collection it was for, so each that has such links is offered. */
+function deadLinkScreen(visit: Visit, kind: LinkKind): Screen {
+  const { path, feature } = REQUESTS[kind];
+  const models = visit.call.runtime.registry.authModels.filter(({ auth }) => auth[feature]);
+  visit.res.statusCode = statusOf('INVALID_TOKEN');
+  return {
+    title: 'This link no longer works',
+    body: [
+      markup`<p class="muted">It has expired, was already used, or a newer one took its place.</p>`,
+      models.map(
+        (model) =>
+          markup`<a class="button primary" href="${visit.href(path, {}, model)}">Get a new link${models.length > 1 && ` (${model.plural})`}</a>`,
+      ),
+      footer(link(visit.href('login'), 'Back to sign in')),
+    ],
+  };
+}
+
+/** The pages that ask for a link by mail, and those that the links open. Only a post spends a link. */
+@Injectable()
+export class LinkPages {
+  constructor(
+    private readonly recovery: Recovery,
+    private readonly cookies: Cookies,
+  ) {}
+
+  pages(): Page[] {
+    const { recovery } = this;
+    return [
+      {
+        path: REQUESTS.reset.path,
+        show: (visit) => requestScreen(visit, 'reset'),
+        async submit(visit) {
+          await recovery.forgotPassword(visit.call, visit.model, { data: visit.body });
+          return visit.done('login', 'reset-sent');
+        },
+      },
+      {
+        path: REQUESTS.verify.path,
+        show: (visit) => requestScreen(visit, 'verify'),
+        async submit(visit) {
+          await recovery.resendVerification(visit.call, visit.model, visit.body);
+          return visit.done('login', 'verify-sent');
+        },
+      },
+      { path: 'reset-password/:token', show: (visit) => this.resetScreen(visit), submit: (visit) => this.reset(visit) },
+      { path: 'verify/:token', show: (visit) => this.verifyScreen(visit), submit: (visit) => this.verify(visit) },
+    ];
+  }
+
+  private async resetScreen(visit: Visit): Promise<Screen> {
+    const model = await this.recovery.collectionOfLink(visit.call, 'reset', visit.token);
+    if (!model) return deadLinkScreen(visit, 'reset');
+    const form = visit.form();
+    const href = visit.href(`reset-password/${encodeURIComponent(visit.token)}`, {}, model);
+    return {
+      title: 'Choose a new password',
+      body: [
+        markup`<p class="muted">This signs you out everywhere else${model.auth.useAPIKey && ', and revokes the API keys that you made'}.</p>`,
+        form.post(href, newPasswordInput(form, model), 'Set password'),
+      ],
+    };
+  }
+
+  private async reset(visit: Visit): Promise<string> {
+    const { call, res, token, body } = visit;
+    const model = await this.collectionOf(visit, 'reset');
+    const data = { token, password: body.password };
+    const signedIn = await this.recovery.resetPassword(call, model, { data, depth: 0 });
+    if (signedIn) this.cookies.setToken(res, model, signedIn);
+    return visit.done(signedIn ? 'account' : 'login', 'password-reset', model);
+  }
+
+  private async verifyScreen(visit: Visit): Promise<Screen> {
+    const model = await this.recovery.collectionOfLink(visit.call, 'verify', visit.token);
+    if (!model) return deadLinkScreen(visit, 'verify');
+    const href = visit.href(`verify/${encodeURIComponent(visit.token)}`, {}, model);
+    return {
+      title: 'Verify your email',
+      body: [
+        markup`<p class="muted">Confirm that the address this link was sent to is yours.</p>`,
+        visit.form().post(href, undefined, 'Verify my email'),
+      ],
+    };
+  }
+
+  private async verify(visit: Visit): Promise<string> {
+    const { call, token } = visit;
+    const model = await this.collectionOf(visit, 'verify');
+    if (!(await this.recovery.verifyEmail(call, model, token))) throw new AuthError('INVALID_TOKEN');
+    return visit.done(call.identity?.model === model ? 'account' : 'login', 'verified', model);
+  }
+
+  private async collectionOf({ call, token }: Visit, kind: LinkKind): Promise<AuthModel> {
+    const model = await this.recovery.collectionOfLink(call, kind, token);
+    if (!model) throw new AuthError('INVALID_TOKEN');
+    return model;
+  }
+}

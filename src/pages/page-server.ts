@@ -1,0 +1,103 @@
+import { Injectable } from '@nestjs/common';
+import type { Request, Response } from 'express';
+import { isAdmin } from '../access/evaluate.js';
+import { Runtime } from '../access/runtime.js';
+import { Callers } from '../accounts/callers.js';
+import { Cookies } from '../credentials/cookies.js';
+import { AuthError, queryError } from '../errors.js';
+import { BodyReader } from '../http/body.js';
+import { parseQuery } from '../http/query.js';
+import { failureOf, sendRedirect } from '../http/reply.js';
+import { type Frame, Layout, type Screen } from './view/layout.js';
+import { attributes, type Content, markup } from './view/markup.js';
+import { noticeText } from './view/notices.js';
+import { action, footer, link } from './view/parts.js';
+import { homeOf, type Page, type Reply, Visit } from './visit.js';
+
+const TITLES: Record<number, string> = { 403: 'Not allowed', 404: 'Not found', 503: 'Try again shortly' };
+
+const errorScreen = (status: number, { message }: AuthError, home: string): Screen => ({
+  title: TITLES[status] ?? 'That did not work',
+  body: [markup`<p class="alert" role="alert">${message}</p>`, footer(link(home, 'Back to the start'))],
+});
+
+async function menuOf(visit: Visit): Promise<Content> {
+  const { call, page } = visit;
+  if (!call.identity) return undefined;
+  const { model, user } = call.identity;
+  const item = (path: string, text: string): Content =>
+    markup`<a${attributes({ href: visit.href(path, {}, model), 'aria-current': page.path.startsWith(path) && 'page' })}>${text}</a>`;
+  return markup`<nav aria-label="Pages">${item('account', 'Account')}${(await isAdmin(call)) && item('access', 'Access explorer')}</nav>
+    <div class="viewer"><span>${user.email}</span>${action(visit.href('logout', {}, model), 'Sign out')}</div>`;
+}
+
+/** What every page has in common: it reads the request, finds the caller, and writes the screen or the error. */
+@Injectable()
+export class PageServer {
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly callers: Callers,
+    private readonly bodies: BodyReader,
+    private readonly cookies: Cookies,
+    private readonly layout: Layout,
+  ) {}
+
+  async serve(page: Page, req: Request, res: Response): Promise<void> {
+    const frame: Frame = { home: homeOf(this.runtime) };
+    this.layout.protect(res);
+    res.statusCode = 200;
+    let reply: Reply;
+    try {
+      const visit = await this.visitOf(page, req, res);
+      frame.menu = await menuOf(visit);
+      reply = await this.answer(visit, req.method === 'POST');
+      frame.notice = noticeText(visit.query.done);
+    } catch (thrown) {
+      const { status, error } = failureOf(this.runtime, res, thrown);
+      res.statusCode = status;
+      reply = errorScreen(status, error, frame.home);
+    }
+    if (typeof reply === 'string') sendRedirect(res, reply, 303);
+    else this.layout.send(res, reply, frame);
+  }
+
+  private async visitOf(page: Page, req: Request, res: Response): Promise<Visit> {
+    const { registry, settings } = this.runtime;
+    // Also where no cookie is needed: another site must not sign a visitor in to an account of its choosing.
+    if (this.cookies.isForeignWrite(req)) {
+      throw new AuthError('FORBIDDEN', `This form was sent from another site. Open it at ${settings.serverURL}.`);
+    }
+    const query = this.queryOf(req);
+    const body = req.method === 'POST' ? await this.bodies.read(req, res, 'form') : {};
+    const picked = registry.auth(query.collection ?? registry.authModels[0]?.slug);
+    const call = await this.callers.forRequest(req, picked);
+    const own = page.needsUser && query.collection === undefined ? call.identity?.model : undefined;
+    return new Visit({ page, call, model: own ?? picked, res, query, body, token: String(req.params.token ?? '') });
+  }
+
+  private queryOf(req: Request): Visit['query'] {
+    const query = parseQuery(req.url, this.runtime.settings.limits);
+    const odd = Object.keys(query).find((name) => typeof query[name] !== 'string');
+    if (odd !== undefined) throw queryError(odd, 'Each part of the address must be given once, as plain text.');
+    return query as Visit['query'];
+  }
+
+  private async answer(visit: Visit, isPost: boolean): Promise<Reply> {
+    const { page, call, model, res } = visit;
+    if (page.needsUser && call.identity?.model !== model) {
+      return visit.href('login', { error: isPost ? 'UNAUTHENTICATED' : undefined });
+    }
+    if (!isPost || !page.submit) return page.show(visit);
+    try {
+      return await page.submit(visit);
+    } catch (thrown) {
+      const { status, error } = failureOf(this.runtime, res, thrown);
+      // Drawing the form again would only wait for the database a second time.
+      if (error.code === 'DATABASE_UNAVAILABLE') throw error;
+      res.statusCode = status;
+      visit.error = error;
+      const reply = await page.show(visit);
+      return typeof reply === 'string' ? errorScreen(status, error, homeOf(this.runtime)) : reply;
+    }
+  }
+}

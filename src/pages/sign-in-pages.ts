@@ -1,0 +1,139 @@
+import { Injectable } from '@nestjs/common';
+import { isAdmin } from '../access/evaluate.js';
+import { AccountSessions } from '../accounts/account-sessions.js';
+import { Login } from '../accounts/login.js';
+import { SecondFactorRequired, SignIn, TICKET_SECONDS, TICKET_STEP } from '../accounts/sign-in.js';
+import { Cookies } from '../credentials/cookies.js';
+import { Strategies } from '../credentials/strategies.js';
+import { AuthError, ERROR_CODES } from '../errors.js';
+import { SignUpPages } from './sign-up-pages.js';
+import { Form } from './view/form.js';
+import type { Screen } from './view/layout.js';
+import { type Content, markup } from './view/markup.js';
+import { action, codeInput, currentPasswordInput, emailInput, footer, link } from './view/parts.js';
+import { type Page, type Reply, type Visit } from './visit.js';
+
+/** A provider's callback names its error in the address. Only a known code is shown, and in our own words. */
+function errorInQuery({ query }: Visit): AuthError | undefined {
+  const code = ERROR_CODES.find((known) => known === query.error);
+  return code && new AuthError(code);
+}
+
+function codeScreen(visit: Visit): Screen {
+  const form = visit.form('login/code');
+  const input = codeInput(form, 'From your authenticator app, or one of your recovery codes.');
+  return {
+    title: 'Enter your code',
+    body: [form.post(visit.href('login/code'), input, 'Sign in'), footer(link(visit.href('login'), 'Start again'))],
+  };
+}
+
+function logoutScreen(visit: Visit): Reply {
+  if (!visit.call.identity) return visit.href('login');
+  const href = visit.href('logout', {}, visit.call.identity.model);
+  return {
+    title: 'Sign out',
+    body: [
+      visit.form().post(href, undefined, 'Sign out of this browser'),
+      action(href, 'Sign out everywhere', { everywhere: 'true' }),
+    ],
+  };
+}
+
+/** The way in and the way out. */
+@Injectable()
+export class SignInPages {
+  constructor(
+    private readonly login: Login,
+    private readonly signIn: SignIn,
+    private readonly sessions: AccountSessions,
+    private readonly strategies: Strategies,
+    private readonly cookies: Cookies,
+    private readonly signUp: SignUpPages,
+  ) {}
+
+  pages(): Page[] {
+    return [
+      { path: '', show: (visit) => this.start(visit) },
+      { path: 'login', show: (visit) => this.loginScreen(visit), submit: (visit) => this.submitPassword(visit) },
+      { path: 'login/code', show: codeScreen, submit: (visit) => this.submitCode(visit) },
+      { path: 'logout', show: logoutScreen, submit: (visit) => this.logout(visit) },
+    ];
+  }
+
+  private async start(visit: Visit): Promise<string> {
+    const { call, model, query } = visit;
+    const own = call.identity?.model;
+    if (own && (own === model || query.collection === undefined)) {
+      return visit.href((await isAdmin(call)) ? 'access' : 'account', {}, own);
+    }
+    return visit.href((await this.signUp.offer(visit)) === 'first-user' ? 'sign-up' : 'login');
+  }
+
+  private async loginScreen(visit: Visit): Promise<Screen> {
+    const { model, call, body } = visit;
+    const error = visit.error ?? errorInQuery(visit);
+    if (error?.code === 'TOTP_REQUIRED') return codeScreen(visit);
+    const { local, verify } = model.auth;
+    const form = new Form('login', body, error);
+    const providers = this.providerButtons(visit);
+    const offer = await this.signUp.offer(visit);
+    const needsLink = error?.code === 'EMAIL_NOT_VERIFIED' || visit.query.done === 'verify-first';
+    const inputs = (): Content => [emailInput(form), currentPasswordInput(form, 'password', 'Password')];
+    return {
+      title: 'Sign in',
+      body: [
+        local ? form.post(visit.href('login'), inputs(), 'Sign in') : form.alert(),
+        local && providers.length > 0 && markup`<p class="or">or</p>`,
+        providers,
+        !local && providers.length === 0 && markup`<p>These accounts cannot sign in from a browser.</p>`,
+        footer(
+          local && call.runtime.settings.email && link(visit.href('forgot'), 'Forgot your password?'),
+          offer && link(visit.href('sign-up'), offer === 'first-user' ? 'Create the first user' : 'Create an account'),
+          verify && needsLink && link(visit.href('resend-verification'), 'Send a new verification link'),
+        ),
+      ],
+    };
+  }
+
+  /** Links, since the policy's `form-action` would also stop a form's redirect to the provider. */
+  private providerButtons({ model, call }: Visit): Content[] {
+    return this.strategies.redirecting
+      .filter((loaded) => loaded.model === model)
+      .map(({ name, label }) => {
+        // With its origin: the provider returns to `serverURL`, and the flow's cookie must be on that host.
+        const href = call.runtime.urls.api(`/${model.slug}/auth/${name}`);
+        return markup`<a class="button" href="${href}">Continue with ${label}</a>`;
+      });
+  }
+
+  private async submitPassword(visit: Visit): Promise<string> {
+    const { call, model, res, body } = visit;
+    try {
+      this.cookies.setToken(res, model, await this.login.login(call, model, { data: body, depth: 0 }));
+      return visit.href('account');
+    } catch (error) {
+      if (!(error instanceof SecondFactorRequired)) throw error;
+      this.cookies.setStep(res, TICKET_STEP, error.ticket, TICKET_SECONDS);
+      return visit.href('login/code');
+    }
+  }
+
+  private async submitCode(visit: Visit): Promise<string> {
+    const { call, model, res, body } = visit;
+    const ticket = this.cookies.readStep(call.req, TICKET_STEP);
+    this.cookies.setToken(res, model, await this.signIn.withTicket(call, model, { ticket, data: body, depth: 0 }));
+    this.cookies.clearStep(res, TICKET_STEP);
+    return visit.href('account');
+  }
+
+  private async logout(visit: Visit): Promise<string> {
+    const { call, res, body } = visit;
+    const model = call.identity?.model;
+    // Without a session, "everywhere" would end nothing, and must not be reported as done.
+    if (!model) return visit.href('login', body.everywhere ? { error: 'UNAUTHENTICATED' } : {});
+    await this.sessions.logout(call, model, body.everywhere === 'true');
+    this.cookies.clearToken(res, model);
+    return visit.done('login', 'signed-out', model);
+  }
+}

@@ -1,0 +1,127 @@
+import { Injectable } from '@nestjs/common';
+import type { Call } from '../access/call.js';
+import { decide } from '../access/evaluate.js';
+import { fieldAlwaysAllows } from '../access/field-access.js';
+import { FirstUser } from '../accounts/first-user.js';
+import { requireFeature } from '../accounts/requirements.js';
+import { Writes } from '../accounts/writes.js';
+import type { Field, Values } from '../config/model.js';
+import { Cookies } from '../credentials/cookies.js';
+import { AuthError } from '../errors.js';
+import { fieldInput, formData, formDefaults, formFields } from './sign-up-fields.js';
+import { type Form, SETUP_TOKEN } from './view/form.js';
+import type { Screen } from './view/layout.js';
+import { type Content, markup } from './view/markup.js';
+import { emailInput, footer, link, newPasswordInput } from './view/parts.js';
+import type { Page, Visit } from './visit.js';
+
+/** Signing up is a visitor's act, whoever is signed in to this browser. */
+const asVisitor = ({ call }: Visit): Call => call.with({ user: undefined, identity: undefined });
+
+async function maySignUp(visit: Visit): Promise<boolean> {
+  return (await decide(asVisitor(visit), visit.model, 'create', { data: {} })).kind !== 'deny';
+}
+
+function signUpFields(visit: Visit): Promise<Field[]> {
+  const { model } = visit;
+  return formFields(model.fields, (field) =>
+    fieldAlwaysAllows(asVisitor(visit), { model, field, operation: 'create' }),
+  );
+}
+
+const firstUserFields = ({ model }: Visit): Promise<Field[]> => formFields(model.fields, ({ hidden }) => !hidden);
+
+const dataOf = ({ body }: Visit, fields: Field[]): Values => ({
+  ...formData(fields, body),
+  email: body.email,
+  password: body.password,
+});
+
+const inputs = ({ model }: Visit, form: Form, fields: Field[]): Content => [
+  emailInput(form),
+  newPasswordInput(form, model, 'Password'),
+  fields.map((field) => fieldInput(form, field)),
+];
+
+/** Making an account: under the create rule, or as a collection's first user. */
+@Injectable()
+export class SignUpPages {
+  constructor(
+    private readonly writes: Writes,
+    private readonly firstUser: FirstUser,
+    private readonly cookies: Cookies,
+  ) {}
+
+  pages(): Page[] {
+    return [
+      { path: 'sign-up', show: (visit) => this.signUpScreen(visit), submit: (visit) => this.signUp(visit) },
+      { path: 'first-user', show: (visit) => this.firstUserScreen(visit), submit: (visit) => this.register(visit) },
+    ];
+  }
+
+  /** Which form a visitor would get, if any. */
+  async offer(visit: Visit): Promise<'first-user' | 'sign-up' | undefined> {
+    if (!visit.model.auth.local) return undefined;
+    if (this.hasSetup(visit) && !(await this.firstUser.exists(visit.call, visit.model))) return 'first-user';
+    return (await maySignUp(visit)) ? 'sign-up' : undefined;
+  }
+
+  private hasSetup({ call }: Visit): boolean {
+    return this.firstUser.isOpen(call) || call.runtime.settings.setupToken !== undefined;
+  }
+
+  private async signUpScreen(visit: Visit): Promise<Screen> {
+    const isOrdinary = visit.error !== undefined || visit.query.ordinary !== undefined;
+    if (!isOrdinary && (await this.offer(visit)) === 'first-user') return this.firstUserScreen(visit);
+    if (!visit.model.auth.local || !(await maySignUp(visit))) throw new AuthError('FORBIDDEN', 'Sign-up is closed.');
+    const fields = await signUpFields(visit);
+    const form = visit.form('sign-up', formDefaults(fields));
+    return {
+      title: 'Create an account',
+      body: [
+        form.post(visit.href('sign-up'), inputs(visit, form, fields), 'Create account'),
+        footer(link(visit.href('login'), 'I already have an account')),
+      ],
+    };
+  }
+
+  private async signUp(visit: Visit): Promise<string> {
+    const { model } = visit;
+    requireFeature(model, 'local');
+    await this.writes.create(asVisitor(visit), model, { data: dataOf(visit, await signUpFields(visit)), depth: 0 });
+    return visit.done('login', model.auth.verify ? 'verify-first' : 'signed-up');
+  }
+
+  private async firstUserScreen(visit: Visit): Promise<Screen> {
+    const { call, model } = visit;
+    requireFeature(model, 'local');
+    if (await this.firstUser.exists(call, model)) throw new AuthError('FORBIDDEN', 'The first user already exists.');
+    if (!this.hasSetup(visit))
+      throw new AuthError('FORBIDDEN', 'To create the first user here, give the app a "setupToken".');
+    const fields = await firstUserFields(visit);
+    const form = visit.form('first-user', formDefaults(fields));
+    const needsToken = !this.firstUser.isOpen(call);
+    const token = { name: SETUP_TOKEN, label: 'Setup token', hint: 'The setupToken in the app’s configuration.' };
+    const controls = [
+      needsToken && form.input(token, { type: 'password', autocomplete: 'off', required: true }),
+      inputs(visit, form, fields),
+    ];
+    return {
+      title: 'Create the first user',
+      body: [
+        markup`<p class="muted">There are no accounts yet. The first needs no verification, and no access rule limits its fields.</p>`,
+        form.post(visit.href('first-user'), controls, 'Create and sign in'),
+        footer(
+          (await maySignUp(visit)) && link(visit.href('sign-up', { ordinary: '1' }), 'Create an ordinary account'),
+        ),
+      ],
+    };
+  }
+
+  private async register(visit: Visit): Promise<string> {
+    const { call, model, res, body } = visit;
+    const given = { data: dataOf(visit, await firstUserFields(visit)), setupToken: body[SETUP_TOKEN], depth: 0 };
+    this.cookies.setToken(res, model, await this.firstUser.register(call, model, given));
+    return visit.done('account', 'first-user');
+  }
+}

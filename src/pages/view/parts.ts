@@ -1,0 +1,46 @@
+import type { AuthModel } from '../../config/model.js';
+import type { Form } from './form.js';
+import { type Content, type Markup, markup } from './markup.js';
+
+const TIME = new Intl.DateTimeFormat('en-GB', { dateStyle: 'medium', timeStyle: 'short', timeZone: 'UTC' });
+
+export const time = (date: Date): Markup =>
+  markup`<time datetime="${date.toISOString()}">${TIME.format(date)} UTC</time>`;
+
+export const link = (href: string, text: string): Markup => markup`<a href="${href}">${text}</a>`;
+
+/** The row of links below a form. */
+export const footer = (...links: Content[]): Content => links.some(Boolean) && markup`<p class="links">${links}</p>`;
+
+export const hidden = (name: string, value: string | undefined): Content =>
+  value !== undefined && markup`<input type="hidden" name="${name}" value="${value}">`;
+
+/** A form that is one button. */
+export const action = (href: string, text: Content, values: Record<string, string> = {}): Markup =>
+  markup`<form method="post" action="${href}">${Object.entries(values).map((entry) => hidden(...entry))}<button>${text}</button></form>`;
+
+export const section = (id: string, title: string, about: Content, body: Content): Markup =>
+  markup`<section class="card split" aria-labelledby="${id}-title">
+    <div><h2 id="${id}-title">${title}</h2><p class="muted">${about}</p></div><div class="stack">${body}</div>
+  </section>`;
+
+/** Not `type="email"`: browsers refuse some addresses that are valid, and rewrite others as Punycode. */
+export const EMAIL_INPUT = { inputmode: 'email', autocapitalize: 'none', spellcheck: 'false' };
+
+export const emailInput = (form: Form, label = 'Email', autocomplete = 'username'): Markup =>
+  form.input({ name: 'email', label }, { ...EMAIL_INPUT, autocomplete, required: true });
+
+export const currentPasswordInput = (form: Form, name = 'currentPassword', label = 'Current password'): Markup =>
+  form.input({ name, label }, { type: 'password', autocomplete: 'current-password', required: true });
+
+export const newPasswordInput = (form: Form, { auth }: AuthModel, label = 'New password'): Markup =>
+  form.input(
+    { name: 'password', label, hint: `At least ${auth.password.minLength} characters.` },
+    { type: 'password', autocomplete: 'new-password', required: true },
+  );
+
+export const codeInput = (form: Form, hint: string): Markup =>
+  form.input(
+    { name: 'code', label: 'Code', hint },
+    { autocomplete: 'one-time-code', autocapitalize: 'none', spellcheck: 'false', required: true },
+  );

@@ -1,0 +1,91 @@
+import type { Response } from 'express';
+import type { Call } from '../access/call.js';
+import type { Runtime } from '../access/runtime.js';
+import type { AuthModel, Values } from '../config/model.js';
+import type { AuthError } from '../errors.js';
+import { Form } from './view/form.js';
+import type { Screen } from './view/layout.js';
+import type { Content } from './view/markup.js';
+import type { Notice } from './view/notices.js';
+
+type Query = Record<string, string | undefined>;
+
+/** A screen to show, or the address to go on to. */
+export type Reply = Screen | string;
+
+export interface Page {
+  /** Below the admin path. */
+  path: string;
+  /** A visitor is sent to sign in, and the visit's collection is the user's own. */
+  needsUser?: boolean;
+  /** Answers a GET, and a refused POST, whose visit then has an `error`. It changes nothing. */
+  show(visit: Visit): Reply | Promise<Reply>;
+  submit?(visit: Visit): Promise<Reply>;
+}
+
+export interface VisitState {
+  page: Page;
+  call: Call;
+  model: AuthModel;
+  res: Response;
+  /** The token in a link's path. */
+  token: string;
+  query: Query;
+  body: Values;
+}
+
+/** A path with no origin, so that the browser stays on the name by which it reached the app. */
+const pathOf = (url: string): string => new URL(url).pathname;
+
+export const homeOf = ({ urls, settings }: Runtime): string =>
+  pathOf(settings.routes.admin ? urls.admin : `${urls.admin}/login`);
+
+/** One request for a page. */
+export class Visit implements Readonly<VisitState> {
+  readonly page: Page;
+  readonly call: Call;
+  readonly model: AuthModel;
+  readonly res: Response;
+  readonly token: string;
+  readonly query: Query;
+  readonly body: Values;
+  /** Why the post was refused. */
+  error: AuthError | undefined;
+  private isErrorShown = false;
+
+  constructor(state: VisitState) {
+    ({ page: this.page, call: this.call, model: this.model, res: this.res } = state);
+    ({ token: this.token, query: this.query, body: this.body } = state);
+  }
+
+  /** Names the collection only where there are several. */
+  collectionQuery(model = this.model): string | undefined {
+    return this.call.runtime.registry.authModels.length > 1 ? model.slug : undefined;
+  }
+
+  href(path: string, query: Query = {}, model = this.model): string {
+    const search = new URLSearchParams();
+    for (const [name, value] of Object.entries({ collection: this.collectionQuery(model), ...query })) {
+      if (value) search.set(name, value);
+    }
+    return pathOf(`${this.call.runtime.urls.admin}/${path}`) + (search.size > 0 ? `?${search.toString()}` : '');
+  }
+
+  /** The address of a page that says what was done. */
+  done(path: string, notice: Notice, model = this.model): string {
+    return this.href(path, { done: notice }, model);
+  }
+
+  /** The form that posts to `path`. If that post was just refused, it has the input and the error. */
+  form(path = this.page.path, defaults: Values = {}): Form {
+    const id = path.replace(/\W+/g, '-');
+    if (!this.error || path !== this.page.path) return new Form(id, defaults);
+    this.isErrorShown = true;
+    return new Form(id, this.body, this.error);
+  }
+
+  /** The error, if no form that was drawn has it: that of a lone button, or of a form that has since gone. */
+  strayAlert(): Content {
+    return !this.isErrorShown && this.form().alert();
+  }
+}
