@@ -17,6 +17,8 @@ export interface AppSetup extends ConfigFile {
   typeorm?: object;
   /** The host's own imports, controllers and providers. */
   host?: ModuleMetadata;
+  /** Further options for `NestFactory.create`. */
+  nest?: object;
   beforeListen?(app: NestExpressApplication): unknown;
 }
 
@@ -26,6 +28,7 @@ export async function startApp({
   globals = [],
   host = {},
   typeorm,
+  nest,
   beforeListen,
   ...setup
 }: AppSetup) {
@@ -62,6 +65,7 @@ export async function startApp({
     const created = (app = await NestFactory.create<NestExpressApplication>(AppModule, {
       logger,
       abortOnError: false,
+      ...nest,
     }));
     await beforeListen?.(created);
     await created.listen(port, '127.0.0.1');
