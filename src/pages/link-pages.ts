@@ -47,7 +47,7 @@ function deadLinkScreen(visit: Visit, kind: LinkKind): Screen {
   return {
     title: 'This link no longer works',
     body: [
-      markup`<p class="muted">It has expired, was already used, or a newer one took its place.</p>`,
+      markup`<p class="muted" role="alert">It has expired, was already used, or a newer one took its place.</p>`,
       models.map(
         (model) =>
           markup`<a class="button primary" href="${visit.href(path, {}, model)}">Get a new link${models.length > 1 && ` (${model.plural})`}</a>`,
