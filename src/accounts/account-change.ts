@@ -16,6 +16,9 @@ import { isCaller, refuseApiKey } from './requirements.js';
 
 export const MIN_API_KEY_LENGTH = 16;
 
+export const isUsableApiKey = (key: string): boolean =>
+  key.length >= MIN_API_KEY_LENGTH && /^[!-~]+$/.test(key) && !key.startsWith(NAMED_KEY_PREFIX);
+
 export interface ChangeServices {
   sessions: Sessions;
   apiKeys: ApiKeys;
@@ -89,7 +92,7 @@ export class AccountChange {
     if (apiKey === stored?.apiKey) delete changes.apiKey;
     else if (typeof apiKey === 'string') {
       refuseApiKey(call);
-      if (apiKey.length < MIN_API_KEY_LENGTH || !/^[!-~]+$/.test(apiKey) || apiKey.startsWith(NAMED_KEY_PREFIX)) {
+      if (!isUsableApiKey(apiKey)) {
         this.refuse(
           'apiKey',
           `Use ${MIN_API_KEY_LENGTH} or more random ASCII characters, not starting with ${NAMED_KEY_PREFIX}.`,
