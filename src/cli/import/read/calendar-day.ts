@@ -7,6 +7,7 @@ export interface CalendarDay {
   year: number;
   month: number;
   day: number;
+  isShortYear: boolean;
 }
 
 export const NOT_A_DATE: string = 'is not a date. Write it like 2024-01-31 or 2024-01-31T09:30:00Z.';
@@ -26,10 +27,13 @@ function monthNamed(word: string): number | undefined {
   return word.length >= 3 && months.size === 1 ? [...months][0] : undefined;
 }
 
-/** Two-digit years fall in 1950 to 2049, as in RFC 2822. */
+/** Two-digit years fall in 1950 to 2049, as in RFC 2822. One still to come may as well be a birth year. */
 function calendarDay(year: string, month: string | number, day: string): Parsed<CalendarDay> {
   const century: number = year.length === 4 ? 0 : Number(year) < 50 ? 2000 : 1900;
-  return { value: { year: century + Number(year), month: Number(month), day: Number(day) } };
+  if (century > 0 && century + Number(year) > new Date().getUTCFullYear()) {
+    return { problem: 'has a two-digit year that may be in either century. Write all four digits.' };
+  }
+  return { value: { year: century + Number(year), month: Number(month), day: Number(day), isShortYear: century > 0 } };
 }
 
 function withMonthName(text: string): Parsed<CalendarDay> {

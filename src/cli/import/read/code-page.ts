@@ -9,7 +9,15 @@ import type { Source } from './source.js';
  * runs of high bytes, and DOS and Mac letters fall on other bytes.
  */
 const SHARED_LETTER: string = '[ÁÂÄÇÉËÍÎÓÔÖÚÜßáâäçéëíîóôöúü]'; // the same in Windows-1250, 1252 and 1254
-const WESTERN_SPELLING: string = 'ñ(?=[aeiouáéíóú])|ã(?=o)|õ(?=es)|è(?=[glmnrstv]e)';
+const CONSONANT: string = '[b-df-hj-np-tv-zB-DF-HJ-NP-TV-Z]';
+/** Letters that are others in Windows-1250, where they stand as only a Western language would put them. */
+const WESTERN_SPELLING: string = [
+  '[åÅàÀ]', // ĺ and ŕ there, which hardly any name has
+  `(?<![aeiouyAEIOUY\\x80-\\xff])[øØæÆ](?=${CONSONANT})`, // ř and ć stand next to a vowel
+  'ñ(?=[aeiouáéíóú])|ã(?=o|es)|õ(?=es)',
+  'è(?=[glmnrstv]e|bv|s\\b)|ê(?=s\\b)|(?<=[ao])ï(?=[cdls])',
+  `(?<=${CONSONANT})ò(?![A-Za-z])`,
+].join('|');
 const LETTERS: string = `(?:${SHARED_LETTER}|${WESTERN_SPELLING}){1,2}`;
 const WESTERN: RegExp = new RegExp(
   [

@@ -25,7 +25,7 @@ function toResult(row: number, cells: string[], { columns, maxCells }: CsvLayout
   }
   const values = new Map<string, unknown>();
   columns.forEach((name, index): void => void values.set(name, cells[index]));
-  return { row, values };
+  return { row, values, isText: true };
 }
 
 /** Replaces csv-parse's message, which quotes the file. */

@@ -8,6 +8,7 @@ export type { DateOrder };
 
 export interface DateOptions {
   dateOrder?: DateOrder;
+  onShortYear?: () => void;
 }
 
 const MAX_LENGTH: number = 100;
@@ -39,11 +40,12 @@ function fromEpoch(count: number): Parsed<Date> {
   return { problem: "is a number, but no clear Unix time. If it is a spreadsheet's day count, format it as a date." };
 }
 
-function fromText(text: string, order: DateOrder | undefined): Parsed<Date> {
+function fromText(text: string, { dateOrder: order, onShortYear }: DateOptions): Parsed<Date> {
   const [, datePart = text, hours = '0', minutes = '0', seconds = '0', fraction = '', half, zone = ''] =
     TIME.exec(text) ?? [];
   const day: Parsed<CalendarDay> = parseCalendarDay(datePart, order);
   if ('problem' in day) return day;
+  if (day.value.isShortYear) onShortYear?.();
   const offset: number | undefined = zoneOffset(zone.trim());
   if (offset === undefined) return { problem: 'has an unknown time zone. Write an offset such as +01:00.' };
   const time: DateTime = DateTime.fromObject(
@@ -59,7 +61,9 @@ function fromText(text: string, order: DateOrder | undefined): Parsed<Date> {
     { zone: FixedOffsetZone.instance(offset) },
   );
   if (time.isValid && (half === undefined || Number(hours) <= 12)) return fromMillis(time.toMillis());
-  return { problem: `is a day or time that does not exist${order ? ` with --date-order ${order}` : ''}.` };
+  return {
+    problem: `is a day or time that does not exist${order ? ` with the ${order === 'dmy' ? 'day' : 'month'} first` : ''}.`,
+  };
 }
 
 function normalise(text: string): string {
@@ -81,5 +85,5 @@ export function parseDate(value: unknown, options: DateOptions = {}): Parsed<Dat
   const text: string = typeof cell === 'string' || typeof cell === 'number' ? `${cell}`.trim() : '';
   if (text.length > MAX_LENGTH) return { problem: NOT_A_DATE };
   if (/^\d+(?:\.\d+)?$/.test(text) && !/^\d{8}$/.test(text)) return fromEpoch(Number(text));
-  return fromText(normalise(text), options.dateOrder);
+  return fromText(normalise(text), options);
 }

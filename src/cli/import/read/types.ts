@@ -12,6 +12,8 @@ export interface FileRecord {
   /** From 1: the spreadsheet row in CSV, the line in JSON Lines, the position in a JSON array. */
   row: number;
   values: Map<string, unknown>;
+  /** From a CSV file, where every value is text. */
+  isText?: boolean;
 }
 
 export interface RowProblem {

@@ -1,0 +1,70 @@
+import type { DataSource } from 'typeorm';
+import { Runtime } from '../../access/runtime.js';
+import { hasCode } from '../../errors.js';
+import { connect, connectionOptions } from '../connect.js';
+import { openEnvironment } from '../environment.js';
+import { type Arguments, readArguments, USAGE } from './arguments.js';
+import { importFile } from './import-file.js';
+import { Progress } from './progress.js';
+import { ImportError } from './read/import-error.js';
+import { Source } from './read/source.js';
+import { count, Report } from './report.js';
+
+const NO_API = new Proxy({} as ReturnType<Runtime['payloadFor']>, {
+  get() {
+    throw new Error('req.payload is not available during an import.');
+  },
+});
+
+export async function runImport(args: string[]): Promise<void> {
+  const given = readArguments(args);
+  if (!given) return console.log(USAGE);
+  // A wrong path should not have to wait for a database.
+  await (await Source.open(given.file)).close();
+  const environment = await openEnvironment(given.config);
+  let dataSource: DataSource | undefined;
+  try {
+    const slugs = environment.collections.map(({ slug }) => slug);
+    if (!slugs.includes(given.collection)) {
+      const source = given.config ?? 'The demo, which is used without --config,';
+      throw new ImportError(`${source} has no collection "${given.collection}". It has: ${slugs.join(', ')}.`);
+    }
+    dataSource = await connect(connectionOptions(environment));
+    const runtime = await Runtime.open(dataSource, environment.options, environment);
+    runtime.payloadFor = (): typeof NO_API => NO_API;
+    await importAndTell(runtime, { ...given, payloadSecret: process.env.PAYLOAD_SECRET });
+  } finally {
+    await dataSource?.destroy();
+    await environment.close();
+  }
+}
+
+async function importAndTell(runtime: Runtime, options: Arguments): Promise<void> {
+  const [report, progress] = [new Report(), new Progress()];
+  const model = runtime.registry.collection(options.collection);
+  let outcome: { rows: number } | { failure: string };
+  try {
+    outcome = { rows: await importFile({ runtime, model, options, report, progress }) };
+  } catch (error) {
+    if (hasCode(error, 'DATABASE_UNAVAILABLE')) throw lostDatabase(error);
+    outcome = { failure: error instanceof Error ? error.message : String(error) };
+  } finally {
+    progress.end();
+  }
+  for (const note of report.notes()) console.log(note);
+  if ('rows' in outcome && report.total === 0) {
+    const what = `${count(outcome.rows, 'row')} into "${model.slug}"`;
+    return console.log(options.dryRun ? `Dry run: would import ${what}. Nothing was kept.` : `Imported ${what}.`);
+  }
+  const last = 'failure' in outcome ? outcome.failure : `The file has ${count(report.total, 'problem')}.`;
+  throw new ImportError([...report.problemLines(), `${last} Nothing was imported.`].join('\n'));
+}
+
+/** The commit may have gone through, so this does not claim that nothing was imported. */
+function lostDatabase(error: unknown): ImportError {
+  const { cause } = error as Error;
+  const reason = cause instanceof Error ? ` (${cause.message})` : '';
+  return new ImportError(
+    `Postgres stopped the import${reason}. It has all of the rows or none: run the command again.`,
+  );
+}
