@@ -17,6 +17,25 @@ interface Attempt {
 const RELAY_NAME = `nest-collection-auth ${randomUUID()}`;
 
 /**
+ * Passport's strategies drop the promise of an async verify callback, so its rejection would end the process. A proxy
+ * keeps the callback's number of parameters, by which they choose what to pass.
+ */
+function catchRejections(strategy: Strategy, onError: (error: unknown) => void): void {
+  for (const name of ['_verify', 'verify']) {
+    const verify: unknown = Reflect.get(strategy, name);
+    if (typeof verify !== 'function') continue;
+    const value = new Proxy(verify, {
+      apply(target, self, args): unknown {
+        const result: unknown = Reflect.apply(target, self, args);
+        if (result instanceof Promise) result.catch(onError);
+        return result;
+      },
+    });
+    Object.defineProperty(strategy, name, { value, writable: true });
+  }
+}
+
+/**
  * The one strategy that passport sees. It holds no state and hands its callbacks to the strategy of the attempt, so
  * nothing enters passport's process-wide registry. `AuthGuard` caches its classes by `toString()`.
  */
@@ -39,6 +58,7 @@ const relay = {
       pass: fail,
       error,
     };
+    catchRejections(attempt.strategy, error);
     Promise.resolve(Object.assign(attempt.strategy, actions).authenticate(req, attempt.options)).catch(error);
   },
 };
