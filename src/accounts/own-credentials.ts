@@ -92,7 +92,8 @@ export class OwnCredentials {
       ]);
     }
     const known = knownScopes(call);
-    if (scopes?.some((scope) => !known.includes(scope))) {
+    // Empty text counts as not given, which here would make a key with no limits.
+    if (dataOf(data).scopes === '' || scopes?.some((scope) => !known.includes(scope))) {
       throw validationError(model.slug, [
         { path: 'scopes', message: `Each scope must be one of: ${known.join(', ')}.` },
       ]);
