@@ -82,6 +82,11 @@ export class AccountChange {
       await audit.record(call, row.apiKey ? 'api-key.created' : 'api-key.revoked', owner);
       if (row.apiKey) await mail.sendNotice(call, 'api-key', stored.email);
     }
+    // Turning keys on again must not revive one that leaked.
+    if (row.enableAPIKey === false && stored.enableAPIKey !== false) {
+      for (const { id, name } of await apiKeys.revoke(call, owner))
+        await audit.record(call, 'api-key.revoked', owner, { key: id, name });
+    }
     const fields = changedFields.filter((name) => name !== 'email' && name !== 'apiKey');
     if (fields.length > 0) await audit.record(call, 'account.updated', owner, { fields });
   }
