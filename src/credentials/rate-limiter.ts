@@ -9,8 +9,12 @@ import { schemaOf } from '../database/schema/library-tables.js';
 import { AuthError } from '../errors.js';
 import { digest } from './tokens.js';
 
+/** Some proxies add the client's port, which is new for each connection. */
+const WITH_PORT = /^(?:([\d.]+)|\[(.+)\])(?::\d+)?$/;
+
 /** An IPv6 client usually holds a whole /64. */
-function networkOf(ip = ''): string {
+function networkOf(given = ''): string {
+  const ip = given.replace(WITH_PORT, '$1$2');
   if (!ipaddr.isValid(ip)) return ip;
   const address = ipaddr.process(ip);
   return address.toByteArray().slice(0, 8).join('.');
