@@ -51,9 +51,10 @@ export class PasswordCheck {
   async confirm(call: Call, { model, id }: Owner, data: unknown): Promise<Account> {
     const account = await findAccount(call, model, byId(model, id));
     if (!account) throw new AuthError('UNAUTHENTICATED');
+    // Also with no password to hash, since what is confirmed sends mail.
+    await this.limiter.count(call, 'password', model, account.email ?? String(id));
     if (account.hash && model.auth.local) {
       const { currentPassword } = parseInput(model, CurrentPasswordInput, asObject(data));
-      await this.limiter.count(call, 'password', model, account.email ?? String(id));
       await this.verify(call, model, account, currentPassword, 'CURRENT_PASSWORD_INCORRECT');
       // Other guesses may have locked the account meanwhile. No later error may then show that this one was right.
       requireUnchanged(account, await findAccount(call, model, byId(model, id)));
