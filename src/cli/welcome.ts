@@ -3,6 +3,7 @@ import { Call } from '../access/call.js';
 import { Runtime } from '../access/runtime.js';
 import { FirstUser } from '../accounts/first-user.js';
 import type { AuthModel } from '../config/model.js';
+import { FIRST_EMAIL, minimalExample } from '../http/openapi/examples.js';
 import { type Environment, localUrl } from './environment.js';
 import { logTransport } from './log-transport.js';
 
@@ -33,12 +34,14 @@ export async function welcome(app: INestApplication, environment: Environment, i
 function firstStep({ settings, urls }: Runtime, model: AuthModel, isOpen: boolean, isDemo: boolean): string[] {
   const empty = `"${model.slug}" has no user yet.`;
   if (!isOpen && !settings.setupToken) return [`${empty} To register the first, set SETUP_TOKEN and start again.`];
-  const body = { email: 'admin@example.com', password: 'choose a long password' };
+  // On a public server the password has to be edited in: pasted as it is, the line must not make a known one.
+  const body = { ...minimalExample(model, FIRST_EMAIL), ...(!isOpen && { password: '' }) };
   const curl = [
     `curl ${urls.api(`/${model.slug}/first-register`)}`,
     "-H 'Content-Type: application/json'",
     ...(isOpen ? [] : ['-H "X-Setup-Token: $SETUP_TOKEN"']),
-    `-d '${JSON.stringify(body)}'`,
+    `-d '${JSON.stringify(body).replaceAll("'", "'\\''")}'`,
   ];
-  return [`${empty} Register the first${isDemo ? ', who becomes the admin' : ''}:`, '', `  ${curl.join(' ')}`];
+  const notes = `${isDemo ? ', who becomes the admin' : ''}${isOpen ? '' : ' (fill in the email and password)'}`;
+  return [`${empty} Register the first${notes}:`, '', `  ${curl.join(' ')}`];
 }

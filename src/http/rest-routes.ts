@@ -9,7 +9,7 @@ import { DocumentEndpoints } from './endpoints/documents.js';
 import type { Endpoint } from './endpoints/endpoint.js';
 import { ProviderEndpoints } from './endpoints/providers.js';
 import { SignInEndpoints } from './endpoints/sign-in.js';
-import { describeEndpoint } from './openapi/describe.js';
+import { endpointDescriber } from './openapi/describe.js';
 import { parseQuery } from './query.js';
 import { sendError, sendJson } from './reply.js';
 import type { Route } from './route.js';
@@ -30,11 +30,12 @@ export class RestRoutes {
 
   routes(): Route[] {
     const { registry, settings } = this.runtime;
+    const describe = endpointDescriber(this.runtime);
     return [...registry.models.flatMap((model) => this.endpointsOf(model)), ...this.access.ofApp()].map((endpoint) => ({
       method: endpoint.method,
       path: settings.routes.api + endpoint.path,
       format: 'json',
-      decorators: describeEndpoint(this.runtime, endpoint),
+      decorators: describe(endpoint),
       handle: this.handler(endpoint),
     }));
   }

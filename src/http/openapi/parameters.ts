@@ -1,0 +1,50 @@
+import type { SchemaObject } from '@nestjs/swagger';
+import { allFields, type Model } from '../../config/model.js';
+import type { Settings } from '../../config/settings.js';
+import { idSchema } from './field-schemas.js';
+import type { Parameter, Subject } from './operation.js';
+import { FLAG, TEXT, WHOLE } from './schema.js';
+
+export function inQuery(name: string, schema: SchemaObject, description: string): Parameter {
+  return { name, in: 'query', required: false, schema, description };
+}
+
+export function inPath(name: string, schema: SchemaObject, description: string): Parameter {
+  return { name, in: 'path', required: true, schema, description };
+}
+
+export const idOf = (model: Model): Parameter => inPath('id', idSchema(model), `An id in \`${model.slug}\`.`);
+
+export const WHERE = inQuery(
+  'where',
+  TEXT,
+  'A filter as JSON, such as `{"id":{"exists":true}}`. Brackets work too: `where[id][exists]=true`. Operators: ' +
+    'equals, not_equals, in, not_in, all, exists, greater_than, greater_than_equal, less_than, less_than_equal, ' +
+    'like, not_like, contains; join them with `and` and `or`.',
+);
+
+export const paging = ({ limits }: Settings): Parameter[] => [
+  WHERE,
+  inQuery('sort', TEXT, 'Fields with commas between them. A leading `-` sorts downwards.'),
+  inQuery('limit', { ...WHOLE, minimum: 0, maximum: limits.limit }, 'Documents in a page. Default 10; 0 is all.'),
+  inQuery('page', { ...WHOLE, minimum: 1 }, 'Default 1.'),
+  inQuery('pagination', FLAG, `\`false\` gives all documents, if there are at most ${limits.limit}.`),
+];
+
+export function locales({ localization }: Settings): Parameter[] {
+  if (!localization) return [];
+  const { locales: codes, defaultLocale } = localization;
+  return [
+    inQuery('locale', { ...TEXT, enum: [...codes, 'all'] }, `Default \`${defaultLocale}\`.`),
+    inQuery('fallback-locale', { ...TEXT, enum: [...codes, 'none'] }, 'Used where `locale` has no value.'),
+  ];
+}
+
+/** What shapes the documents of a reply. `depth` is listed only where there is something to populate. */
+export function shaping({ model, settings }: Subject, defaultDepth = 2): Parameter[] {
+  const maximum = settings.limits.depth;
+  const description = `Levels of relationships to populate. Default ${Math.min(defaultDepth, maximum)}.`;
+  const hasRelationships = allFields(model.fields).some(({ target, unlisted }) => target && !unlisted);
+  const depth = inQuery('depth', { ...WHOLE, minimum: 0, maximum }, description);
+  return [...(hasRelationships ? [depth] : []), ...locales(settings)];
+}
