@@ -1,6 +1,7 @@
 import type { Pool, PoolClient, QueryConfig, QueryResult } from 'pg';
-import { AuthError } from '../errors.js';
+import { AuthError, ConfigError } from '../errors.js';
 import type { Row } from './sql.js';
+import { endStalledConnects } from './stalled-connects.js';
 
 /** The fields of an error that Postgres itself sent. */
 export interface PostgresError extends Error {
@@ -16,6 +17,12 @@ export const isPostgresError = (error: unknown): error is PostgresError =>
 
 /** Connection faults, lack of resources, shutdown, and a standby that cannot write. */
 const OUTAGE_CODE = /^(08|53|57|58|25006|25P03)/;
+
+/** A prepared statement that is missing, or there already. */
+const POOLER_CODE = /^(26000|42P05)$/;
+const POOLER_FIX =
+  'Postgres lost track of a prepared statement, as happens behind a pooler in transaction mode. ' +
+  'Set "database.preparedStatements" to false (for the command, DATABASE_PREPARED_STATEMENTS=false).';
 
 function unavailable(cause: unknown): AuthError {
   return Object.assign(new AuthError('DATABASE_UNAVAILABLE', undefined, { retryAfterSeconds: 1 }), { cause });
@@ -59,6 +66,7 @@ export class Connection {
       });
       return new Connection(client, timeoutMs);
     } catch (error) {
+      endStalledConnects(pool, timeoutMs);
       throw unavailable(error);
     }
   }
@@ -79,6 +87,7 @@ export class Connection {
     try {
       return await within(this.timeoutMs, this.client.query<Row>(query));
     } catch (error) {
+      if (query.name && isPostgresError(error) && POOLER_CODE.test(error.code)) throw new ConfigError(POOLER_FIX);
       if (isPostgresError(error) && !OUTAGE_CODE.test(error.code)) throw error;
       this.fault = error;
       throw unavailable(error);

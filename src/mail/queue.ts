@@ -19,8 +19,14 @@ export interface FetchedJob {
 /** A job that is still out after this long belonged to a process that died, and is given out again. */
 export const JOB_SECONDS = 60;
 
+/** pg-boss never rolls these back, so one that failed would leave a connection of the host's pool unusable. */
+const OWN_TRANSACTION = /^\s*BEGIN;(.*)COMMIT;\s*$/s;
+
 const executor = (db: Queryable): PgBoss.Db => ({
-  executeSql: async (text, values) => ({ rows: await db.query(text, values) }),
+  async executeSql(text, values) {
+    const body = OWN_TRANSACTION.exec(text)?.[1];
+    return { rows: await (body ? inTransaction(db, (inner) => inner.query(body)) : db.query(text, values)) };
+  },
 });
 
 /** pg-boss on the host's pool. Its own workers and timers stay off, since they do not survive a Postgres outage. */
