@@ -24,11 +24,6 @@ export async function runImport(args: string[]): Promise<void> {
   const environment = await openEnvironment(given.config);
   let dataSource: DataSource | undefined;
   try {
-    const slugs = environment.collections.map(({ slug }) => slug);
-    if (!slugs.includes(given.collection)) {
-      const source = given.config ?? 'The demo, which is used without --config,';
-      throw new ImportError(`${source} has no collection "${given.collection}". It has: ${slugs.join(', ')}.`);
-    }
     dataSource = await connect(connectionOptions(environment));
     const runtime = await Runtime.open(dataSource, environment.options, environment);
     runtime.payloadFor = (): typeof NO_API => NO_API;
@@ -40,8 +35,14 @@ export async function runImport(args: string[]): Promise<void> {
 }
 
 async function importAndTell(runtime: Runtime, options: Arguments): Promise<void> {
+  const models = runtime.registry.models.filter(({ kind }) => kind === 'collection');
+  const model = models.find(({ slug }) => slug === options.collection);
+  if (!model) {
+    const source = options.config ?? 'The demo, which is used without --config,';
+    const slugs = models.map(({ slug }) => slug).join(', ');
+    throw new ImportError(`${source} has no collection "${options.collection}". It has: ${slugs}.`);
+  }
   const [report, progress] = [new Report(), new Progress()];
-  const model = runtime.registry.collection(options.collection);
   let outcome: { rows: number } | { failure: string };
   try {
     outcome = { rows: await importFile({ runtime, model, options, report, progress }) };
