@@ -9,6 +9,10 @@ import { ConfigError } from '../errors.js';
 import type { Call } from './call.js';
 import { decide, enforce } from './evaluate.js';
 
+/** TypeORM would take `::text` for the host's parameter `text`, and `from` for its property of that name. */
+const inCapitals = (sql: string): string =>
+  sql.replace(/('[^']*'|"[^"]*")|[^'"]+/g, (part, quoted?: string) => quoted ?? part.toUpperCase());
+
 /**
  * ANDs a rule's filter onto a query builder, in the one place that a later `where()` or `orWhere()` cannot reach.
  * The builder matches no row until the rule has answered, so a forgotten `await` fails closed.
@@ -18,7 +22,7 @@ export async function scopeQuery(
   ask: () => Promise<{ call: Call; model: Model; operation: Operation }>,
 ): Promise<void> {
   const map = query.expressionMap;
-  const tag = `nca_${randomBytes(6).toString('hex')}`;
+  const tag = `NCA_${randomBytes(6).toString('hex').toUpperCase()}`;
   const pending = `false /* ${tag} */`;
   const earlier = map.extraAppendedAndWhereCondition;
   map.extraAppendedAndWhereCondition = earlier ? `(${earlier}) and (${pending})` : pending;
@@ -34,7 +38,7 @@ export async function scopeQuery(
   const filter = enforce(await decide(call, model, operation));
   const statement = new Statement((position) => `:${tag}_${position}`);
   const alias = quote(map.aliasNamePrefixingEnabled ? mainAlias.name : tableName);
-  const sql = compileCondition(model, alias, filter, statement);
+  const sql = inCapitals(compileCondition(model, alias, filter, statement));
   statement.values.forEach((value, index) => query.setParameter(`${tag}_${index + 1}`, value));
   map.extraAppendedAndWhereCondition = map.extraAppendedAndWhereCondition.replace(pending, () => sql);
 }

@@ -21,6 +21,8 @@ export interface ColumnStore {
   encode(value: unknown): unknown;
   /** The host's transformer, for a value that is compared with the column. */
   transform?: (value: unknown) => unknown;
+  /** The type of what `transform` gives, which may not be the field's. */
+  transformedType?: ValueType;
 }
 
 /** A host's relation whose keys are in another table. */

@@ -4,7 +4,7 @@ import type { Model } from '../../config/model.js';
 import { Registry } from '../../config/registry.js';
 import type { ConfigFile } from '../../config/types/options.js';
 import { ConfigError } from '../../errors.js';
-import { CollectionSchema, generateEntity } from './entities.js';
+import { asGenerated, generateEntity } from './entities.js';
 import { typeormMigrations } from './migrations/index.js';
 
 type Entities = Extract<DataSourceOptions['entities'], unknown[]>;
@@ -24,12 +24,16 @@ export async function attachEntities(dataSource: DataSource, { models }: Registr
     throw new ConfigError("AuthModule needs an initialised TypeORM data source with type: 'postgres'.");
   }
   const hosts = Object.values(dataSource.options.entities ?? {});
-  const entities = [
-    ...new Set([...hosts.filter((item) => !(item instanceof CollectionSchema)), ...entitiesOf(models, false)]),
-  ];
+  if (dataSource.options.synchronize && hosts.some((item) => asGenerated(item)?.synchronize)) {
+    throw new ConfigError(
+      "With synchronize: true, the entities of typeormSchema() let TypeORM drop a changed field's column. " +
+        'Keep them to the data source of your migrations, and give the app autoLoadEntities: true.',
+    );
+  }
+  const entities = [...new Set([...hosts.filter((item) => !asGenerated(item)), ...entitiesOf(models, false)])];
   const entityMetadatas = await new ConnectionMetadataBuilder(dataSource).buildEntityMetadatas(entities);
   for (const { slug, entity } of models) {
-    const own = entityMetadatas.find((metadata) => metadata.target === slug);
+    const own = entityMetadatas.find((metadata) => asGenerated(metadata.target) && metadata.name === slug);
     const twin = entityMetadatas.find((metadata) => metadata !== own && metadata.tablePath === own?.tablePath);
     if (entity || !twin) continue;
     throw new ConfigError(

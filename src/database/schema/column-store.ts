@@ -20,6 +20,12 @@ export function valueTypeOf(driver: Driver, column: ColumnMetadata): ValueType {
   return VALUE_TYPES.find(([pattern]) => pattern.test(type))?.[1] ?? 'text';
 }
 
+/** The column's type, but a transformer may turn a fraction into the whole number that is stored. */
+export function looseTypeOf(driver: Driver, column: ColumnMetadata): ValueType {
+  const type = valueTypeOf(driver, column);
+  return column.transformer && (type === 'integer' || type === 'bigint') ? 'number' : type;
+}
+
 export const isListColumn = (column: ColumnMetadata): boolean => column.isArray || column.type === 'simple-array';
 
 function comparable(driver: Driver, column: ColumnMetadata): ColumnStore['comparable'] {
@@ -28,6 +34,8 @@ function comparable(driver: Driver, column: ColumnMetadata): ColumnStore['compar
   if (column.isArray) return (sql) => `to_jsonb(${sql})`;
   if (column.type === 'simple-json' || type === 'json') return (sql) => `${sql}::jsonb`;
   if (type === 'real') return (sql) => `${sql}::numeric`;
+  // Whatever the session's time zone, as a day given in a filter is UTC too.
+  if (type === 'date') return (sql) => `(${sql}::timestamp at time zone 'UTC')`;
   const needsCast = valueTypeOf(driver, column) === 'text' && !['text', 'character varying'].includes(type);
   return needsCast ? (sql) => `${sql}::text` : (sql) => sql;
 }
@@ -36,24 +44,30 @@ function comparable(driver: Driver, column: ColumnMetadata): ColumnStore['compar
 export function columnStore(driver: Driver, field: Field, column: ColumnMetadata, isHost: boolean): ColumnStore {
   const transformers = [column.transformer ?? []].flat();
   const isPlainDate = field.valueType === 'date' && !field.localized;
+  const itemToDocument = (value: unknown): unknown => {
+    if (value instanceof Date) return value.toJSON();
+    if (typeof value === 'bigint' || (typeof value === 'number' && field.valueType === 'bigint')) return String(value);
+    return field.type === 'number' && field.valueType !== 'bigint' && typeof value === 'string' ? Number(value) : value;
+  };
   const toDocument = (value: unknown): unknown => {
     if (isNil(value)) return isList(field) && !field.localized ? [] : null;
-    if (value instanceof Date) return field.secret && field.name === 'lockUntil' ? value.getTime() : value.toJSON();
-    return field.type === 'number' && field.valueType !== 'bigint' && typeof value === 'string' ? Number(value) : value;
+    if (value instanceof Date && field.secret && field.name === 'lockUntil') return value.getTime();
+    return isHost && field.hasMany && Array.isArray(value) ? value.map(itemToDocument) : itemToDocument(value);
   };
   const toEntity = (value: unknown): unknown => {
     if (!isPlainDate || typeof value !== 'string') return value;
     return column.type === 'date' ? value.slice(0, 10) : new Date(value);
   };
+  // A filter compares the parts of a list or of JSON, which are not what a transformer takes.
+  const isTransformed = transformers.length > 0 && !isList(field) && field.valueType !== 'json';
+  const transform = (value: unknown): unknown =>
+    transformers.reduce((result: unknown, transformer): unknown => transformer.to(result), toEntity(value));
   return {
     kind: 'column',
     column: column.databaseName,
     comparable: comparable(driver, column),
     decode: isHost ? (raw) => toDocument(driver.prepareHydratedValue(raw, column)) : toDocument,
     encode: (value): unknown => driver.preparePersistentValue(toEntity(value), column),
-    transform: transformers.length
-      ? (value) =>
-          transformers.reduce((result: unknown, transformer): unknown => transformer.to(result), toEntity(value))
-      : undefined,
+    ...(isTransformed && { transform, transformedType: looseTypeOf(driver, column) }),
   };
 }

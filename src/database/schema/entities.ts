@@ -1,105 +1,86 @@
-import { createHash } from 'node:crypto';
 import {
-  EntitySchema,
-  type EntitySchemaColumnOptions,
-  type EntitySchemaOptions,
+  Column,
+  type ColumnType,
+  CreateDateColumn,
+  Entity,
   getMetadataArgsStorage,
+  Index,
+  JoinColumn,
+  ManyToOne,
+  PrimaryGeneratedColumn,
+  UpdateDateColumn,
 } from 'typeorm';
 import { describeModel } from '../../config/collection.js';
-import { columnFields, type Field, isFlatGroup, isList, type Model, type Values } from '../../config/model.js';
+import { columnFields, type Field, isFlatGroup, type Model } from '../../config/model.js';
 import { snakeCase } from '../../config/names.js';
 import { ConfigError } from '../../errors.js';
+import { checkColumnNames, columnName, constraintName, isForeignKey, isJsonColumn } from './generated-names.js';
 
-const MAX_NAME_LENGTH = 63;
+/** A decorated class and no `EntitySchema`, since TypeORM cannot relate a host's classes to one of those. */
+export type GeneratedEntity = new () => object;
 
-/** An entity that the library made. */
-export class CollectionSchema extends EntitySchema<Values> {}
+const generated = new WeakMap<object, { synchronize: boolean }>();
 
-/** Lists, locales and free JSON live in one jsonb column each. */
-const isJsonColumn = (field: Field): boolean => field.localized === true || isList(field) || field.valueType === 'json';
+/** Gives `undefined` for anything but an entity that the library made. */
+export const asGenerated = (entity: unknown): { synchronize: boolean } | undefined => generated.get(entity as object);
 
-const isForeignKey = (field: Field): boolean => field.target !== undefined && !isJsonColumn(field);
-
-const columnName = (field: Field): string => snakeCase(field.path) + (isForeignKey(field) ? '_id' : '');
-
-function constraintName(model: Model, field: Field, suffix: string): string {
-  const name = `${snakeCase(model.slug)}_${columnName(field)}`.slice(0, MAX_NAME_LENGTH - 14);
-  // The digest keeps `a_b`.`c` apart from `a`.`b_c`, and long names apart once they are cut.
-  const digest = createHash('sha256')
-    .update(`${snakeCase(model.slug)} ${columnName(field)}`)
-    .digest('hex');
-  return `${name}_${digest.slice(0, 8)}_${suffix}`;
+function namedClass(name: string): GeneratedEntity {
+  // eslint-disable-next-line @typescript-eslint/no-extraneous-class -- decorators give it its members
+  return Object.defineProperty(class {}, 'name', { value: name });
 }
 
-/** What a host's entity needs in order to relate to a collection before the collection's config has been read. */
-export function placeholderEntity(slug: string, idType: 'integer' | 'uuid'): EntitySchemaOptions<Values> {
-  return {
-    name: slug,
-    tableName: snakeCase(slug),
-    synchronize: false,
-    columns: { id: { type: idType, primary: true } },
-  };
+/** `synchronize: false` shields the table from a host's `synchronize: true`, and hides it from migrations too. */
+export function emptyEntity(slug: string, synchronize: boolean): GeneratedEntity {
+  const entity = namedClass(slug);
+  Entity({ name: snakeCase(slug), synchronize })(entity);
+  generated.set(entity, { synchronize });
+  return entity;
 }
 
 /** All of a collection's own columns are nullable, so that adding or removing a field never blocks a write. */
-function columnOptions(model: Model, field: Field): EntitySchemaColumnOptions {
+function columnFor(model: Model, field: Field): PropertyDecorator {
   const name = columnName(field);
   if (field === model.id) {
-    const isUuid = field.valueType === 'uuid';
-    return { name, primary: true, type: isUuid ? 'uuid' : 'integer', generated: isUuid ? 'uuid' : 'increment' };
+    return field.valueType === 'uuid'
+      ? PrimaryGeneratedColumn('uuid', { name })
+      : PrimaryGeneratedColumn({ name, type: 'integer' });
   }
-  if (field.path === 'createdAt') return { name, type: 'timestamptz', precision: 3, createDate: true };
-  if (field.path === 'updatedAt') return { name, type: 'timestamptz', precision: 3, updateDate: true };
-  const types = { number: 'double precision', date: 'timestamptz', json: 'jsonb' } as const;
-  const valueType = isJsonColumn(field) ? 'json' : field.valueType;
-  const type = valueType === 'number' || valueType === 'date' || valueType === 'json' ? types[valueType] : valueType;
-  return { name, type, nullable: true, select: !field.secret };
+  if (field.path === 'createdAt') return CreateDateColumn({ name, type: 'timestamptz', precision: 3 });
+  if (field.path === 'updatedAt') return UpdateDateColumn({ name, type: 'timestamptz', precision: 3 });
+  const types: Partial<Record<string, ColumnType>> = { number: 'double precision', date: 'timestamptz' };
+  const type = isJsonColumn(field) ? 'jsonb' : (types[field.valueType] ?? field.valueType);
+  return Column({ name, type, nullable: true, select: !field.secret });
 }
 
-function levelOptions(model: Model, fields: Field[], name: string): EntitySchemaOptions<Values> {
-  const options: Required<Pick<EntitySchemaOptions<Values>, 'columns' | 'relations' | 'embeddeds'>> = {
-    columns: {},
-    relations: {},
-    embeddeds: {},
-  };
+function relationFor(model: Model, field: Field, { slug, entity }: Model): PropertyDecorator[] {
+  if (typeof entity === 'object') {
+    throw new ConfigError(
+      `${describeModel(model)}, field "${field.path}": TypeORM cannot relate a class to the EntitySchema of "${slug}". ` +
+        'Declare that entity as a class with @Entity().',
+    );
+  }
+  return [
+    ManyToOne(entity ? (): typeof entity => entity : slug, { onDelete: 'SET NULL' }),
+    JoinColumn({ name: columnName(field), foreignKeyConstraintName: constraintName(model, field, 'fkey') }),
+  ];
+}
+
+function decoratorsFor(model: Model, field: Field): PropertyDecorator[] {
+  if (field.target && isForeignKey(field)) return relationFor(model, field, field.target);
+  if (!isFlatGroup(field)) return [columnFor(model, field)];
+  const group = namedClass(field.name);
+  addProperties(group, model, field.fields);
+  return [Column(() => group, { prefix: false })];
+}
+
+function addProperties(holder: GeneratedEntity, model: Model, fields: Field[]): void {
   for (const field of fields) {
-    if (isFlatGroup(field)) {
-      const schema = new EntitySchema(levelOptions(model, field.fields, `${model.slug}.${field.path}`));
-      options.embeddeds[field.name] = { schema, prefix: false };
-    } else if (field.target && isForeignKey(field)) {
-      const { entity = field.target.slug } = field.target;
-      options.relations[field.name] = {
-        type: 'many-to-one',
-        target: typeof entity === 'object' ? entity.options.name : typeof entity === 'string' ? entity : () => entity,
-        onDelete: 'SET NULL',
-        joinColumn: { name: columnName(field), foreignKeyConstraintName: constraintName(model, field, 'fkey') },
-      };
-    } else {
-      options.columns[field.name] = columnOptions(model, field);
-    }
-  }
-  return { name, ...options };
-}
-
-function checkColumnNames(model: Model): void {
-  const taken = new Map<string, Field>();
-  for (const field of columnFields(model.fields)) {
-    const column = columnName(field);
-    const twin = taken.get(column);
-    if (twin || column.length > MAX_NAME_LENGTH) {
-      const fault = twin ? `is also that of "${twin.path}"` : `is longer than ${MAX_NAME_LENGTH} characters`;
-      throw new ConfigError(
-        `${describeModel(model)}, field "${field.path}": its column ${column} ${fault}. Rename it.`,
-      );
-    }
-    taken.set(column, field);
+    for (const decorate of decoratorsFor(model, field)) decorate(holder.prototype as object, field.name);
   }
 }
 
 function keyProperty({ entity }: Model): string | undefined {
-  if (!entity) return 'id';
-  if (typeof entity === 'object')
-    return Object.entries(entity.options.columns).find(([, column]) => column?.primary)?.[0];
+  if (typeof entity !== 'function') return undefined;
   return getMetadataArgsStorage().columns.find(
     ({ options, target }) =>
       options.primary && typeof target === 'function' && (target === entity || entity.prototype instanceof target),
@@ -113,18 +94,14 @@ function indexedProperties({ path, name, target }: Field): string[] {
   return target && path !== name ? [`${path}.${keyProperty(target) ?? 'id'}`] : [path];
 }
 
-/** `synchronize: false` shields the table from a host's `synchronize: true`, and hides it from migrations too. */
-export function generateEntity(model: Model, synchronize: boolean): CollectionSchema {
+export function generateEntity(model: Model, synchronize: boolean): GeneratedEntity {
   checkColumnNames(model);
-  const indices = columnFields(model.fields)
-    .filter((field) => !isJsonColumn(field) && (field.unique === true || field.index === true || isForeignKey(field)))
-    .map((field) => ({
-      name: constraintName(model, field, field.unique ? 'key' : 'idx'),
-      columns: indexedProperties(field),
-      unique: field.unique,
-    }));
-  const tableName = snakeCase(model.slug);
-  return new CollectionSchema(
-    Object.assign(levelOptions(model, model.fields, model.slug), { tableName, synchronize, indices }),
-  );
+  const entity = emptyEntity(model.slug, synchronize);
+  addProperties(entity, model, model.fields);
+  for (const field of columnFields(model.fields)) {
+    const { unique = false, index = false } = field;
+    if (isJsonColumn(field) || !(unique || index || isForeignKey(field))) continue;
+    Index(constraintName(model, field, unique ? 'key' : 'idx'), indexedProperties(field), { unique })(entity);
+  }
+  return entity;
 }

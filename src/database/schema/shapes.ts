@@ -1,8 +1,9 @@
 import type { QueryRunner } from 'typeorm';
 import { describeModel } from '../../config/collection.js';
-import { allFields, type Field, type Model } from '../../config/model.js';
-import { dataSourceOf, libraryTables } from './library-tables.js';
+import { allFields, type Field } from '../../config/model.js';
 import { literal } from '../sql.js';
+import { dataSourceOf, libraryTables } from './library-tables.js';
+import type { TablePlan } from './table-plan.js';
 
 interface Recorded {
   path: string;
@@ -16,25 +17,21 @@ function shapeOf({ type, valueType, relationTo, hasMany, localized }: Field): st
   return `${localized ? 'localized ' : ''}${hasMany ? 'list of ' : ''}${value}`;
 }
 
-/**
- * Finds changed types that the columns do not show, such as inside an array, by comparing with the last start.
- * `columnType` gives the type that a field's column has now, if it existed before this start.
- */
-export async function checkShapes(
-  runner: QueryRunner,
-  model: Model,
-  columnType: (field: Field) => { type: string; isNew: boolean } | undefined,
-): Promise<string[]> {
+/** Finds changed types that the columns do not show, such as inside an array, by comparing with the last start. */
+export async function checkShapes(runner: QueryRunner, { model, wanted, found }: TablePlan): Promise<string[]> {
   const { fields: table } = libraryTables(dataSourceOf(runner));
   const rows = (await runner.query(`select * from ${table} where slug = $1`, [model.slug])) as Recorded[];
   const recorded = new Map(rows.map((row) => [row.path, row]));
   const problems: string[] = [];
   const changes: Recorded[] = [];
   for (const field of allFields(model.fields)) {
-    const [before, column, shape] = [recorded.get(field.path), columnType(field), shapeOf(field)];
+    const [before, shape] = [recorded.get(field.path), shapeOf(field)];
     if (before?.shape === shape) continue;
-    const wasRetyped = before?.column_type && column && !column.isNew && column.type !== before.column_type;
-    if (!before || wasRetyped) {
+    const column = field.store && wanted.findColumnByName(field.store.column);
+    const wasRetyped =
+      before?.column_type && column && found?.findColumnByName(column.name) && column.type !== before.column_type;
+    // A table that is made afresh holds no old values.
+    if (!before || !found || wasRetyped) {
       changes.push({ path: field.path, shape, column_type: column?.type ?? null });
       continue;
     }

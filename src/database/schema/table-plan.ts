@@ -1,7 +1,7 @@
 import { type QueryRunner, Table, type TableColumn, TableForeignKey, type TableIndex } from 'typeorm';
 import { describeModel } from '../../config/collection.js';
-import { columnFields, type Model } from '../../config/model.js';
-import { quote } from '../sql.js';
+import { columnFields, fieldNamed, type Model } from '../../config/model.js';
+import { qualified, quote } from '../sql.js';
 import { metadataOf } from './attach.js';
 import { dataSourceOf } from './library-tables.js';
 
@@ -37,12 +37,17 @@ export async function planTables(runner: QueryRunner, models: Model[]): Promise<
     });
     const columns = wanted.columns.filter(({ name }) => !found?.findColumnByName(name));
     const plan: TablePlan = { model, wanted, found, columns, indices: [], foreignKeys: [], problems: [], warnings: [] };
-    if (model.entity) return plan;
+    if (model.entity) {
+      if (model.auth && found) requireUniqueEmail(plan, found);
+      return plan;
+    }
     plan.indices = wanted.indices.filter((index) => !hasIndex(found, index));
-    plan.foreignKeys = metadata.foreignKeys
-      .map((key) => TableForeignKey.create(key, dataSource.driver))
-      .filter((key) => !found?.foreignKeys.some((other) => sameColumns(key, other)));
-    if (found) compare(plan, found);
+    const keys = metadata.foreignKeys.map((key) => TableForeignKey.create(key, dataSource.driver));
+    plan.foreignKeys = keys.filter((key) => !found?.foreignKeys.some((other) => sameColumns(key, other)));
+    if (!found) return plan;
+    compareColumns(plan, found);
+    compareForeignKeys(plan, found, keys);
+    compareIndices(plan, found);
     return plan;
   });
 }
@@ -52,7 +57,18 @@ function hasIndex(table: Table | undefined, index: TableIndex): boolean {
   return [...others, ...(table?.uniques ?? [])].some((other) => sameColumns(index, other));
 }
 
-function compare({ model, wanted, problems, warnings }: TablePlan, found: Table): void {
+/** Only the database can keep two simultaneous sign-ups from taking one address. */
+function requireUniqueEmail({ model, problems }: TablePlan, found: Table): void {
+  const column = fieldNamed(model.fields, 'email')?.store?.column ?? 'email';
+  const uniques = [...found.uniques, ...found.indices.filter((index) => index.isUnique)];
+  if (uniques.some((other) => sameColumns(other, { columnNames: [column] }))) return;
+  const table = model.table.name;
+  problems.push(
+    `${describeModel(model)}: emails in ${table} are not unique. Migrate it: alter table ${table} add unique (${quote(column)});`,
+  );
+}
+
+function compareColumns({ model, wanted, problems }: TablePlan, found: Table): void {
   const [owner, table] = [describeModel(model), model.table.name];
   for (const column of found.columns) {
     const name = quote(column.name);
@@ -70,12 +86,28 @@ function compare({ model, wanted, problems, warnings }: TablePlan, found: Table)
       );
     }
   }
+}
+
+function compareForeignKeys({ model, problems }: TablePlan, found: Table, keys: TableForeignKey[]): void {
+  const targetOf = (key: TableForeignKey): string => key.referencedTableName.replace(/.*\./, '');
+  for (const old of found.foreignKeys) {
+    const key = keys.find((other) => sameColumns(old, other));
+    if (!key || targetOf(key) === targetOf(old)) continue;
+    problems.push(
+      `${describeModel(model)}: ${old.columnNames.join()} holds ids of ${targetOf(old)}, but its field now relates to ` +
+        `${targetOf(key)}. Give the field a new name, or change its values after you run: ` +
+        `alter table ${model.table.name} drop constraint ${quote(old.name ?? '')};`,
+    );
+  }
+}
+
+function compareIndices({ model, wanted, warnings }: TablePlan, found: Table): void {
   for (const index of found.indices) {
     const isOurs = index.isUnique && /_[\da-f]{8}_key$/.test(index.name ?? '');
     const isWanted = wanted.indices.some((other) => other.isUnique && sameColumns(index, other));
     if (isOurs && !isWanted && index.columnNames.every((name) => wanted.findColumnByName(name))) {
       warnings.push(
-        `${owner}: ${index.columnNames.join()} is still unique. To allow repeats, run: drop index ${quote(index.name ?? '')};`,
+        `${describeModel(model)}: ${index.columnNames.join()} is still unique. To allow repeats, run: drop index ${qualified(wanted.schema, index.name ?? '')};`,
       );
     }
   }

@@ -116,8 +116,8 @@ function compare(place: Value, field: Field, { path, comparison, statement }: Te
     const patterns = parts.map((part) => `%${part.replace(/[\\%_]/g, '\\$&')}%`);
     return `${scalar(value, 'text')} ilike all(${statement.bind(patterns)}::text[])`;
   }
-  const { type } = comparison;
-  const transform = (field.store?.kind === 'column' && field.store.transform) || ((item: unknown): unknown => item);
+  const store = field.store?.kind === 'column' ? field.store : undefined;
+  const { transform = (item: unknown): unknown => item, transformedType: type = comparison.type } = store ?? {};
   const bind = (item: unknown): string => `${statement.bind(item)}::${SQL_TYPES[type]}`;
   const left =
     field.type === 'json' && type === 'number'

@@ -1,10 +1,10 @@
 import type { MigrationInterface, QueryRunner } from 'typeorm';
-import { dataSourceOf, libraryTables } from '../library-tables.js';
+import { dataSourceOf, type LibraryTables, libraryTables } from '../library-tables.js';
 import { accounts } from './001-accounts.js';
 import { mailQueue } from './002-mail-queue.js';
 
 /** Append only: a released migration is never edited. */
-const MIGRATIONS = [accounts, mailQueue];
+const MIGRATIONS: ((tables: LibraryTables, runner: QueryRunner) => string | Promise<string>)[] = [accounts, mailQueue];
 
 /** TypeORM orders migrations by the time in their names. Ours come before any of the host's. */
 const TYPEORM_EPOCH = 1_000_000_000_000;
@@ -31,7 +31,7 @@ export async function migrateLibrary(runner: QueryRunner, upTo = MIGRATIONS.leng
   }
   for (const [index, migration] of MIGRATIONS.entries()) {
     if (index < current || index >= upTo) continue;
-    await runner.query(migration(tables));
+    await runner.query(await migration(tables, runner));
     await runner.query(`insert into ${tables.migrations} (version) values ($1)`, [index + 1]);
   }
 }
