@@ -8,6 +8,7 @@ import {
   ValidateBy,
   validateSync,
 } from 'class-validator';
+import { MAX_PASSWORD } from '../config/auth.js';
 import type { Model } from '../config/model.js';
 import { isStorableText, normaliseEmail } from '../config/values.js';
 import { REQUIRED } from '../documents/field-values.js';
@@ -28,9 +29,6 @@ function Text(maxLength: number): PropertyDecorator {
     for (const check of checks) check(target, key);
   };
 }
-
-/** Above any `password.maxLength` in use: a password from another system must still sign in. */
-const MAX_PASSWORD = 4096;
 
 // Each property starts as a value, so that `parseInput` can list the keys that an input takes.
 export class EmailInput {
@@ -68,7 +66,8 @@ export class ApiKeyInput {
 export function parseInput<Input extends object>(model: Model, Shape: new () => Input, given: unknown): Input {
   const data = dataOf(given ?? {});
   const input = new Shape();
-  for (const key of Object.keys(input)) {
+  const keys = Object.keys(input);
+  for (const key of keys) {
     const value = key === 'email' && typeof data.email === 'string' ? normaliseEmail(data.email) : data[key];
     Object.assign(input, { [key]: value === '' || value === null ? undefined : value });
   }
@@ -76,6 +75,7 @@ export function parseInput<Input extends object>(model: Model, Shape: new () => 
     path: property,
     message: Object.values(constraints)[0] ?? REQUIRED,
   }));
+  problems.sort((a, b) => keys.indexOf(a.path) - keys.indexOf(b.path));
   if (problems.length > 0) throw validationError(model.slug, problems);
   return input;
 }

@@ -23,7 +23,7 @@ import { Sessions } from '../credentials/sessions.js';
 import { randomToken } from '../credentials/tokens.js';
 import { runHooks } from '../documents/hooks.js';
 import { depthOf, wholeNumber } from '../documents/options.js';
-import { AuthError, validationError } from '../errors.js';
+import { AuthError, describeError, hasCode, validationError } from '../errors.js';
 import { AccountMail } from '../mail/account-mail.js';
 import { EmailInput, parseInput, TokenInput } from './inputs.js';
 import { requireFeature } from './requirements.js';
@@ -143,11 +143,18 @@ export class Recovery {
     const { email } = parseInput(model, EmailInput, data);
     await this.limiter.count(outer, 'mail', model, email);
     const evenTime = outer.trusted ? undefined : sleep(EVEN_REPLY_MS);
-    const result = await outer.transaction(async (call) => {
-      const account = await findAccount(call, model, byEmail(model, email), true);
-      return account && work(call, account, email);
-    });
-    await evenTime;
-    return result;
+    try {
+      return await outer.transaction(async (call) => {
+        const account = await findAccount(call, model, byEmail(model, email), true);
+        return account && work(call, account, email);
+      });
+    } catch (error) {
+      if (outer.trusted || hasCode(error, 'DATABASE_UNAVAILABLE')) throw error;
+      // Generators and hooks run for a known address only, so their errors would show which ones are known.
+      outer.runtime.logger.error(`No link was sent to a user of ${model.slug}: ${describeError(error)}`);
+      return undefined;
+    } finally {
+      await evenTime;
+    }
   }
 }

@@ -5,6 +5,9 @@ import type { AuthSettings, Field } from './model.js';
 import type { AuthConfig } from './types/auth.js';
 import { asObject, isObject } from './values.js';
 
+/** What a login takes, whatever `password.maxLength` is: a password from another system must still sign in. */
+export const MAX_PASSWORD = 4096;
+
 const DAY_SECONDS = 86_400;
 const GENERATORS = check.each(['generateEmailHTML', 'generateEmailSubject'], check.func);
 
@@ -24,7 +27,7 @@ export const AUTH_SHAPE: check.Shape = {
   }),
   strategies: check.list,
   password: check.object({
-    ...check.each(['minLength', 'maxLength'], check.whole(1)),
+    ...check.each(['minLength', 'maxLength'], check.whole(1, MAX_PASSWORD)),
     refuseCommon: check.flag,
     validate: check.func,
   }),

@@ -102,6 +102,9 @@ function normaliseField(where: string, config: FieldConfig, place: Place): Field
   if (unique && (place.inJson || field.localized || field.hasMany || field.valueType === 'json')) {
     throw new ConfigError(`${where}: "unique" needs one plain value, outside arrays and locales. Remove "unique".`);
   }
+  if ((field.min ?? -Infinity) > (field.max ?? Infinity)) {
+    throw new ConfigError(`${where}: its minimum is above its maximum, so no value fits. Lower it.`);
+  }
   checkDefault(where, field);
   return field;
 }
