@@ -97,7 +97,11 @@ function normaliseField(where: string, config: FieldConfig, place: Place): Field
     min: loose.min ?? loose.minLength ?? loose.minRows,
     max: loose.max ?? loose.maxLength ?? loose.maxRows,
   });
-  if ('options' in config) field.options = config.options.map((item) => (typeof item === 'string' ? item : item.value));
+  if ('options' in config) {
+    const options = config.options.map((item) => (typeof item === 'string' ? { value: item, label: item } : item));
+    field.options = options.map(({ value }) => value);
+    field.optionLabels = options.map(({ value, label }) => (typeof label === 'string' ? label : value));
+  }
   if ('fields' in config) field.fields = normaliseChildren(field, config.fields, place);
   if (unique && (place.inJson || field.localized || field.hasMany || field.valueType === 'json')) {
     throw new ConfigError(`${where}: "unique" needs one plain value, outside arrays and locales. Remove "unique".`);

@@ -51,6 +51,8 @@ export interface Field {
   localized?: boolean;
   hasMany?: boolean;
   options?: string[];
+  /** What a form shows for each of `options`. */
+  optionLabels?: string[];
   /** Bounds on a number, on a text's length or on an array's rows. */
   min?: number;
   max?: number;
