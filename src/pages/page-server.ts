@@ -4,7 +4,7 @@ import { isAdmin } from '../access/evaluate.js';
 import { Runtime } from '../access/runtime.js';
 import { Callers } from '../accounts/callers.js';
 import { Cookies } from '../credentials/cookies.js';
-import { AuthError, queryError } from '../errors.js';
+import { AuthError } from '../errors.js';
 import { BodyReader } from '../http/body.js';
 import { parseQuery } from '../http/query.js';
 import { failureOf, sendRedirect } from '../http/reply.js';
@@ -67,19 +67,16 @@ export class PageServer {
     if (this.cookies.isForeignWrite(req)) {
       throw new AuthError('FORBIDDEN', `This form was sent from another site. Open it at ${settings.serverURL}.`);
     }
-    const query = this.queryOf(req);
+    const given = parseQuery(req.url, settings.limits);
+    // Mail services add parameters of their own to links, so one that is not plain text is ignored.
+    const query = Object.fromEntries(
+      Object.entries(given).filter((entry): entry is [string, string] => typeof entry[1] === 'string'),
+    );
     const body = req.method === 'POST' ? await this.bodies.read(req, res, 'form') : {};
-    const picked = registry.auth(query.collection ?? registry.authModels[0]?.slug);
+    const picked = registry.auth(given.collection ?? registry.authModels[0]?.slug);
     const call = await this.callers.forRequest(req, picked);
-    const own = page.needsUser && query.collection === undefined ? call.identity?.model : undefined;
+    const own = page.needsUser && given.collection === undefined ? call.identity?.model : undefined;
     return new Visit({ page, call, model: own ?? picked, res, query, body, token: String(req.params.token ?? '') });
-  }
-
-  private queryOf(req: Request): Visit['query'] {
-    const query = parseQuery(req.url, this.runtime.settings.limits);
-    const odd = Object.keys(query).find((name) => typeof query[name] !== 'string');
-    if (odd !== undefined) throw queryError(odd, 'Each part of the address must be given once, as plain text.');
-    return query as Visit['query'];
   }
 
   private async answer(visit: Visit, isPost: boolean): Promise<Reply> {

@@ -3,6 +3,7 @@ import { isAdmin } from '../access/evaluate.js';
 import { AccountSessions } from '../accounts/account-sessions.js';
 import { Login } from '../accounts/login.js';
 import { SecondFactorRequired, SignIn, TICKET_SECONDS, TICKET_STEP } from '../accounts/sign-in.js';
+import type { AuthModel } from '../config/model.js';
 import { Cookies } from '../credentials/cookies.js';
 import { Strategies } from '../credentials/strategies.js';
 import { AuthError, ERROR_CODES } from '../errors.js';
@@ -19,6 +20,12 @@ function errorInQuery({ query }: Visit): AuthError | undefined {
   return code && new AuthError(code);
 }
 
+/** The collection of the browser's user, unless the address asks for another. */
+function signedInTo({ call, model, query }: Visit): AuthModel | undefined {
+  const own = call.identity?.model;
+  return own === model || query.collection === undefined ? own : undefined;
+}
+
 function codeScreen(visit: Visit): Screen {
   const form = visit.form('login/code');
   const input = codeInput(form, 'From your authenticator app, or one of your recovery codes.');
@@ -29,8 +36,9 @@ function codeScreen(visit: Visit): Screen {
 }
 
 function logoutScreen(visit: Visit): Reply {
-  if (!visit.call.identity) return visit.href('login');
-  const href = visit.href('logout', {}, visit.call.identity.model);
+  const model = signedInTo(visit);
+  if (!model) return visit.href('login');
+  const href = visit.href('logout', {}, model);
   return {
     title: 'Sign out',
     body: [
@@ -62,11 +70,8 @@ export class SignInPages {
   }
 
   private async start(visit: Visit): Promise<string> {
-    const { call, model, query } = visit;
-    const own = call.identity?.model;
-    if (own && (own === model || query.collection === undefined)) {
-      return visit.href((await isAdmin(call)) ? 'access' : 'account', {}, own);
-    }
+    const own = signedInTo(visit);
+    if (own) return visit.href((await isAdmin(visit.call)) ? 'access' : 'account', {}, own);
     return visit.href((await this.signUp.offer(visit)) === 'first-user' ? 'sign-up' : 'login');
   }
 
@@ -83,6 +88,7 @@ export class SignInPages {
     return {
       title: 'Sign in',
       body: [
+        visit.collectionQuery() && markup`<p class="muted">For ${model.plural}</p>`,
         local ? form.post(visit.href('login'), inputs(), 'Sign in') : form.alert(),
         local && providers.length > 0 && markup`<p class="or">or</p>`,
         providers,
@@ -129,7 +135,7 @@ export class SignInPages {
 
   private async logout(visit: Visit): Promise<string> {
     const { call, res, body } = visit;
-    const model = call.identity?.model;
+    const model = signedInTo(visit);
     // Without a session, "everywhere" would end nothing, and must not be reported as done.
     if (!model) return visit.href('login', body.everywhere ? { error: 'UNAUTHENTICATED' } : {});
     await this.sessions.logout(call, model, body.everywhere === 'true');

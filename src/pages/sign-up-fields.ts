@@ -15,7 +15,7 @@ const isRequired = (field: Field): boolean => field.required === true && field.d
 
 /** Rows need a script to edit, and a newcomer is asked for ids and JSON only where the account needs them. */
 function fitsForm(field: Field): boolean {
-  if (field.writers ?? field.unlisted ?? (field.type === 'array' || field.path === 'email')) return false;
+  if (field.writers || field.unlisted || field.type === 'array' || field.path === 'email') return false;
   return field.type === 'json' || field.type === 'relationship' ? isRequired(field) : true;
 }
 
@@ -59,7 +59,7 @@ export function fieldInput(form: Form, field: Field): Content {
   if (type === 'checkbox') return form.checkbox({ name, label });
   const required = isRequired(field);
   const control = { name, label: field.required ? label : `${label} (optional)` };
-  const options = field.options?.map((value): Option => [value, value]);
+  const options = field.options?.map((value, at): Option => [value, field.optionLabels?.[at] ?? value]);
   if (options && hasMany) return form.checkboxes(control, [{ options }]);
   if (options) return form.select(control, [['', 'Choose…'], ...options], { required });
   if (hasMany) return form.textarea({ ...control, hint: 'One on each line.' }, { required });

@@ -99,6 +99,7 @@ describeInBrowser('the access explorer', () => {
       'Denied',
       '',
     ]);
+    expect(await cells(tab, 'Permissions', 'Users')).toContain('Only where it is their own record');
     expect(await cells(tab, 'Field rules', 'Role')).toEqual(['Withheld', 'Allowed', 'Withheld']);
     await press(tab, /^A visitor/, 'link');
     expect(await cells(tab, 'Permissions', 'Settings')).toEqual(['', 'Allowed', 'Denied', '', '']);

@@ -59,7 +59,7 @@ describe('links', () => {
     const data = { email: 'unverified@example.test', password: PASSWORD };
     await submit(app, '/admin/sign-up', data);
     const path = new URL((await app.mail.next(data.email)).link).pathname;
-    expect((await app.get(path)).status).toBe(200);
+    expect((await app.get(`${path}?tracker=1&tracker=2`)).status).toBe(200);
     expect((await submit(app, '/admin/login', data)).status).toBe(403);
     const replies = await Promise.all([1, 2, 3].map(() => submit(app, path)));
     expect(replies.map(({ status }) => status).sort()).toEqual([303, 403, 403]);
@@ -91,7 +91,7 @@ describe('bad input', () => {
     ['a missing field', '/admin/login', '', 400],
     ['a repeated field', '/admin/login', 'email=a&email=b&password=c', 400],
     ['a NUL byte', '/admin/sign-up', 'email=a%00', 400],
-    ['a repeated parameter', '/admin/login?collection=a&collection=b', '', 400],
+    ['two collections at once', '/admin/login?collection=users&collection=posts', '', 404],
     ['a collection without accounts', '/admin/login?collection=posts', '', 404],
     ['a token with a NUL byte', '/admin/verify/a%00', '', 403],
     ['a code with no sign-in before it', '/admin/login/code', 'code=123456', 401],

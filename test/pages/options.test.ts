@@ -79,7 +79,7 @@ describe('several collections', () => {
     { name: 'news', type: 'checkbox', defaultValue: true },
     { name: 'topics', type: 'select', hasMany: true, options: ['cats', 'dogs', 'fish'] },
     { name: 'aliases', type: 'text', hasMany: true },
-    { name: 'plan', type: 'radio', options: ['free', 'paid'], defaultValue: 'free' },
+    { name: 'plan', type: 'radio', options: [{ value: 'free', label: 'Free plan' }, 'paid'], defaultValue: 'free' },
     { name: 'googleId', type: 'text', hidden: true },
     {
       name: 'address',
@@ -116,6 +116,12 @@ describe('several collections', () => {
     );
   });
 
+  it("does not sign out another collection's user in place of one whose session has ended", async () => {
+    const reply = await submit(app, '/admin/logout?collection=customers', { everywhere: 'true' }, staff);
+    expect(location(reply)).toBe('/admin/login?collection=customers&error=UNAUTHENTICATED');
+    expect((await app.get('/admin/account', staff.token)).status).toBe(200);
+  });
+
   it('finds the collection of a link', async () => {
     const { email } = await app.user({ age: 30, address: { city: 'Oslo' } }, 'customers');
     await submit(app, '/admin/forgot?collection=customers', { email });
@@ -148,7 +154,7 @@ describe('several collections', () => {
       'plan',
       'address.city',
     ]);
-    expect(form.text).toContain('<option value="free" selected>');
+    expect(form.text).toContain('<option value="free" selected>Free plan<');
     const refused = await submit(app, path, { ...first, age: '3' });
     expect(refused.status).toBe(400);
     expect(refused.text).toContain('id="sign-up-age-note" class="problem">This value must be at least 18.');

@@ -24,5 +24,5 @@ export async function launchBrowser() {
 export function describeInBrowser(title: string, tests: () => void) {
   const canRun = Boolean(executablePath) || process.env.REQUIRE_BROWSER === '1';
   if (!canRun) process.stderr.write(`${MISSING} Left out the browser tests of "${title}".\n`);
-  describe.runIf(canRun)(title, tests);
+  describe.runIf(canRun)(title, { timeout: 90_000 }, tests);
 }

@@ -4,6 +4,7 @@ import type { User } from '../../config/types/request.js';
 import { asList, asObject, convertValue, idOf, isNil } from '../../config/values.js';
 
 const NOTHING = 'nothing matches';
+const THIS_USER = 'this user';
 
 const VERBS: Record<Exclude<Operator, 'exists'>, [plain: string, forList?: string, forDate?: string]> = {
   equals: ['is', 'includes'],
@@ -25,6 +26,7 @@ interface Subject {
   field?: Field;
   /** The collection whose ids the path holds. */
   idsOf?: Model;
+  isOwnId: boolean;
 }
 
 /** Text that joins several parts needs brackets inside another join. */
@@ -43,7 +45,7 @@ function subjectOf(model: Model, path: string): Subject {
     labels.push(field?.label ?? name);
     fields = field?.target?.fields ?? field?.fields ?? [];
   }
-  return { name: labels.join(' › '), field, idsOf: field === owner.id ? owner : field?.target };
+  return { name: labels.join(' › '), field, idsOf: field === owner.id ? owner : field?.target, isOwnId: path === 'id' };
 }
 
 function valueInWords({ idsOf }: Subject, given: unknown, user?: User): string {
@@ -52,7 +54,7 @@ function valueInWords({ idsOf }: Subject, given: unknown, user?: User): string {
   if (isNil(value)) return 'a missing value';
   if (typeof value !== 'string' && typeof value !== 'number' && typeof value !== 'bigint') return JSON.stringify(value);
   if (!idsOf) return typeof value === 'string' ? `“${value}”` : String(value);
-  return idsOf.slug === user?.collection && String(value) === String(user.id) ? 'this user' : `#${String(value)}`;
+  return idsOf.slug === user?.collection && String(value) === String(user.id) ? THIS_USER : `#${String(value)}`;
 }
 
 function testInWords(subject: Subject, operator: Operator, value: unknown, user?: User): string {
@@ -62,6 +64,7 @@ function testInWords(subject: Subject, operator: Operator, value: unknown, user?
   const [plain, forList, forDate] = VERBS[operator];
   const verb = (field && isList(field) ? forList : field?.type === 'date' ? forDate : undefined) ?? plain;
   const values = [value].flat().map((item) => valueInWords(subject, item, user));
+  if (subject.isOwnId && operator === 'equals' && values[0] === THIS_USER) return 'it is their own record';
   return `${name} ${verb} ${values.join(', ') || 'an empty list'}`;
 }
 

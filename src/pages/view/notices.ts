@@ -1,8 +1,8 @@
 const NOTICES = {
   'signed-out': 'You are signed out.',
   'signed-up': 'Your account is ready. Sign in to use it.',
-  'verify-first': 'Your account is made. Follow the link that we sent to your email address, then sign in.',
-  'first-user': 'The first user is made, and you are signed in.',
+  'verify-first': 'Your account is created. Follow the link that we sent to your email address, then sign in.',
+  'first-user': 'The first user is created, and you are signed in.',
   'reset-sent': 'If an account has that address, a link to choose a new password is on its way.',
   'verify-sent': 'If that address still needs verifying, a new link is on its way.',
   verified: 'Your email address is verified.',

@@ -18,7 +18,7 @@ export const STYLES = `
 * { box-sizing: border-box; }
 body { margin: 0; background: var(--background); color: var(--text); font: 0.9375rem/1.5 var(--font); overflow-wrap: anywhere; }
 h1, h2, h3, p, ul, ol { margin: 0; }
-h1 { font-size: 1.5rem; line-height: 1.25; letter-spacing: -0.01em; }
+h1 { font-size: 1.5rem; line-height: 1.25; letter-spacing: -0.01em; text-wrap: balance; }
 h2 { font-size: 1.0625rem; }
 h3 { font-size: 1em; }
 a { color: var(--accent); text-underline-offset: 0.2em; }
@@ -41,8 +41,7 @@ nav a[aria-current], .people a[aria-current] { color: var(--accent); background:
 .card.narrow { padding: clamp(1.25rem, 5vw, 2rem); }
 .stack, form { display: flex; flex-direction: column; gap: 1rem; min-width: 0; }
 .split { display: grid; grid-template-columns: 19rem minmax(0, 1fr); gap: 1rem 3rem; padding-block: 1.5rem; }
-.split .stack > form { max-width: 28rem; }
-.split .stack > form:has(.choices) { max-width: 38rem; }
+.split .stack > form { max-width: 32rem; }
 .links { display: flex; flex-wrap: wrap; justify-content: space-between; gap: 0.5rem 1rem; padding-top: 1rem; border-top: 1px solid var(--border); }
 .or { display: flex; align-items: center; gap: 0.75rem; color: var(--muted); }
 .or::before, .or::after { content: ''; flex: 1; border-top: 1px solid var(--border); }
@@ -107,6 +106,9 @@ td p { margin-top: 0.25rem; font-size: 0.8125rem; line-height: 1.4; }
   .wide .card { padding: 1rem; }
   header nav { order: 1; flex-basis: 100%; }
   .viewer span, thead, td:empty { display: none; }
+  #why .field { flex-basis: 100%; }
+  #why button { margin-top: 0.25rem; }
+  .choices { column-gap: 0.75rem; }
   .choices > span { flex-basis: 100%; margin-top: 0.25rem; }
   tbody tr, tbody th { display: block; padding: 0.4rem 0; }
   td { display: grid; grid-template-columns: 4.5rem minmax(0, 1fr); justify-items: start; padding: 0.2rem 0; }
