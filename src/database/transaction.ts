@@ -3,11 +3,14 @@ import type { Row } from './sql.js';
 
 /**
  * A transaction, or a savepoint when its parent is one. It takes a connection only at its first statement, so a
- * password can be hashed inside it without holding one. Statements that arrive after its end go to the parent.
+ * password can be hashed inside it without holding one. Work that arrives after its end, because the host's code did
+ * not await it, shares its outcome: after a commit it goes to the parent, and after a rollback it is undone as well.
  */
 export class Transaction implements Queryable {
   private lease?: Promise<Lease>;
-  private ended = false;
+  /** Set from the moment that it starts to end. Gives whether it was committed. */
+  private outcome?: Promise<boolean>;
+  private committed = false;
   private lastChild: Promise<void> = Promise.resolve();
   private readonly tasks: (() => void)[] = [];
 
@@ -18,20 +21,21 @@ export class Transaction implements Queryable {
   ) {}
 
   async query<T = Row>(text: string, values?: unknown[], prepare?: boolean): Promise<T[]> {
-    if (this.ended || (this.onFirstWrite && !this.lease)) return this.parent.query(text, values, prepare);
+    if (this.outcome && !(await this.outcome)) return inTransaction(this, (db) => db.query(text, values, prepare));
+    if (this.committed || (this.onFirstWrite && !this.lease)) return this.parent.query(text, values, prepare);
     // Sent while a child is open, the statement would be undone with that child.
     await this.lastChild;
     return (await (await this.open()).query(text, values, prepare)) as T[];
   }
 
   afterCommit(task: () => void): void {
-    if (this.ended) this.parent.afterCommit(task);
+    if (this.committed) this.parent.afterCommit(task);
     else this.tasks.push(task);
   }
 
   /** Children take turns, since savepoints on one connection cannot overlap. */
   async lend(): Promise<Lease> {
-    if (this.ended) return this.parent.lend();
+    if (this.outcome) return this.lendLate(await this.outcome);
     const turn = this.lastChild;
     let done!: () => void;
     this.lastChild = new Promise((resolve) => (done = resolve));
@@ -51,9 +55,8 @@ export class Transaction implements Queryable {
     }
   }
 
-  async commit(): Promise<void> {
-    await this.end(true);
-    for (const task of this.tasks) this.parent.afterCommit(task);
+  commit(): Promise<void> {
+    return this.end(true);
   }
 
   /** Never throws: a connection that cannot roll back is discarded, which has the same effect. */
@@ -65,11 +68,30 @@ export class Transaction implements Queryable {
     return (this.lease ??= this.parent.lend());
   }
 
+  /** Late work is not refused: the rejection of a call that nobody awaits would end the process. */
+  private async lendLate(keep: boolean): Promise<Lease> {
+    const lease = await this.parent.lend();
+    return {
+      query: (text, values, prepare) => lease.query(text, values, prepare),
+      finish: (commit) => lease.finish(commit && keep),
+    };
+  }
+
   private async end(commit: boolean): Promise<void> {
-    if (this.ended) return;
-    this.ended = true;
+    if (this.outcome) return;
+    const finished = this.finish(commit);
+    this.outcome = finished.then(
+      () => commit,
+      () => false,
+    );
+    await finished;
+    if (commit) for (const task of this.tasks) this.parent.afterCommit(task);
+  }
+
+  private async finish(commit: boolean): Promise<void> {
     await this.lastChild;
     await (await this.lease)?.finish(commit);
+    this.committed = commit;
   }
 }
 
