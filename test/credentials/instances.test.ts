@@ -1,12 +1,24 @@
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { eventually } from '../support/http.js';
-import * as help from './support.js';
-
-const { codeOf, CONFIRMED, keyOwner, login, makeKey, start, tally, times, users, whoIs, withTotp } = help;
+import {
+  codeOf,
+  CONFIRMED,
+  keyOwner,
+  login,
+  makeKey,
+  start,
+  startProvider,
+  tally,
+  times,
+  tokenOf,
+  users,
+  whoIs,
+  withTotp,
+} from './support.js';
 
 let a, b, admin, provider, setup;
 beforeAll(async () => {
-  provider = await help.startProvider();
+  provider = await startProvider();
   setup = { collections: [users({ strategies: [{ strategy: provider.google() }] })] };
   a = await start(setup);
   Object.assign(setup, { databaseUrl: a.databaseUrl, serverURL: a.url });
@@ -67,7 +79,7 @@ test('a code sent to both instances at once works once, and they share the locko
 test('a provider sign-in begun on one instance ends on the other', async () => {
   const { id } = await a.user({ googleId: 'g-1' });
   const { finish } = await provider.approve(a, 'g-1');
-  expect(await whoIs(a, help.tokenOf(await finish({ app: b })))).toBe(id);
+  expect(await whoIs(a, tokenOf(await finish({ app: b })))).toBe(id);
 });
 
 test('clean-up removes expired rows and old audit events, and keeps the rest', async () => {

@@ -1,7 +1,18 @@
 import { createHash, randomUUID } from 'node:crypto';
 import passport from 'passport';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { codeOf, errorOf, NEW_PASSWORD, start, startProvider, times, tokenOf, users, whoIs } from './support.js';
+import {
+  codeOf,
+  errorOf,
+  NEW_PASSWORD,
+  start,
+  startProvider,
+  times,
+  tokenOf,
+  users,
+  whoIs,
+  withTotp,
+} from './support.js';
 
 let provider, t, other;
 let beforeVerify = () => undefined;
@@ -193,6 +204,19 @@ test('a provider sign-in does not get round the second factor', async () => {
   // Starting again at the provider gives no fresh guesses.
   for (let guess = 0; guess < 5; guess++) await send('wrong', (await provider.signIn(t, user.googleId)).cookie);
   expect(errorOf(await provider.signIn(t, user.googleId))).toBe('ACCOUNT_LOCKED');
+});
+
+test('a sign-in that waits for its code ends after five minutes, and at a reset', async () => {
+  const googleId = randomUUID();
+  const user = await withTotp(t, { googleId });
+  const { cookie } = await provider.signIn(t, googleId);
+  const send = (code) => t.send('POST', '/api/users/totp/login', { body: { code }, headers: { cookie } });
+  expect((await send('wrong')).code).toBe('TOTP_INVALID');
+  vi.setSystemTime(Date.now() + 301_000);
+  expect((await send(user.recoveryCodes[0]).finally(() => vi.useRealTimers())).code).toBe('UNAUTHENTICATED');
+  const { token } = await t.auth.forgotPassword({ collection: 'users', data: user, disableEmail: true });
+  await t.post('/api/users/reset-password', { token, password: NEW_PASSWORD });
+  expect((await send(user.recoveryCodes[0])).code).toBe('UNAUTHENTICATED');
 });
 
 test('for a user with no password, a sign-in in the last five minutes stands in for it', async () => {
