@@ -19,6 +19,10 @@ type RuleName = keyof Model['access'];
 
 export const TRUSTED: Decision = { kind: 'allow', rule: 'overrideAccess', reason: 'The call is trusted.' };
 
+/** Two runs of a rule with the same key ask the same question. */
+export const ruleKey = ({ user }: Call, rule: string, id: Subject['id']): string =>
+  `${rule} ${id ?? ''} ${user?.collection ?? ''} ${user?.id ?? ''}`;
+
 /** The one evaluator. Enforcement, the Permissions tree, the guards and `explain` all ask it. */
 export async function decide(call: Call, model: Model, name: RuleName, subject: Subject = {}): Promise<Decision> {
   if (call.trusted) return TRUSTED;
@@ -28,7 +32,7 @@ export async function decide(call: Call, model: Model, name: RuleName, subject: 
   }
   const [rule, code] = ruleFor(call, model, name);
   if (!code) return { kind: 'deny', rule, reason: 'No rule is given, so access is denied.' };
-  const key = `${model.slug} ${name} ${subject.id ?? ''} ${call.user?.collection ?? ''} ${call.user?.id ?? ''}`;
+  const key = ruleKey(call, `${model.slug} ${name}`, subject.id);
   try {
     const { id, data } = subject;
     return interpret(
@@ -44,6 +48,14 @@ export async function decide(call: Call, model: Model, name: RuleName, subject: 
       ? { kind: 'deny', rule, reason: error.message, error }
       : { kind: 'deny', rule, reason };
   }
+}
+
+/** What may be promised ahead of an operation. An update also needs `updateCheck` not to deny outright. */
+export async function foresee(call: Call, model: Model, operation: Operation, subject: Subject): Promise<Decision> {
+  const decision = await decide(call, model, operation, subject);
+  if (operation !== 'update' || decision.kind === 'deny' || !model.access.updateCheck) return decision;
+  const check = await decide(call, model, 'updateCheck', { ...subject, data: subject.data ?? {} });
+  return check.kind === 'deny' ? check : decision;
 }
 
 /** A rule that fails denies, unless it failed because Postgres is away: that is no answer about the caller. */

@@ -3,7 +3,7 @@ import type { ExplainStep, Explanation, Operation } from '../config/types/access
 import { anyRow, byId, parseId } from '../database/read-rows.js';
 import { validationError } from '../errors.js';
 import type { Call } from './call.js';
-import { decide, type Decision, enforce } from './evaluate.js';
+import { type Decision, enforce, foresee } from './evaluate.js';
 
 export interface Question {
   model: Model;
@@ -28,7 +28,7 @@ export function parseOperation(model: Model, given: unknown): Operation {
 export async function answer(call: Call, { model, operation, id: given, data }: Question): Promise<Answer> {
   const id =
     given === undefined || operation === 'create' || model.kind === 'global' ? undefined : parseId(model, given);
-  const decision = await decide(call, model, operation, { id: operation === 'unlock' ? undefined : id, data });
+  const decision = await foresee(call, model, operation, { id: operation === 'unlock' ? undefined : id, data });
   const rowId = model.kind === 'global' ? GLOBAL_ID : id;
   if (decision.kind === 'deny' || rowId === undefined) return { decision };
   return { decision, matched: await anyRow(call.db, model, byId(model, rowId, enforce(decision))) };

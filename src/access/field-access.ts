@@ -3,7 +3,7 @@ import type { FieldAccessArgs, FieldOperation } from '../config/types/access.js'
 import { isObject } from '../config/values.js';
 import { hasCode } from '../errors.js';
 import type { Call } from './call.js';
-import { isAdmin, reportFailure } from './evaluate.js';
+import { isAdmin, reportFailure, ruleKey } from './evaluate.js';
 
 export type FieldSubject = Omit<FieldAccessArgs, 'req'>;
 
@@ -26,14 +26,14 @@ async function ask(
   call: Call,
   question: FieldQuestion,
   args: FieldAccessArgs,
-  isQuiet?: () => boolean,
+  { id, isQuiet }: { id: FieldSubject['id']; isQuiet?: () => boolean },
 ): Promise<boolean> {
   const { model, field, operation } = question;
   const rule = field.access[operation];
   if (!rule) return isAdmin(call);
   const name = `${model.slug}.${field.path}.access.${operation}`;
   try {
-    const result = await call.run({ name, model, isFieldRule: true }, () => rule(args));
+    const result = await call.run({ name, model, key: ruleKey(call, name, id), isFieldRule: true }, () => rule(args));
     if (isObject(result))
       call.runtime.warnOnce(`${name} returned an object, which denies. A field's rule returns a boolean.`);
     return result === true;
@@ -46,7 +46,8 @@ async function ask(
 /** Whether the field is allowed on this document. Its parent is the caller's to check. */
 export async function fieldAllows(call: Call, question: FieldQuestion, subject: FieldSubject): Promise<boolean> {
   return (
-    settledWithoutRule(call, question.field, question.operation) ?? ask(call, question, { req: call.req, ...subject })
+    settledWithoutRule(call, question.field, question.operation) ??
+    ask(call, question, { req: call.req, ...subject }, { id: subject.id })
   );
 }
 
@@ -69,7 +70,12 @@ export async function fieldAlwaysAllows(
   };
   const unknown = new Proxy(
     { id: '' },
-    { get: () => look<unknown>(undefined), has: () => look(false), ownKeys: () => look([]) },
+    {
+      get: () => look<unknown>(undefined),
+      has: () => look(false),
+      ownKeys: () => look([]),
+      getOwnPropertyDescriptor: () => look<PropertyDescriptor | undefined>(undefined),
+    },
   );
   const isStored = operation !== 'create';
   const args: FieldAccessArgs = {
@@ -82,5 +88,5 @@ export async function fieldAlwaysAllows(
     siblingData: known.siblingData ?? unknown,
   };
   const hasLooked = (): boolean => looked;
-  return (await ask(call, question, args, hasLooked)) && !hasLooked();
+  return (await ask(call, question, args, { id: known.id, isQuiet: hasLooked })) && !hasLooked();
 }

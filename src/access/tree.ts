@@ -6,7 +6,7 @@ import { asObject } from '../config/values.js';
 import { byId, parseId, selectRows } from '../database/read-rows.js';
 import { AuthError } from '../errors.js';
 import type { Call } from './call.js';
-import { allowsRow, decide, isAdmin, type Subject } from './evaluate.js';
+import { allowsRow, foresee, isAdmin, type Subject } from './evaluate.js';
 import { fieldAlwaysAllows, type FieldSubject, settledWithoutRule } from './field-access.js';
 import { ruleLocales, viewOf } from './view.js';
 
@@ -41,7 +41,7 @@ async function modelNode(call: Call, model: Model, subject: Subject = {}, rowId?
   for (const operation of operationsOf(model)) {
     const isWrite = operation === 'create' || operation === 'update';
     const id = operation === 'create' || operation === 'unlock' ? undefined : subject.id;
-    const decision = await decide(call, model, operation, { id, data: isWrite ? subject.data : undefined });
+    const decision = await foresee(call, model, operation, { id, data: isWrite ? subject.data : undefined });
     const isAboutRow = rowId !== undefined && operation !== 'create';
     // Only a caller who may read every row learns that this one is missing.
     if (isAboutRow && !stored && operation === 'read' && decision.kind === 'allow') throw new AuthError('NOT_FOUND');
