@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Call } from '../access/call.js';
-import type { Field, Model, Stored, Values } from '../config/model.js';
+import { type Field, isFlatGroup, type Model, type Stored, type Values } from '../config/model.js';
 import type { DefaultValue } from '../config/types/fields.js';
 import { asList, asObject, isNil, isObject } from '../config/values.js';
 import { selectRows } from '../database/read-rows.js';
@@ -24,6 +24,14 @@ export async function defaultOf(call: Call, model: Model, { defaultValue, path }
   const args = { req: call.req, user: call.user, locale: call.locale };
   return call.run({ name: `${model.slug}.${path}.defaultValue`, model }, () => (defaultValue as DefaultValue)(args));
 }
+
+/** The input that clears a group. */
+export const cleared = ({ fields }: Field): Values => Object.fromEntries(fields.map(({ name }) => [name, null]));
+
+const lacksRequired = (field: Field, value: unknown): boolean =>
+  isFlatGroup(field)
+    ? field.fields.some((child) => lacksRequired(child, asObject(value)[child.name]))
+    : field.required === true && isBlank(value);
 
 /** Validates an input and merges it with the stored document, giving the values to write. */
 export class Merge {
@@ -64,7 +72,7 @@ export class Merge {
       const isDefault = given === undefined && !stored;
       if (isDefault) given = await defaultOf(this.call, this.model, field);
       // A global's row exists before its first save, which is when its required fields are due.
-      const isDue = !stored || (this.model.kind === 'global' && field.required === true && isBlank(current));
+      const isDue = !stored || (this.model.kind === 'global' && lacksRequired(field, current));
       if (given === undefined && !isDue) continue;
       const value = field.localized
         ? await this.locales(spot, given, current, isDefault)
@@ -98,7 +106,7 @@ export class Merge {
     else
       value = await this.level(
         field.fields,
-        asObject(given),
+        given === null ? cleared(field) : asObject(given),
         isObject(current) ? current : undefined,
         `${path}.`,
         inJson,

@@ -4,9 +4,11 @@ import { ruleLocales, viewOf } from '../access/view.js';
 import { allFields, type Field, type Model, type Stored, type Values } from '../config/model.js';
 import type { Document } from '../config/types/request.js';
 import { asList, asObject, isObject } from '../config/values.js';
+import { cleared, defaultOf } from './merge.js';
 
-const isGuarded = (field: Field): boolean =>
-  allFields([field]).some(({ hidden, access }) => hidden === true || Object.keys(access).length > 0);
+const hasGuard = ({ hidden, access }: Field): boolean => hidden === true || Object.keys(access).length > 0;
+
+const isGuarded = (field: Field): boolean => allFields([field]).some(hasGuard);
 
 /**
  * Keeps of an input what the caller may write. What it drops is simply absent, and the merge that follows keeps the
@@ -60,8 +62,7 @@ export class WritableInput {
   private async value(call: Call, field: Field, given: unknown, current: unknown): Promise<unknown> {
     if (field.type === 'group' && (given === null || isObject(given))) {
       // Clearing a group clears its fields one by one, each under its own rule.
-      const input = given ?? Object.fromEntries(field.fields.map(({ name }) => [name, null]));
-      return this.level(call, field.fields, input, asObject(current));
+      return this.level(call, field.fields, given ?? cleared(field), asObject(current));
     }
     if (field.type !== 'array' || !Array.isArray(given) || !given.every(isObject)) return given;
     const storedRows = asList(current).map(asObject);
@@ -70,20 +71,25 @@ export class WritableInput {
     const rows: Values[] = [];
     for (const [index, row] of given.entries()) {
       const replaced = byPosition ? storedRows[index] : undefined;
-      const input = replaced ? { ...blankRow(field), ...row, id: replaced.id } : row;
+      const input = replaced ? await this.replacing(call, field.fields, { ...row, id: replaced.id }) : row;
       rows.push(await this.level(call, field.fields, input, byId.get(input.id) ?? {}));
     }
     return rows;
   }
-}
 
-/** Rows sent without their ids replace the stored ones by position: only guarded values carry over. */
-function blankRow({ fields }: Field): Values {
-  const open = fields.filter((field) => !isGuarded(field));
-  return Object.fromEntries(
-    open.map(({ name, defaultValue, localized }) => [
-      name,
-      localized || typeof defaultValue === 'function' ? null : (defaultValue ?? null),
-    ]),
-  );
+  /** Rows sent without their ids replace the stored ones by position: only guarded values carry over. */
+  private async replacing(call: Call, fields: Field[], given: Values): Promise<Values> {
+    const input = { ...given };
+    for (const field of fields) {
+      const { name, type } = field;
+      const isByLocale = field.localized === true && call.locale === 'all';
+      if (hasGuard(field) || (type === 'array' && isGuarded(field))) continue;
+      if (input[name] === undefined) input[name] = isByLocale ? null : await defaultOf(call, this.model, field);
+      const value = input[name];
+      if (type === 'group' && !isByLocale && (value === undefined || isObject(value))) {
+        input[name] = await this.replacing(call, field.fields, asObject(value));
+      } else input[name] = value ?? null;
+    }
+    return input;
+  }
 }

@@ -3,7 +3,7 @@ import { allowsRow, decide, type Decision, enforce, missingRow, TRUSTED } from '
 import { viewOf } from '../access/view.js';
 import type { Model, Stored, Values } from '../config/model.js';
 import type { Document, ID } from '../config/types/request.js';
-import { byId, parseId, selectRows } from '../database/read-rows.js';
+import { anyRow, byId, parseId, selectRows } from '../database/read-rows.js';
 import { deleteRow, insertRow, updateRow } from '../database/write-rows.js';
 import { AuthError, type FieldProblem, validationError } from '../errors.js';
 import { runHooks } from './hooks.js';
@@ -148,7 +148,11 @@ export async function applyDelete(
   { stored, decision }: Target,
   steps: WriteSteps,
 ): Promise<void> {
-  if (!(await deleteRow(call.db, model, stored.id, enforce(decision)))) throw missingRow('delete', decision);
+  if (!(await deleteRow(call.db, model, stored.id, enforce(decision)))) {
+    if (await anyRow(call.db, model, byId(model, stored.id))) throw missingRow('delete', decision);
+    // The row was locked, so only this operation can have removed it: by a hook or a cascade.
+    return;
+  }
   await steps.after?.(call, stored);
   if (model.hooks.afterDelete)
     await runHooks(call, model, 'afterDelete', { doc: viewOf(call, model, stored), id: stored.id });
