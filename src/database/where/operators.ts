@@ -35,7 +35,8 @@ function convert(operand: Operand, type: ValueType, given: unknown): unknown {
   if (value === undefined || (value === null && fromRule)) throw new Unmatchable(true);
   if (type === 'text' && (typeof value === 'number' || typeof value === 'boolean')) value = String(value);
   const converted = convertValue(type, value);
-  if (converted !== undefined) return field.type === 'email' ? normaliseEmail(converted as string) : converted;
+  if (converted !== undefined)
+    return field.type === 'email' && typeof converted === 'string' ? normaliseEmail(converted) : converted;
   if (fromRule) throw new Unmatchable(false);
   return refuse(operand, `needs ${expectedValue(type)}`);
 }
