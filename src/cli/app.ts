@@ -99,7 +99,7 @@ function serveSwagger(app: NestExpressApplication, { settings }: Runtime): void 
         'that user. To use a token or an API key instead, choose Authorize.',
     );
   const base = addAuthSchemes(builder, `${settings.cookiePrefix}-token`).build();
-  SwaggerModule.setup('docs', app, () => SwaggerModule.createDocument(app, base, { autoTagControllers: false }), {
+  SwaggerModule.setup('docs', app, () => SwaggerModule.createDocument(app, base), {
     raw: ['json'],
     customSiteTitle: title,
     // The validator is another site, which would be sent this server's address.

@@ -7,6 +7,7 @@ import { ConfigError } from '../errors.js';
 import { loadConfigFile } from './config-file.js';
 import { keptSecret, newSecret } from './kept-secret.js';
 import { logTransport } from './log-transport.js';
+import { reworded } from './reword.js';
 import { readVariables, type Variables } from './variables.js';
 
 export interface Environment {
@@ -33,22 +34,13 @@ export async function openEnvironment(configPath?: string, { serving = false } =
   try {
     new Registry({ collections, globals }).checkAgainst(normaliseSettings(options));
   } catch (error) {
-    throw error instanceof ConfigError ? reworded(error, configPath ?? 'the config') : error;
+    throw reworded(error, configPath);
   }
   const common = { options, collections, globals, variables };
   if (variables.databaseUrl) return { ...common, databaseUrl: variables.databaseUrl, close: () => Promise.resolve() };
   const { startEmbeddedPostgres } = await import('./postgres/embedded-postgres.js');
   const postgres = await startEmbeddedPostgres(variables.dataDir);
   return { ...common, databaseUrl: postgres.url, close: () => postgres.stop() };
-}
-
-/** The library's messages name the module's methods, which a user of the command never calls. */
-function reworded({ message }: ConfigError, file: string): ConfigError {
-  return new ConfigError(
-    message
-      .replace(/(AuthModule\.)?forRoot\(\)/g, () => file)
-      .replace('with AuthModule.forCollection()', 'to "collections"'),
-  );
 }
 
 function requireProductionSettings({ secrets, smtpUrl }: Variables, given: ConfigFile): void {

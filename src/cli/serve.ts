@@ -5,6 +5,7 @@ import { createApp } from './app.js';
 import { drainable } from './drain.js';
 import { openEnvironment } from './environment.js';
 import { ServeLogger } from './logger.js';
+import { reworded } from './reword.js';
 import type { Variables } from './variables.js';
 import { welcome } from './welcome.js';
 
@@ -27,6 +28,8 @@ export async function serve(configPath?: string): Promise<void> {
     console.log(greeting);
     console.log(`${await stopped}: finishing the requests in flight, then stopping.`);
     await drain();
+  } catch (error) {
+    throw reworded(error, configPath);
   } finally {
     // A Postgres that hangs never lets the pool close.
     await Promise.race([app?.close(), sleep(CLOSE_MS)]).finally(environment.close);

@@ -83,7 +83,7 @@ export const APP_OPERATIONS: Operations<Registry> = {
     return {
       summary: 'Explain why a user may or may not do something',
       description: FOR_ADMINS,
-      caller: 'user',
+      caller: 'admin',
       body: body(object({ collection: TEXT, operation }, { user, id: ANY_ID }), example),
       reply: object({ allowed: FLAG, steps: listOf(step) }),
       errors: ['INVALID_ID', 'NOT_FOUND'],
@@ -100,7 +100,7 @@ export const APP_OPERATIONS: Operations<Registry> = {
     return {
       summary: 'List security events',
       description: FOR_ADMINS,
-      caller: 'user',
+      caller: 'admin',
       parameters: paging(settings),
       reply: pageOf(event),
     };

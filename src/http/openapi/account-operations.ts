@@ -127,14 +127,14 @@ export const ACCOUNT_OPERATIONS: Operations<AuthModel> = {
   listUserSessions: (subject) => ({
     summary: "List a user's sessions",
     description: FOR_ADMINS,
-    caller: 'user',
+    caller: 'admin',
     parameters: [idOf(subject.model)],
     reply: sessions(subject),
   }),
   endUserSessions: ({ model }) => ({
     summary: "End a user's sessions",
     description: FOR_ADMINS,
-    caller: 'user',
+    caller: 'admin',
     parameters: [idOf(model)],
     reply: withMessage({ count: WHOLE }),
   }),

@@ -8,7 +8,6 @@ import {
   ApiQuery,
   ApiResponse,
   ApiSecurity,
-  ApiTags,
 } from '@nestjs/swagger';
 import type { Runtime } from '../../access/runtime.js';
 import { isAuthModel } from '../../config/model.js';
@@ -42,7 +41,7 @@ const isTurnedOff = ({ name, model }: Endpoint): boolean =>
 const SECURITY: Record<Operation['caller'], Parameters<typeof ApiSecurity>[0][]> = {
   anyone: [],
   session: ['bearer', 'cookie'],
-  user: ['bearer', 'cookie', 'apiKey'],
+  admin: ['bearer', 'cookie', 'apiKey'],
   rules: ['bearer', 'cookie', 'apiKey', {}],
 };
 
@@ -55,8 +54,8 @@ export function endpointDescriber(runtime: Runtime): (endpoint: Endpoint) => Met
     const { summary, description, caller, parameters = [], body } = operation;
     const tag = endpoint.model?.slug ?? 'access';
     return [
-      ApiTags(tag),
-      ApiOperation({ operationId: operationId(tag, endpoint), summary, description }),
+      // Unlike `ApiTags`, this replaces the tag that Swagger makes from the controller's name.
+      ApiOperation({ tags: [tag], operationId: operationId(tag, endpoint), summary, description }),
       ...SECURITY[caller].map((requirement) => ApiSecurity(requirement)),
       ...parameters.map(parameterDecorator),
       ...(body ? [bodyDecorator(body)] : []),
