@@ -22,7 +22,7 @@ export function readOwnBodies(routes: Route[], urls: Urls, bodies: BodyReader): 
   let matchers: { method: string; pattern: RegExp; format: Route['format'] }[] | undefined;
   return function collectionAuthBodies(req, res, next) {
     const { method, path } = req;
-    const takesBody = method === 'POST' || method === 'PATCH';
+    const takesBody = ['POST', 'PATCH', 'DELETE'].includes(method);
     const isGarbled = !canDecode(path);
     if (!takesBody && !isGarbled) {
       next();

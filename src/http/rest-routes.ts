@@ -57,7 +57,7 @@ export class RestRoutes {
     const { runtime, callers, bodies } = this;
     const { model, method } = endpoint;
     const preferred = model && isAuthModel(model) ? model : undefined;
-    const takesBody = method === 'post' || method === 'patch';
+    const takesBody = method !== 'get';
     return async (req, res) => {
       try {
         const query = parseQuery(req.url, runtime.settings.limits);
