@@ -64,7 +64,12 @@ test.each([
   ['deep nesting', `{"extra":${'['.repeat(20_000)}${']'.repeat(20_000)}}`, 400, /nested/],
   ['over a megabyte', JSON.stringify({ body: 'x'.repeat(1024 * 1024) }), 413, /limits\.body/],
 ])('a body of %s is refused on every kind of write', async (_, body, status, message) => {
-  for (const [method, path] of [...WRITES, ['POST', '/api/users/login'], ['POST', '/api/globals/settings']]) {
+  const others = [
+    ['POST', '/api/users/login'],
+    ['POST', '/api/globals/settings'],
+    ['DELETE', '/api/posts/1'],
+  ];
+  for (const [method, path] of [...WRITES, ...others]) {
     const reply = await t.send(method, path, { token, body });
     expect([reply.status, reply.body.errors[0].message]).toEqual([status, expect.stringMatching(message)]);
     expect(reply.text).not.toContain(PASSWORD);

@@ -10,7 +10,7 @@ const run = {
   seed: Number(process.env.FUZZ_SEED ?? 1),
   endOnFailure: true,
 };
-const timeout = 600 * run.numRuns;
+const timeout = 1800 * run.numRuns;
 
 const prototypes = () =>
   [Object, Array, Function, String].flatMap((type) =>

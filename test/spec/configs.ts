@@ -1,4 +1,5 @@
 // The configs of the specification, as it gives them.
+/* eslint-disable @typescript-eslint/no-unused-vars -- One generator names an argument that it does not use. */
 import type { CollectionConfig } from 'nest-collection-auth';
 
 // Basic auth configuration
