@@ -75,7 +75,7 @@ export const SIGN_IN_OPERATIONS: Operations<AuthModel> = {
     caller: 'anyone',
     body: body(object({ code: CODE }), { code: '123456' }),
     reply: signedIn(subject),
-    errors: ['PROVIDER_SIGN_IN_FAILED', 'TOTP_INVALID', 'ACCOUNT_LOCKED', 'RATE_LIMITED'],
+    errors: ['UNAUTHENTICATED', 'TOTP_INVALID', 'ACCOUNT_LOCKED', 'RATE_LIMITED'],
   }),
   logout: () => ({
     summary: 'Log out',
