@@ -66,6 +66,15 @@ describe('readRecords', (): void => {
     expect((await read(czech, { encoding: 'windows-1250' }))[0]?.firstName).toBe('Jiří');
   });
 
+  it('takes Western names for Windows-1252, and asks about Central European ones', async (): Promise<void> => {
+    const western: string =
+      'Søren Bjørn Øystein Åsa Håkan Kjær José Müller François Anaïs Agnès Inês João Muñoz Niccolò';
+    expect((await read(iconv.encode(CSV.replace('Ada', western), 'cp1252')))[0]?.firstName).toBe(western);
+    for (const name of ['Dvořák', 'Bedřich', 'Kovář', 'Řehoř', 'Petrović', 'Wałęsa', 'Naďa', 'Čapek', 'Győző']) {
+      await expect(read(iconv.encode(CSV.replace('Ada', name), 'cp1250'))).rejects.toThrow(/--encoding/);
+    }
+  });
+
   it('keeps JSON types, and the arrays inside a user', async (): Promise<void> => {
     const user: Row = { id: 1, email: 'a@b.test', hash: null, sessions: [{ id: 'x' }] };
     for (const value of [user, [user], { docs: [user] }]) {
@@ -218,6 +227,7 @@ describe('cells', (): void => {
       expect(parseDate(cell)).toEqual(problem('does not exist'));
     }
     expect(parseDate('2024-01-31 10:00 IST')).toEqual(problem('time zone'));
+    expect(parseDate('31/01/49')).toEqual(problem('either century'));
     expect(parseDate('45322')).toEqual(problem('spreadsheet'));
     for (const cell of ['soon', 'May 2024', true, {}]) expect(parseDate(cell)).toEqual(problem('not a date'));
   });
