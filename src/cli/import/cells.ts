@@ -34,7 +34,10 @@ export function cellsOf({ row, values, isText }: FileRecord, columns: Columns, r
     const { column, value } = cell;
     const target = columns.resolve(column);
     if (!target) return;
-    if (target.field && isFlatGroup(target.field)) return spread(cell, target.path);
+    if (target.field && isFlatGroup(target.field)) {
+      spread(cell, target.path);
+      return;
+    }
     const earlier = cells.get(target.path);
     if (earlier?.value === undefined) cells.set(target.path, cell);
     else if (value !== undefined && !isDeepStrictEqual(value, earlier.value)) {
@@ -45,7 +48,8 @@ export function cellsOf({ row, values, isText }: FileRecord, columns: Columns, r
   const spread = ({ column, value = {} }: Cell, path: string): void => {
     const parsed = parseJson(value);
     if ('problem' in parsed || !isObject(parsed.value)) {
-      return report.problem({ row, column, message: 'This value must be a JSON object.' });
+      report.problem({ row, column, message: 'This value must be a JSON object.' });
+      return;
     }
     for (const [key, item] of Object.entries(parsed.value)) {
       add({ row, column: `${path}.${key}`, value: isBlank(item) ? undefined : item });

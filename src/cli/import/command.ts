@@ -18,7 +18,10 @@ const NO_API = new Proxy({} as ReturnType<Runtime['payloadFor']>, {
 
 export async function runImport(args: string[]): Promise<void> {
   const given = readArguments(args);
-  if (!given) return console.log(USAGE);
+  if (!given) {
+    console.log(USAGE);
+    return;
+  }
   // A wrong path should not have to wait for a database.
   await (await Source.open(given.file)).close();
   const environment = await openEnvironment(given.config);
@@ -55,7 +58,8 @@ async function importAndTell(runtime: Runtime, options: Arguments): Promise<void
   for (const note of report.notes()) console.log(note);
   if ('rows' in outcome && report.total === 0) {
     const what = `${count(outcome.rows, 'row')} into "${model.slug}"`;
-    return console.log(options.dryRun ? `Dry run: would import ${what}. Nothing was kept.` : `Imported ${what}.`);
+    console.log(options.dryRun ? `Dry run: would import ${what}. Nothing was kept.` : `Imported ${what}.`);
+    return;
   }
   const last = 'failure' in outcome ? outcome.failure : `The file has ${count(report.total, 'problem')}.`;
   throw new ImportError([...report.problemLines(), `${last} Nothing was imported.`].join('\n'));

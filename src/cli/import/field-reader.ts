@@ -1,3 +1,4 @@
+/* eslint-disable @typescript-eslint/no-confusing-void-expression -- `undefined` is the value of a refused cell */
 import { randomUUID } from 'node:crypto';
 import type { Call } from '../../access/call.js';
 import type { Field, Model, Values } from '../../config/model.js';
