@@ -1,4 +1,3 @@
-import type { Server } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { NestExpressApplication } from '@nestjs/platform-express';
 import { createApp } from './app.js';
@@ -21,7 +20,7 @@ export async function serve(configPath?: string): Promise<void> {
     app = await createApp(environment, logger);
     await app.init();
     const greeting = await welcome(app, environment, configPath === undefined);
-    const drain = drainable(app.getHttpServer() as Server);
+    const drain = drainable(app.getHttpServer());
     await listen(app, environment.variables);
     const stopped = stopSignal();
     logger.hasStarted = true;
