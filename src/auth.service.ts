@@ -38,7 +38,7 @@ export class AuthService implements Api.Payload {
       (parent ? Object.assign(Object.create(this) as object, { parent }) : this) as AuthService;
   }
 
-  // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- the spec's signature
+  // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- Payload's signature
   async login<T = User>(options: Api.LoginOptions): Promise<Api.LoginResult & { user: T }> {
     const [call, model] = await this.forAccount(options);
     const result = await this.logins.login(call, model, options);

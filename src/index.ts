@@ -45,6 +45,7 @@ export type {
   LoginResult,
   PaginatedDocs,
   Payload,
+  PayloadMongooseDocument,
   ResetPasswordOptions,
   ResetPasswordResult,
   UnlockOptions,

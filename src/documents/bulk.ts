@@ -1,5 +1,5 @@
 import type { Call } from '../access/call.js';
-import { decide, enforce } from '../access/evaluate.js';
+import { decide, enforce, missingRow } from '../access/evaluate.js';
 import type { Model, Stored, Values } from '../config/model.js';
 import type { BulkResult } from '../config/types/payload.js';
 import type { Document } from '../config/types/request.js';
@@ -94,7 +94,12 @@ async function allOrNothing(outer: Call, work: (call: Call) => Promise<Document[
 export function updateDocuments(outer: Call, model: Model, where: unknown, write: Write): Promise<BulkOutcome> {
   return allOrNothing(outer, async (call) => {
     const targets = await lockTargets(call, model, { operation: 'update', where, data: write.data });
-    const rows = await applyToAll(call, targets, (inner, target) => applyUpdate(inner, model, target, write));
+    const rows = await applyToAll(call, targets, async (inner, target) => {
+      // A hook on an earlier row may have changed this one since it was locked.
+      const current = await lockTarget(inner, model, target.stored.id, target.decision);
+      if (!current) throw missingRow('update', target.decision);
+      return applyUpdate(inner, model, current, write);
+    });
     return replies(call, model, rows, write.depth);
   });
 }

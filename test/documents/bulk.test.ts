@@ -19,9 +19,23 @@ beforeAll(async () => {
       if (doc.note === 'cascade') await req.payload.delete({ collection: 'tasks', where: { id: { equals: 2 } } });
     },
   ];
+  const afterChange = [
+    async ({ doc, req }) => {
+      if (doc.id === 1 && doc.meta.a)
+        await req.payload.update({ collection: 'pairs', id: 2, data: { meta: { b: 'hook' } } });
+    },
+  ];
+  const meta = {
+    name: 'meta',
+    type: 'group',
+    localized: true,
+    fields: ['a', 'b'].map((name) => ({ name, type: 'text' })),
+  };
   t = await startApp({
+    localization: { locales: ['en'], defaultLocale: 'en' },
     collections: [
       { slug: 'tasks', access, fields, hooks: { afterDelete } },
+      { slug: 'pairs', fields: [meta], hooks: { afterChange } },
       { slug: 'blind', access: { update: anyone, delete: anyone }, fields },
     ],
   });
@@ -95,6 +109,12 @@ test('a bulk delete succeeds when a hook has already deleted one of its rows', a
   await t.sql(`update tasks set note = 'cascade' where id = 1`);
   expect((await t.delete(ALL)).body.errors).toEqual([]);
   expect(await column('id')).toEqual([3, 4]);
+});
+
+test("a bulk update keeps what a hook on an earlier row wrote into a later row's JSON", async () => {
+  await t.sql('insert into pairs (id) values (1), (2)');
+  await t.auth.update({ collection: 'pairs', where: {}, data: { meta: { a: 'bulk' } } });
+  expect((await t.auth.findByID({ collection: 'pairs', id: 2 })).meta).toEqual({ a: 'bulk', b: 'hook' });
 });
 
 test('simultaneous bulk updates all succeed, and a row is claimed by only one', async () => {

@@ -72,7 +72,10 @@ export interface UnlockOptions extends CallOptions {
   data: { email: string };
 }
 
-export interface UserDocument extends Document {
+/** Payload's name for what `UserDocument` extends. There is no Mongoose here. */
+export type PayloadMongooseDocument = Document;
+
+export interface UserDocument extends PayloadMongooseDocument {
   email: string;
   /** Epoch milliseconds, or 0 when no reset is pending. */
   resetPasswordExpiration: number;
@@ -129,7 +132,7 @@ export type WriteData<T> = NoInfer<string extends keyof T ? object : DeepPartial
 
 /** The in-process API: `AuthService`, and `req.payload`. */
 export interface Payload {
-  // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- the spec's signature
+  // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- Payload's signature
   login<T = User>(options: LoginOptions): Promise<LoginResult & { user: T }>;
   forgotPassword(options: ForgotPasswordOptions): Promise<ForgotPasswordResult>;
   resetPassword(options: ResetPasswordOptions): Promise<ResetPasswordResult>;

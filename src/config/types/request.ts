@@ -1,7 +1,7 @@
 import type { Request } from 'express';
 import type { Payload } from './payload.js';
 
-/** The spec's rules and generators read configured fields, such as `user.role`, without a cast. */
+/** Rules and mail generators read configured fields, such as `user.role`, without a cast. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
 export type Untyped = any;
 
