@@ -28,12 +28,15 @@ export interface Selection {
   adHoc?: boolean;
 }
 
+/** Postgres plans a statement with a bound limit anew each time. These few are written out, so that it keeps the plan. */
+const USUAL_LIMITS = [10, 20, 25, 50, 100];
+
 const from = (model: Model, filter: Condition, statement: Statement): string =>
   `from ${model.table.name} ${ROW} where ${compileFilter(model, ROW, filter, statement)}`;
 
 function clauses(model: Model, { order, limit, offset, lock }: Selection, statement: Statement): string {
   let sql = order ? ` order by ${compileOrder(model, ROW, order, statement)}` : '';
-  if (limit !== undefined) sql += ` limit ${statement.bind(limit)}`;
+  if (limit !== undefined) sql += ` limit ${USUAL_LIMITS.includes(limit) ? limit : statement.bind(limit)}`;
   if (offset) sql += ` offset ${statement.bind(offset)}`;
   return lock ? `${sql} for no key update of ${ROW}` : sql;
 }
