@@ -8,6 +8,16 @@ export class Batch<T> {
   constructor(private readonly fetch: (keys: string[]) => Promise<Map<string, T>>) {}
 
   async get(key: string): Promise<T | undefined> {
+    return (await this.join([key])).get(key);
+  }
+
+  /** Leaves out what is not found. */
+  async getAll(keys: string[]): Promise<T[]> {
+    const found = await this.join(keys);
+    return keys.flatMap((key) => found.get(key) ?? []);
+  }
+
+  private join(wanted: string[]): Promise<Map<string, T>> {
     if (!this.open) {
       const keys = new Set<string>();
       const found = new Promise(setImmediate).then(() => {
@@ -16,7 +26,7 @@ export class Batch<T> {
       });
       this.open = { keys, found };
     }
-    this.open.keys.add(key);
-    return (await this.open.found).get(key);
+    for (const key of wanted) this.open.keys.add(key);
+    return this.open.found;
   }
 }

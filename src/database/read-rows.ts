@@ -7,6 +7,7 @@ import type { Queryable } from './database.js';
 import { Statement } from './sql.js';
 import { compileFilter, compileOrder } from './where/compile.js';
 import { allOf, type Condition, EVERY_ROW, isOneOf, type Order } from './where/condition.js';
+import { splitForCounting } from './where/split.js';
 
 export function parseId(model: Model, given: unknown): ID {
   const id = convertValue(model.id.valueType, given);
@@ -16,7 +17,7 @@ export function parseId(model: Model, given: unknown): ID {
 
 export const byId = (model: Model, id: ID, filter = EVERY_ROW): Condition => allOf(isOneOf(model.id, [id]), filter);
 
-export interface Selection {
+interface Selection {
   filter: Condition;
   order?: Order[];
   limit?: number;
@@ -33,6 +34,11 @@ const USUAL_LIMITS = [10, 20, 25, 50, 100];
 
 const from = (model: Model, filter: Condition, statement: Statement): string =>
   `from ${model.table.name} ${ROW} where ${compileFilter(model, ROW, filter, statement)}`;
+
+const count = (model: Model, filter: Condition, statement: Statement): string =>
+  splitForCounting(model, filter)
+    .map((part) => `(select count(*) ${from(model, part, statement)})`)
+    .join(' + ');
 
 function clauses(model: Model, { order, limit, offset, lock }: Selection, statement: Statement): string {
   let sql = order ? ` order by ${compileOrder(model, ROW, order, statement)}` : '';
@@ -57,7 +63,7 @@ export async function selectPage(
   const { filter, secrets, adHoc, offset } = selection;
   const statement = new Statement();
   const source = from(model, filter, statement);
-  const columns = `${selectList(model, secrets)}, (select count(*) ${source}) as "$total"`;
+  const columns = `${selectList(model, secrets)}, ${count(model, filter, statement)} as "$total"`;
   const rows = await db.query(
     `select ${columns} ${source}${clauses(model, selection, statement)}`,
     statement.values,
@@ -69,7 +75,7 @@ export async function selectPage(
 
 export async function countRows(db: Queryable, model: Model, { filter, adHoc }: Selection): Promise<number> {
   const statement = new Statement();
-  const [row] = await db.query(`select count(*) ${from(model, filter, statement)}`, statement.values, !adHoc);
+  const [row] = await db.query(`select ${count(model, filter, statement)} as count`, statement.values, !adHoc);
   return Number(row?.count);
 }
 

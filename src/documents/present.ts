@@ -2,8 +2,7 @@ import type { Call } from '../access/call.js';
 import { decide, enforce } from '../access/evaluate.js';
 import type { Model, Stored, Values } from '../config/model.js';
 import type { Document } from '../config/types/request.js';
-import { selectRows } from '../database/read-rows.js';
-import { allOf, isOneOf } from '../database/where/condition.js';
+import { selectRelated } from '../database/related-rows.js';
 import { limitError } from '../errors.js';
 import { runHooks } from './hooks.js';
 import { ReadableCopy, type Reference } from './readable.js';
@@ -81,8 +80,11 @@ async function loadRelated(reply: Reply, places: Entry['places']): Promise<Entry
   for (const [model, byId] of wanted) {
     const decision = await decide(call, model, 'read');
     if (decision.kind === 'deny') continue;
-    const filter = allOf(isOneOf(model.id, [...byId.keys()]), enforce(decision));
-    for (const stored of await selectRows(call.db, model, { filter, limit: byId.size > max ? max + 1 : undefined })) {
+    for (const stored of await selectRelated(call.db, model, {
+      ids: [...byId.keys()],
+      filter: enforce(decision),
+      max,
+    })) {
       const entry = { model, stored, places: byId.get(stored.id) ?? [] };
       if ((reply.populated += copiesOf(entry)) > max)
         throw limitError('populated', max, 'The number of populated documents');

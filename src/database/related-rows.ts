@@ -1,0 +1,38 @@
+import { allFields, type Model, type Stored } from '../config/model.js';
+import { Batch } from './batch.js';
+import { Database, type Queryable } from './database.js';
+import { selectRows } from './read-rows.js';
+import { allOf, type Condition, EVERY_ROW, isOneOf } from './where/condition.js';
+
+/** A longer list goes alone, so that it does not hold up other requests. */
+const MAX_JOINED = 100;
+
+const shared = new WeakMap<Model, { batch: Batch<Stored>; hasJson: boolean }>();
+
+function sharedLookup(db: Database, model: Model): { batch: Batch<Stored>; hasJson: boolean } {
+  let lookup = shared.get(model);
+  if (!lookup) {
+    const batch = new Batch(async (ids) => {
+      const rows = await selectRows(db, model, { filter: isOneOf(model.id, ids) });
+      return new Map(rows.map((row) => [String(row.id), row]));
+    });
+    shared.set(model, (lookup = { batch, hasJson: allFields(model.fields).some(({ type }) => type === 'json') }));
+  }
+  return lookup;
+}
+
+/** Up to `max` + 1 of the rows with these ids. Outside a transaction, requests with no filter share a statement. */
+export async function selectRelated(
+  db: Queryable,
+  model: Model,
+  { ids, filter, max }: { ids: unknown[]; filter: Condition; max: number },
+): Promise<Stored[]> {
+  if (filter !== EVERY_ROW || !(db instanceof Database) || model.entity || ids.length > MAX_JOINED) {
+    const limit = ids.length > max ? max + 1 : undefined;
+    return selectRows(db, model, { filter: allOf(isOneOf(model.id, ids), filter), limit });
+  }
+  const { batch, hasJson } = sharedLookup(db, model);
+  const rows = await batch.getAll(ids.map(String));
+  // Free JSON is the one value that reaches a reply uncopied, where one request's hook could change another's.
+  return hasJson ? structuredClone(rows) : rows;
+}
