@@ -6,7 +6,8 @@ import { inTransaction, Transaction } from '../database/transaction.js';
 import { AuthError } from '../errors.js';
 import type { Runtime } from './runtime.js';
 
-const CALL = Symbol('call');
+/** Shared by all copies of the package, so that a ready rule from another one finds its call too. */
+const CALL = Symbol.for('nest-collection-auth.call');
 const MAX_NESTING = 32;
 
 /** Who a request's credentials belong to. */
