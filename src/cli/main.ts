@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { parseArgs } from 'node:util';
+import { setFlagsFromString } from 'node:v8';
 import { packageInfo } from './package-info.js';
 
 const USAGE = `Usage: nest-collection-auth <command> [--config FILE]
@@ -54,6 +55,9 @@ function explain(error: unknown): string {
   const isUsage = 'code' in error && String(error.code).startsWith('ERR_PARSE_ARGS');
   return isUsage ? `${error.message.split('. ')[0] ?? ''}. See nest-collection-auth --help.` : error.message;
 }
+
+// Requests and imported rows leave long-lived garbage, and V8 would let the heap grow fourfold before collecting it.
+setFlagsFromString('--heap-growing-percent=30');
 
 try {
   await run(process.argv.slice(2));

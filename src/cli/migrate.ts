@@ -1,8 +1,6 @@
-import 'reflect-metadata';
 import type { DataSource } from 'typeorm';
 import { Runtime } from '../access/runtime.js';
-import { connect, connectionOptions } from './connect.js';
-import { openEnvironment } from './environment.js';
+import { withDatabase } from './with-database.js';
 
 interface Part {
   kind: 'table' | 'column' | 'index';
@@ -34,17 +32,11 @@ function additions(before: Part[], after: Part[]): string[] {
 }
 
 /** Applies the additive schema, also for a config whose servers run with `schema: 'manual'`. */
-export async function migrate(configPath?: string): Promise<void> {
-  const environment = await openEnvironment(configPath);
-  let dataSource: DataSource | undefined;
-  try {
-    dataSource = await connect(connectionOptions(environment));
+export function migrate(configPath?: string): Promise<void> {
+  return withDatabase(configPath, async (dataSource, environment) => {
     const before = await partsOf(dataSource);
     await Runtime.open(dataSource, { ...environment.options, schema: 'additive' }, environment);
     const added = additions(before, await partsOf(dataSource));
     console.log([...added, `${added.length > 0 ? '' : 'Nothing to add. '}The schema is up to date.`].join('\n'));
-  } finally {
-    await dataSource?.destroy();
-    await environment.close();
-  }
+  });
 }

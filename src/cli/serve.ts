@@ -1,5 +1,4 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { setFlagsFromString } from 'node:v8';
 import type { NestExpressApplication } from '@nestjs/platform-express';
 import { createApp } from './app.js';
 import { drainable } from './drain.js';
@@ -14,8 +13,6 @@ const CLOSE_MS = 7000;
 
 /** Resolves once a signal has stopped the server. */
 export async function serve(configPath?: string): Promise<void> {
-  // Express leaves long-lived garbage on each request, and V8 would let the heap grow fourfold before collecting it.
-  setFlagsFromString('--heap-growing-percent=30');
   const environment = await openEnvironment(configPath, { serving: true });
   const logger = new ServeLogger();
   let app: NestExpressApplication | undefined;

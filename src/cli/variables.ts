@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { parseEnv } from 'node:util';
 import { ConfigError } from '../errors.js';
 
 /** The environment variables, checked. One that is empty counts as not set. */
@@ -45,9 +46,17 @@ function trustProxy(): number | string {
   return /^\d+$/.test(value) ? Number(value) : value;
 }
 
+/** Not `process.loadEnvFile`, which silently loses the first variable after a byte-order mark, and all in UTF-16. */
+function loadDotEnv(): void {
+  if (fs.statSync('.env', { throwIfNoEntry: false })?.isDirectory() !== false) return;
+  const bytes = fs.readFileSync('.env');
+  const text = new TextDecoder(bytes.toString('hex', 0, 2) === 'fffe' ? 'utf-16le' : 'utf-8').decode(bytes);
+  for (const [name, value] of Object.entries(parseEnv(text) as NodeJS.Dict<string>)) process.env[name] ||= value;
+}
+
 /** Loads `.env` from the working directory first. It does not replace a variable that is already set. */
 export function readVariables(): Variables {
-  if (fs.statSync('.env', { throwIfNoEntry: false })?.isDirectory() === false) process.loadEnvFile('.env');
+  loadDotEnv();
   const secrets = read(
     'AUTH_SECRET',
     'a random string of 32 or more characters (openssl rand -hex 32), or several with commas between them',

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import net from 'node:net';
 import path from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { beforeAll, describe, expect, test, vi } from 'vitest';
 import { buildPackage, runCommand, startServe, tempFolder, writeConfig } from '../support/command.js';
 import { freePort } from '../support/http.js';
@@ -71,6 +72,9 @@ test('migrate prepares a manual schema with no secret, says what it added, and n
   const title = { name: 'title', type: 'text' };
   const fields = [title, { name: 'rank', type: 'number', index: true }];
   expectRefusal(await run('serve', [title], { NODE_ENV: '' }), /does not exist.*nest-collection-auth migrate/);
+  const importing = ['import', '--collection', 'notes', import.meta.filename, '--config'];
+  const manual = await writeConfig("export default { schema: 'manual', collections: [{ slug: 'notes' }] };");
+  expectRefusal(await runCommand([...importing, manual], { env }), /does not exist.*nest-collection-auth migrate/);
   expect(await run('migrate', [title])).toMatchObject({
     code: 0,
     stdout: expect.stringContaining('Added table notes\n'),
@@ -108,4 +112,50 @@ test.each(['module', 'commonjs'])('a TypeScript config in a %s folder shares the
   expect((await server.get('/api/users', token)).body.docs).toMatchObject([{ id: user.id }]);
   expect((await server.delete(`/api/users/${user.id}`, token)).body.errors).toMatchObject([{ message: 'Not today.' }]);
   expect(await server.stop()).toMatchObject({ code: 0, stderr: '' });
+});
+
+test.each(['utf8', 'utf16le'] as const)('.env is read in %s with a byte-order mark', async (encoding) => {
+  const cwd = tempFolder();
+  fs.writeFileSync(path.join(cwd, '.env'), `\ufeffDATABASE_URL=${await createDatabase()}\r\nPORT=80\r\n`, encoding);
+  const result = await runCommand(['migrate'], { cwd, env: { DATABASE_URL: '' } });
+  expect(result).toMatchObject({ code: 0, stdout: expect.stringMatching(/^Added table/) });
+  expect(fs.readdirSync(cwd)).toEqual(['.env']);
+});
+
+test('migrate says so when it falls back on the embedded Postgres', async () => {
+  expect((await runCommand(['migrate'])).stdout).toMatch(/^DATABASE_URL is not set.*embedded Postgres in .*\.data/);
+});
+
+describe('a second copy of the package', () => {
+  const configWith = (source) => `import { self } from '${source}';
+    export default { collections: [{ slug: 'users', auth: true, access: { read: self } }] };`;
+  let copy;
+
+  beforeAll(async () => {
+    const built = await buildPackage();
+    copy = tempFolder(path.dirname(built));
+    for (const name of ['package.json', 'dist']) {
+      fs.cpSync(path.join(built, name), path.join(copy, name), { recursive: true });
+    }
+  });
+
+  test("in the config's project stops the start, and so does none at all", async () => {
+    for (const [folder, pattern] of [
+      [copy, /uses the package in .* but this command is the one in .*npx nest-collection-auth/],
+      [tempFolder(), /^Cannot load .*npm install nest-collection-auth/],
+    ]) {
+      const file = path.join(folder, 'config.mjs');
+      fs.writeFileSync(file, configWith('nest-collection-auth'));
+      expectRefusal(await runCommand(['serve', '--config', file]), pattern);
+    }
+  });
+
+  test('further away, as under a shared package of collections, has ready rules that work', async () => {
+    const config = await writeConfig(configWith(pathToFileURL(path.join(copy, 'dist/index.js'))));
+    const server = await startServe({ config, env: { DATABASE_URL: await createDatabase() } });
+    const account = { email: 'ann@example.com', password: 'correct horse battery' };
+    const { token, user } = (await server.post('/api/users/first-register', account)).body;
+    expect((await server.get('/api/users', token)).body.docs).toMatchObject([{ id: user.id }]);
+    await server.stop();
+  });
 });

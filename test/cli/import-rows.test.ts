@@ -77,7 +77,9 @@ describe('fields', () => {
       ${id},Hello,Hallo,"{a,""b c""}","{""x"":[1]}",1,"2,1",Top,"[{""id"":""a"",""due_at"":""31 Jan 2024"",""by_id"":""2""}]",red`;
     const json = { ...shared, author: { id: 1 }, readers: [2, { id: 1 }], meta: { title: 'Top', colour: 'red' } };
     for (const file of [csv, JSON.stringify({ docs: [json] })]) {
-      expect((await run('notes', file)).output).toMatch(/Ignored columns: "(meta\.)?colour"\.\nImported 1 row/);
+      expect((await run('notes', file)).output).toMatch(
+        /Ignored columns: "(meta\.)?colour"\.\n.*stay empty: "status", "meta.rank"\.\nImported 1 row/,
+      );
       expect(await query('delete from notes returning *')).toMatchObject([
         { ...shared, status: 'draft', author_id: 1, readers: [2, 1], meta_title: 'Top', meta_rank: 7 },
       ]);
@@ -222,6 +224,16 @@ describe('files as people save them', () => {
       expect((await run('people', file)).stdout).toMatch(/read with the (day|month) first in: "born"/i);
       expect(await stored()).toEqual(clean);
     }
+  });
+
+  it('get a note for 1.234, and a problem where other numbers have a decimal comma', async () => {
+    const file = 'fullName;score;pin\nAda;1.234;4.321';
+    expect(problems(await run('people', `${file}\nKit;12,5;`))).toEqual([
+      expect.stringContaining('Row 2, column "score", value "1.234": This value is ambiguous'),
+      expect.stringContaining('Row 2, column "pin": This value is ambiguous'),
+    ]);
+    expect((await run('people', `${file}\nKit;1,234.5;`)).stdout).toContain('as a decimal point in: "score", "pin"');
+    expect(await stored()).toMatchObject([{ score: 1.234 }, { score: 1234.5 }]);
   });
 
   it('get a message for dates that nothing settles', async () => {

@@ -5,6 +5,7 @@ import { type Report, show } from './report.js';
 
 const MAX_CACHED_NAMES = 1000;
 const IGNORED = 'Ignored columns';
+const MISSING = 'The file has no column for these fields, so they get their default or stay empty';
 const DROPPED = 'Reset and verification links are not carried over, so these columns are dropped';
 const SWITCH = 'These ignored columns may mark accounts as switched off, yet every imported account can sign in';
 const SWITCH_NAME = /active|enabled|disabled|banned|blocked|deleted|suspended|locked|^status$/;
@@ -127,6 +128,15 @@ export class Columns {
     for (const { name, target, isUsed } of this.chosen.values()) {
       if (isUsed) continue;
       throw new ImportError(`${target ? '--map' : '--ignore'} names the column ${show(name)}, which the file lacks.`);
+    }
+  }
+
+  /** A table's export lacks what other tables held, such as Payload's `hasMany` roles. */
+  noteMissing(): void {
+    const given = [...this.names.keys()];
+    for (const { path, writers, unlisted } of this.fields) {
+      const isGiven = given.some((name) => `${name}.`.startsWith(`${path}.`));
+      if (!isGiven && !writers && !unlisted) this.report.noteColumn(MISSING, path);
     }
   }
 

@@ -1,8 +1,6 @@
-import type { DataSource } from 'typeorm';
 import { Runtime } from '../../access/runtime.js';
 import { hasCode } from '../../errors.js';
-import { connect, connectionOptions } from '../connect.js';
-import { openEnvironment } from '../environment.js';
+import { withDatabase } from '../with-database.js';
 import { type Arguments, readArguments, USAGE } from './arguments.js';
 import { importFile } from './import-file.js';
 import { Progress } from './progress.js';
@@ -24,17 +22,11 @@ export async function runImport(args: string[]): Promise<void> {
   }
   // A wrong path should not have to wait for a database.
   await (await Source.open(given.file)).close();
-  const environment = await openEnvironment(given.config);
-  let dataSource: DataSource | undefined;
-  try {
-    dataSource = await connect(connectionOptions(environment));
+  await withDatabase(given.config, async (dataSource, environment) => {
     const runtime = await Runtime.open(dataSource, environment.options, environment);
     runtime.payloadFor = (): typeof NO_API => NO_API;
     await importAndTell(runtime, { ...given, payloadSecret: process.env.PAYLOAD_SECRET });
-  } finally {
-    await dataSource?.destroy();
-    await environment.close();
-  }
+  });
 }
 
 async function importAndTell(runtime: Runtime, options: Arguments): Promise<void> {

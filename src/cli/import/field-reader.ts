@@ -8,9 +8,10 @@ import { defaultOf } from '../../documents/merge.js';
 import { type Cell, type Cells, parseJson } from './cells.js';
 import type { Columns } from './columns.js';
 import type { Dates } from './dates.js';
+import type { Numbers } from './numbers.js';
 import { ImportError } from './read/import-error.js';
 import { columnKey } from './read/records.js';
-import { type Parsed, parseBoolean, parseList, parseNumber } from './read/values.js';
+import { type Parsed, parseBoolean, parseList } from './read/values.js';
 import type { Report } from './report.js';
 
 /** An id that a row names in a relationship. */
@@ -29,7 +30,7 @@ export class FieldReader {
   constructor(
     private readonly call: Call,
     private readonly model: Model,
-    private readonly tools: { columns: Columns; dates: Dates; report: Report },
+    private readonly tools: { columns: Columns; dates: Dates; numbers: Numbers; report: Report },
   ) {}
 
   /** Reads a field that has a column. `inherited` is its part of its group's default. */
@@ -111,11 +112,14 @@ export class FieldReader {
   }
 
   /** Undoes the spelling of a file. `checkValue` then decides. */
-  private async one({ valueType, target, options }: Field, cell: Cell): Promise<Parsed<unknown>> {
+  private async one(field: Field, cell: Cell): Promise<Parsed<unknown>> {
+    const { valueType, target, options, path } = field;
     const value = target ? idOf(cell.value) : cell.value;
     if (valueType === 'date') return this.tools.dates.parse(value, cell.column);
     if (valueType === 'boolean') return parseBoolean(value);
-    if (valueType === 'number' || valueType === 'integer') return parseNumber(value);
+    if (valueType === 'number' || valueType === 'integer') {
+      return this.tools.numbers.parse(value, path, () => this.shown(field, cell));
+    }
     if (valueType === 'json') return cell.isText ? parseJson(value) : { value };
     const text = typeof value === 'number' || typeof value === 'boolean' ? String(value) : value;
     if (typeof text !== 'string' || (valueType === 'text' && (!options || options.includes(text)))) {
@@ -167,10 +171,14 @@ export class FieldReader {
     return rows;
   }
 
-  private refuse(field: Field, { row, column, value }: Cell, message: string): undefined {
-    const isHidden = this.tools.columns.isSecret(field);
-    const fix = field === this.model.id ? ` To give the rows new ids, pass --ignore ${JSON.stringify(column)}.` : '';
-    this.tools.report.problem({ row, column, value: isHidden ? undefined : value, message: message + fix });
+  private shown(field: Field, { row, column, value }: Cell): Cell {
+    return { row, column, value: this.tools.columns.isSecret(field) ? undefined : value };
+  }
+
+  private refuse(field: Field, cell: Cell, message: string): undefined {
+    const column = JSON.stringify(cell.column);
+    const fix = field === this.model.id ? ` To give the rows new ids, pass --ignore ${column}.` : '';
+    this.tools.report.problem({ ...this.shown(field, cell), message: message + fix });
     return undefined;
   }
 }

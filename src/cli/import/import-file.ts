@@ -8,6 +8,7 @@ import { Checks } from './checks.js';
 import { type ColumnChoices, Columns } from './columns.js';
 import { Dates } from './dates.js';
 import { FieldReader } from './field-reader.js';
+import { Numbers } from './numbers.js';
 import type { Progress } from './progress.js';
 import { ImportError } from './read/import-error.js';
 import { type ReadOptions, readRecords } from './read/records.js';
@@ -69,6 +70,7 @@ async function load(job: Job, query: Query): Promise<number> {
   const rows = await stage(job, { columns, account, staging });
   if (rows === 0) throw new ImportError('The file has no rows.');
   columns.requireChoicesUsed();
+  columns.noteMissing();
   const verified = account?.finish();
 
   progress.step(`Checking ${count(rows, 'row')}`);
@@ -92,7 +94,8 @@ async function stage(
   const isKnownColumn = (name: string): boolean => columns.isKnown(name);
   const reading: ReadOptions = { encoding: options.encoding, isKnownColumn };
   const dates = new Dates(options.dateOrder, () => readRecords(options.file, reading), isKnownColumn, report);
-  const fields = new FieldReader(new Call(runtime, { trusted: true }), model, { columns, dates, report });
+  const numbers = new Numbers(report);
+  const fields = new FieldReader(new Call(runtime, { trusted: true }), model, { columns, dates, numbers, report });
   const reader = new RowReader(model, { columns, fields, account, report });
   let rows = 0;
   for await (const record of readRecords(options.file, {
@@ -105,5 +108,6 @@ async function stage(
     else await staging.add(await reader.read(record));
   }
   await staging.flush();
+  numbers.finish();
   return rows;
 }

@@ -1,6 +1,6 @@
 import { DateTime, FixedOffsetZone } from 'luxon';
+import { isObject } from '../../../config/values.js';
 import { type CalendarDay, type DateOrder, NOT_A_DATE, parseCalendarDay } from './calendar-day.js';
-import { isObject } from './json-record.js';
 import { parseNumber } from './number.js';
 import type { Parsed } from './types.js';
 

@@ -1,6 +1,7 @@
 import { JSONParser } from '@streamparser/json';
+import { isObject } from '../../../config/values.js';
 import { ImportError } from './import-error.js';
-import { countKnownKeys, isObject } from './json-record.js';
+import { countKnownKeys } from './json-record.js';
 import { LINE_BREAK } from './lines.js';
 import type { ReadOptions } from './types.js';
 

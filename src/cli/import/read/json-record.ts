@@ -1,11 +1,8 @@
+import { isObject } from '../../../config/values.js';
 import { columnKey } from './column-key.js';
 import type { ReadOptions, ReadResult } from './types.js';
 
 const MAX_CACHED_NAMES: number = 1000;
-
-export function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
 
 export function countKnownKeys(value: unknown, options: ReadOptions): number {
   return isObject(value) ? Object.keys(value).filter((name): boolean => options.isKnownColumn(name.trim())).length : 0;

@@ -1,4 +1,4 @@
-import { isObject } from './json-record.js';
+import { isObject } from '../../../config/values.js';
 import type { Parsed } from './types.js';
 
 const NOT_A_NUMBER: string = 'is not a number. Write it like 1234.5.';
