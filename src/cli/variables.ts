@@ -51,7 +51,7 @@ function loadDotEnv(): void {
   if (fs.statSync('.env', { throwIfNoEntry: false })?.isDirectory() !== false) return;
   const bytes = fs.readFileSync('.env');
   const text = new TextDecoder(bytes.toString('hex', 0, 2) === 'fffe' ? 'utf-16le' : 'utf-8').decode(bytes);
-  for (const [name, value] of Object.entries(parseEnv(text) as NodeJS.Dict<string>)) process.env[name] ||= value;
+  for (const [name, value] of Object.entries(parseEnv(text))) process.env[name] ||= value;
 }
 
 /** Loads `.env` from the working directory first. It does not replace a variable that is already set. */
