@@ -152,8 +152,14 @@ describe('in production, with a config file', () => {
 
   test('the printed curl line needs the setup token and a chosen password, and prints neither', async () => {
     const line = /curl .*/.exec(server.log())[0];
-    const run = async (command, SETUP_TOKEN) =>
-      JSON.parse((await promisify(exec)(command, { env: { PATH: process.env.PATH, SETUP_TOKEN } })).stdout);
+    // The shell reads the line, and a function stands in for curl, which slim images lack.
+    const run = async (command, SETUP_TOKEN) => {
+      const script = `curl() { printf '%s\\n' "$@"; }; ${command}`;
+      const [url, ...args] = (await promisify(exec)(script, { env: { SETUP_TOKEN } })).stdout.split('\n');
+      const valuesOf = (flag) => args.filter((_, at) => args[at - 1] === flag);
+      const headers = valuesOf('-H').map((header) => header.split(': '));
+      return (await fetch(url, { method: 'POST', headers, body: valuesOf('-d')[0] })).json();
+    };
     const filled = line.replace('"password":""', `"password":"${PASSWORD}"`);
     expect(server.log()).not.toContain('from-the-file');
     expect((await run(filled, 'wrong')).errors[0].code).toBe('SETUP_TOKEN_REQUIRED');

@@ -1,4 +1,5 @@
 import { execFile } from 'node:child_process';
+import fs from 'node:fs/promises';
 import net from 'node:net';
 import { promisify } from 'node:util';
 import pg from 'pg';
@@ -20,7 +21,11 @@ async function start(options = {}) {
   return { server, databaseUrl, token: await server.signUp(EMAIL) };
 }
 
+/** Slim Linux images have no `ps`. */
 async function megabytesOf({ child }) {
+  if (process.platform === 'linux') {
+    return Number(/VmRSS:\s*(\d+)/.exec(await fs.readFile(`/proc/${child.pid}/status`, 'utf8'))[1]) / 1024;
+  }
   const { stdout } = await promisify(execFile)('ps', ['-o', 'rss=', '-p', String(child.pid)]);
   return Number(stdout) / 1024;
 }
