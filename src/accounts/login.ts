@@ -29,7 +29,7 @@ export class Login {
     requireFeature(model, 'local');
     const { email, password, code } = parseInput(model, LoginInput, given.data);
     const depth = depthOf(outer, given.depth, model.auth.depth);
-    await this.limiter.count(outer, 'password', model, email);
+    await this.limiter.count(outer, 'password', model, { email });
     // The hash can change under a login. After another login's rehash the password is still right; after a reset it is not.
     for (let tries = 0; tries < MAX_TRIES; tries++) {
       const found = await findAccount(outer, model, byEmail(model, email));

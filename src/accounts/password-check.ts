@@ -52,7 +52,7 @@ export class PasswordCheck {
     const account = await findAccount(call, model, byId(model, id));
     if (!account) throw new AuthError('UNAUTHENTICATED');
     // Also with no password to hash, since what is confirmed sends mail.
-    await this.limiter.count(call, 'password', model, account.email ?? String(id));
+    await this.limiter.count(call, 'password', model, account.email ? { email: account.email } : { id });
     if (account.hash && model.auth.local) {
       const { currentPassword } = parseInput(model, CurrentPasswordInput, asObject(data));
       await this.verify(call, model, account, currentPassword, 'CURRENT_PASSWORD_INCORRECT');

@@ -141,7 +141,7 @@ export class Recovery {
     work: (call: Call, account: Account, email: string) => Promise<T>,
   ): Promise<T | undefined> {
     const { email } = parseInput(model, EmailInput, data);
-    await this.limiter.count(outer, 'mail', model, email);
+    await this.limiter.count(outer, 'mail', model, { email });
     const evenTime = outer.trusted ? undefined : sleep(EVEN_REPLY_MS);
     try {
       return await outer.transaction(async (call) => {

@@ -105,7 +105,7 @@ export class SignIn {
     const ticket = this.keyring.openUnexpired(`ticket ${model.slug}`, given.ticket) as Ticket | undefined;
     const expired = new AuthError('UNAUTHENTICATED', 'This sign-in has expired. Start it again.');
     if (!ticket) throw expired;
-    await this.limiter.count(outer, 'password', model, String(ticket.id));
+    await this.limiter.count(outer, 'password', model, { id: ticket.id });
     return orThrow(
       await outer.transaction(async (call) => {
         const account = await findAccount(call, model, byId(model, ticket.id), true);

@@ -21,14 +21,17 @@ import { AccountChange, type ChangeServices, type Credentials } from './account-
 import { PasswordCheck } from './password-check.js';
 import { isCaller, refuseApiKey } from './requirements.js';
 
-export type WriteRequest = Partial<Record<'id' | 'where' | 'data' | 'depth', unknown>>;
+type WriteRequest = Partial<Record<'id' | 'where' | 'data' | 'depth', unknown>>;
 
 const writeOf = (call: Call, { data, depth }: WriteRequest): Write => ({
   data: dataOf(data),
   depth: depthOf(call, depth),
 });
 
-/** Every create, update and delete. In an auth collection it also looks after the account's credentials. */
+/**
+ * Every create, update and delete. In an auth collection it also looks after the account's credentials. Passwords are
+ * hashed before the write's transaction, which would otherwise hold a connection while it waits for its turn.
+ */
 @Injectable()
 export class Writes {
   private readonly services: ChangeServices;
@@ -55,17 +58,15 @@ export class Writes {
     const { password } = write.data;
     // Trusted code may make a user who signs in with a provider, or sets a password by a reset.
     const hasPassword = model.auth.local && (password !== undefined || !call.trusted);
-    const credentials: Credentials = {};
-    const change = new AccountChange(this.services, model, credentials);
+    const problems = hasPassword ? await passwordProblems(model.auth, password) : [];
+    const hash = hasPassword && problems.length === 0 ? await this.hasher.hash(password as string) : undefined;
+    const change = new AccountChange(this.services, model, { hash });
     return createDocument(call, model, {
       ...write,
       // Whoever chose the password could sign in and read the record anyway.
       ownAccount: hasPassword,
-      problems: hasPassword ? await passwordProblems(model.auth, password) : [],
-      before: async (inner, changes) => {
-        if (hasPassword) credentials.hash = await this.hasher.hash(password as string);
-        await change.before(inner, changes);
-      },
+      problems,
+      before: change.before.bind(change),
       after: async (inner, row) => {
         await this.forget(inner, { model, id: row.id });
         await change.after(inner, row);
@@ -114,7 +115,6 @@ export class Writes {
     return deleteDocuments(call, model, where, { depth: depthOf(call, depth), ...this.deleteSteps(model) });
   }
 
-  /** All hashing is done before the write's transaction, which would otherwise hold a connection meanwhile. */
   private async credentialsFor(call: Call, owner: Owner, { data }: Write): Promise<Credentials> {
     const { model } = owner;
     const isOwn = !call.trusted && isCaller(call, owner);
@@ -126,7 +126,7 @@ export class Writes {
     const problems = hasPassword ? await passwordProblems(model.auth, data.password) : [];
     if (problems.length > 0) throw validationError(model.slug, problems);
     const confirmed = isOwn ? await this.check.confirm(call, owner, data) : undefined;
-    if (hasOwnEmail) await this.limiter.count(call, 'mail', model, String(owner.id));
+    if (hasOwnEmail) await this.limiter.count(call, 'mail', model, { id: owner.id });
     return { confirmed, hash: hasPassword ? await this.hasher.hash(data.password as string) : undefined };
   }
 

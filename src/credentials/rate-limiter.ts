@@ -5,9 +5,13 @@ import type { Call } from '../access/call.js';
 import { Runtime } from '../access/runtime.js';
 import type { AuthModel } from '../config/model.js';
 import type { RateLimits } from '../config/types/options.js';
+import type { ID } from '../config/types/request.js';
 import { schemaOf } from '../database/schema/library-tables.js';
 import { AuthError } from '../errors.js';
 import { digest } from './tokens.js';
+
+/** Kept apart, since anyone may send an id as an email, and would use up that user's allowance. */
+type AccountKey = { email: string } | { id: ID };
 
 /** Some proxies add the client's port, which is new for each connection. */
 const WITH_PORT = /^(?:([\d.]+)|\[(.+)\])(?::\d+)?$/;
@@ -29,11 +33,13 @@ export class RateLimiter {
    * Counts one request against its address and, if given, an account. Call it outside the operation's transaction,
    * or a refusal would undo the count. Calls with no HTTP request behind them, and those of hooks, are not counted.
    */
-  async count(call: Call, kind: 'password' | 'mail', model: AuthModel, account?: string): Promise<void> {
+  async count(call: Call, kind: 'password' | 'mail', model: AuthModel, account?: AccountKey): Promise<void> {
     const { http } = call;
     if (!http || call.trail.length > 0) return;
     await this.consume(`${kind}ByAddress`, networkOf(http.ip));
-    if (account !== undefined) await this.consume(`${kind}ByAccount`, `${model.slug} ${account}`);
+    if (!account) return;
+    const key = 'email' in account ? `email ${account.email}` : `id ${account.id}`;
+    await this.consume(`${kind}ByAccount`, `${model.slug} ${key}`);
   }
 
   private async consume(name: keyof RateLimits, key: string): Promise<void> {

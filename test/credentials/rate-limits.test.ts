@@ -75,6 +75,12 @@ test('an account has one allowance from all addresses, whether or not it exists'
   }
 });
 
+test("a user's id, sent as an email, takes nothing from that user's allowance", async () => {
+  const { id, token } = await a.user();
+  await times(3, () => from(newClient(), 'forgot-password', { email: String(id) }));
+  expect((await from(newClient(), 'change-email', { ...CONFIRMED, email: address() }, { token })).status).toBe(200);
+});
+
 test.each([
   ['what a client puts before the proxy’s entry', (at) => `198.51.100.${at}, 203.0.113.1`],
   ['the host part of an IPv6 network', (at) => `2001:db8:0:1::${at + 1}`],
