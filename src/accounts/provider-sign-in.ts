@@ -1,4 +1,4 @@
-import { Injectable } from '@nestjs/common';
+import { HttpException, Injectable } from '@nestjs/common';
 import type { Request, Response } from 'express';
 import type { Call } from '../access/call.js';
 import { Runtime } from '../access/runtime.js';
@@ -64,10 +64,10 @@ export class ProviderSignIn {
       this.cookies.setToken(res, model, await this.complete(call, loaded, flow));
       return urls.resolve(successRedirect ?? page('account'));
     } catch (error) {
-      if (!(error instanceof AuthError) || error.getStatus() >= 500) throw error;
+      if (!(error instanceof HttpException) || error.getStatus() >= 500) throw error;
       if (error instanceof SecondFactorRequired) this.cookies.setStep(res, TICKET_STEP, error.ticket, TICKET_SECONDS);
       const target = new URL(urls.resolve(failureRedirect ?? page('login')));
-      target.searchParams.set('error', error.code);
+      target.searchParams.set('error', error instanceof AuthError ? error.code : 'REJECTED');
       return target.href;
     }
   }

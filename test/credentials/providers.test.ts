@@ -1,4 +1,5 @@
 import { createHash, randomUUID } from 'node:crypto';
+import { ForbiddenException } from '@nestjs/common';
 import passport from 'passport';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import {
@@ -229,4 +230,13 @@ test('for a user with no password, a sign-in in the last five minutes stands in 
   const fresh = tokenOf(await provider.signIn(t, user.googleId));
   expect((await change(fresh)).status).toBe(200);
   expect((await change(fresh)).code).toBe('VALIDATION_FAILED');
+});
+
+test('a sign-in that a hook rejects ends at failureRedirect', async () => {
+  const refuse = () => Promise.reject(new ForbiddenException('This user is banned.'));
+  const strategies = [{ strategy: provider.google(), failureRedirect: '/sorry' }];
+  const app = await start({ collections: [users({ strategies }, { hooks: { beforeLogin: [refuse] } })] });
+  onTestFinished(() => app.close());
+  const refused = await provider.signIn(app, (await linked('users', app)).googleId);
+  expect([refused.headers.get('location'), tokenOf(refused)]).toEqual([`${app.url}/sorry?error=REJECTED`, undefined]);
 });
