@@ -53,16 +53,24 @@ export class OwnCredentials {
     await this.writes.update(call, model, { id, data, depth: 0 }, true);
   }
 
-  async createKey(outer: Call, model: AuthModel, data: unknown): Promise<{ doc: ApiKeyEntry; key: string }> {
+  /** With an `id` for the key, a request that is sent twice makes one key. */
+  async createKey(
+    outer: Call,
+    model: AuthModel,
+    data: unknown,
+    id?: unknown,
+  ): Promise<{ doc: ApiKeyEntry; key: string }> {
     const owner = ownAccount(outer, model);
     requireFeature(model, 'useAPIKey');
     const input = this.parseKey(outer, model, data);
+    const keyId = id === undefined ? undefined : parseEntryId(id);
     return this.check.confirmed(outer, owner, data, async (call, account) => {
       if (account.enableAPIKey === false) throw new AuthError('FORBIDDEN', 'API keys are turned off for this user.');
       const max = call.runtime.settings.limits.limit;
       if ((await this.apiKeys.list(call, owner)).length >= max)
         throw limitError('limit', max, 'The number of API keys');
-      const created = await this.apiKeys.create(call, owner, input);
+      const created = await this.apiKeys.create(call, owner, { ...input, id: keyId });
+      if (!created) throw new AuthError('CONFLICT', 'This key was made already. If you did not copy it, revoke it.');
       await this.audit.record(call, 'api-key.created', owner, { key: created.doc.id, name: input.name });
       await this.mail.sendNotice(call, 'api-key', account.email);
       return created;
@@ -83,7 +91,7 @@ export class OwnCredentials {
     });
   }
 
-  private parseKey(call: Call, model: AuthModel, data: unknown): ApiKeyInput {
+  private parseKey(call: Call, model: AuthModel, data: unknown): Pick<ApiKeyInput, 'name' | 'expiresAt' | 'scopes'> {
     const { name, scopes, expiresAt: given } = parseInput(model, ApiKeyInput, data);
     const expiresAt = convertValue('date', given) as string | undefined;
     if (given !== undefined && !(expiresAt && Date.parse(expiresAt) > Date.now())) {

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import type { Call } from '../access/call.js';
 import { Runtime } from '../access/runtime.js';
@@ -64,18 +65,19 @@ export class ApiKeys {
     return { model: lookup.model, stored, scopes: (row.$scopes ?? undefined) as string[] | undefined };
   }
 
+  /** Gives `undefined` if a key has the given `id` already. */
   async create(
     call: Call,
     owner: Owner,
-    given: { name: string; scopes?: string[]; expiresAt?: string },
-  ): Promise<{ doc: ApiKeyEntry; key: string }> {
+    given: { id?: string; name: string; scopes?: string[]; expiresAt?: string },
+  ): Promise<{ doc: ApiKeyEntry; key: string } | undefined> {
     const key = NAMED_KEY_PREFIX + randomToken();
     const [doc] = await call.db.query<ApiKeyEntry>(
-      `insert into ${this.table} (collection, user_id, digest, name, scopes, expires_at)
-       values ($1, $2, $3, $4, $5, $6) returning ${ENTRY}`,
-      [...ownerKey(owner), digest(key), given.name, given.scopes, given.expiresAt],
+      `insert into ${this.table} (collection, user_id, id, digest, name, scopes, expires_at)
+       values ($1, $2, $3, $4, $5, $6, $7) on conflict (id) do nothing returning ${ENTRY}`,
+      [...ownerKey(owner), given.id ?? randomUUID(), digest(key), given.name, given.scopes, given.expiresAt],
     );
-    return { doc: doc as ApiKeyEntry, key };
+    return doc && { doc, key };
   }
 
   list(call: Call, owner: Owner): Promise<ApiKeyEntry[]> {

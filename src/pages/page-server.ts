@@ -12,7 +12,7 @@ import { type Frame, Layout, type Screen } from './view/layout.js';
 import { attributes, type Content, markup } from './view/markup.js';
 import { noticeText } from './view/notices.js';
 import { action, footer, link } from './view/parts.js';
-import { homeOf, type Page, type Reply, Visit } from './visit.js';
+import { homeOf, nextPage, type Page, type Reply, Visit } from './visit.js';
 
 const TITLES: Record<number, string> = { 403: 'Not allowed', 404: 'Not found', 503: 'Try again shortly' };
 
@@ -82,7 +82,7 @@ export class PageServer {
   private async answer(visit: Visit, isPost: boolean): Promise<Reply> {
     const { page, call, model, res } = visit;
     if (page.needsUser && call.identity?.model !== model) {
-      return visit.href('login', { error: isPost ? 'UNAUTHENTICATED' : undefined });
+      return visit.href('login', { error: isPost ? 'UNAUTHENTICATED' : undefined, next: nextPage(page.path) });
     }
     if (!isPost || !page.submit) return page.show(visit);
     try {

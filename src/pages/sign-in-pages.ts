@@ -12,7 +12,7 @@ import { Form } from './view/form.js';
 import type { Screen } from './view/layout.js';
 import { type Content, markup } from './view/markup.js';
 import { action, codeInput, currentPasswordInput, emailInput, footer, link } from './view/parts.js';
-import { type Page, type Reply, type Visit } from './visit.js';
+import { nextPage, type Page, type Reply, type Visit } from './visit.js';
 
 /** A provider's callback names its error in the address. Only a known code is shown, and in our own words. */
 function errorInQuery({ query }: Visit): AuthError | undefined {
@@ -26,12 +26,20 @@ function signedInTo({ call, model, query }: Visit): AuthModel | undefined {
   return own === model || query.collection === undefined ? own : undefined;
 }
 
+/** A step of the sign-in, which keeps where it is to end. */
+const stepHref = (visit: Visit, path: string): string => visit.href(path, { next: nextPage(visit.query.next) });
+
+const endHref = (visit: Visit): string => visit.href(nextPage(visit.query.next) ?? 'account');
+
 function codeScreen(visit: Visit): Screen {
   const form = visit.form('login/code');
   const input = codeInput(form, 'From your authenticator app, or one of your recovery codes.');
   return {
     title: 'Enter your code',
-    body: [form.post(visit.href('login/code'), input, 'Sign in'), footer(link(visit.href('login'), 'Start again'))],
+    body: [
+      form.post(stepHref(visit, 'login/code'), input, 'Sign in'),
+      footer(link(stepHref(visit, 'login'), 'Start again')),
+    ],
   };
 }
 
@@ -89,7 +97,7 @@ export class SignInPages {
       title: 'Sign in',
       body: [
         visit.collectionQuery() && markup`<p class="muted">For ${model.plural}</p>`,
-        local ? form.post(visit.href('login'), inputs(), 'Sign in') : form.alert(),
+        local ? form.post(stepHref(visit, 'login'), inputs(), 'Sign in') : form.alert(),
         local && providers.length > 0 && markup`<p class="or">or</p>`,
         providers,
         !local && providers.length === 0 && markup`<p>These accounts cannot sign in from a browser.</p>`,
@@ -117,11 +125,11 @@ export class SignInPages {
     const { call, model, res, body } = visit;
     try {
       this.cookies.setToken(res, model, await this.login.login(call, model, { data: body, depth: 0 }));
-      return visit.href('account');
+      return endHref(visit);
     } catch (error) {
       if (!(error instanceof SecondFactorRequired)) throw error;
       this.cookies.setStep(res, TICKET_STEP, error.ticket, TICKET_SECONDS);
-      return visit.href('login/code');
+      return stepHref(visit, 'login/code');
     }
   }
 
@@ -130,7 +138,7 @@ export class SignInPages {
     const ticket = this.cookies.readStep(call.req, TICKET_STEP);
     this.cookies.setToken(res, model, await this.signIn.withTicket(call, model, { ticket, data: body, depth: 0 }));
     this.cookies.clearStep(res, TICKET_STEP);
-    return visit.href('account');
+    return endHref(visit);
   }
 
   private async logout(visit: Visit): Promise<string> {

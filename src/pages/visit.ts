@@ -23,7 +23,7 @@ export interface Page {
   submit?(visit: Visit): Promise<Reply>;
 }
 
-export interface VisitState {
+interface VisitState {
   page: Page;
   call: Call;
   model: AuthModel;
@@ -39,6 +39,9 @@ const pathOf = (url: string): string => new URL(url).pathname;
 
 export const homeOf = ({ urls, settings }: Runtime): string =>
   pathOf(settings.routes.admin ? urls.admin : `${urls.admin}/login`);
+
+/** The one page that a sign-in may lead to in place of the account page. An address can name no other. */
+export const nextPage = (path?: string): string | undefined => (path === 'access' ? path : undefined);
 
 /** One request for a page. */
 export class Visit implements Readonly<VisitState> {

@@ -33,7 +33,7 @@ it('is for admins only', async () => {
   expect(refused.text).not.toContain(boss.email);
   expect(refused.text).toContain('Sign out');
   expect((await app.get('/admin/account', author.token)).text).not.toContain('Access explorer');
-  expect((await app.get('/admin/access')).headers.get('location')).toBe('/admin/login?collection=users');
+  expect((await app.get('/admin/access')).headers.get('location')).toBe('/admin/login?collection=users&next=access');
 });
 
 it('names only those users whom the admin may read', async () => {

@@ -116,6 +116,27 @@ it('sends a post whose session has ended to sign in, and does not claim to have 
   }
 });
 
+it.each(['https://other.example', '//other.example', 'logout'])(
+  'does not go on to %s after a sign-in',
+  async (next) => {
+    const values = { email: (await app.user()).email, password: PASSWORD };
+    const { headers } = await submit(app, `/admin/login?${new URLSearchParams({ next })}`, values);
+    expect(headers.get('location')).toBe('/admin/account');
+  },
+);
+
+it('makes one API key of a form that is sent several times', async () => {
+  const user = await app.user();
+  const [, id] = /id="account-keys".*?name="id" value="(.+?)"/s.exec(
+    (await app.get('/admin/account', user.token)).text,
+  );
+  const values = { id, name: 'ci', currentPassword: PASSWORD };
+  const replies = await Promise.all([1, 2, 3].map(() => submit(app, '/admin/account/keys', values, user)));
+  expect(replies.map(({ status }) => status).sort()).toEqual([201, 409, 409]);
+  expect(replies.find(({ status }) => status === 409).text).toContain('This key was made already');
+  expect((await app.get('/api/users/api-keys', user.token)).body.docs).toHaveLength(1);
+});
+
 it('signs nobody out on a GET', async () => {
   const { token } = await app.user();
   await app.get('/admin/logout', token);

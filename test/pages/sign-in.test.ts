@@ -28,8 +28,8 @@ describeInBrowser('signing up and in', () => {
   });
   afterAll(() => Promise.all([app?.close(), provider.stop()]));
 
-  async function userWithTotp() {
-    const user = await app.user();
+  async function userWithTotp(data) {
+    const user = await app.user(data);
     const { secret } = (await app.post('/api/users/totp/enroll', { currentPassword: PASSWORD }, user.token)).body;
     const { body } = await app.post('/api/users/totp/confirm', { code: new TOTP({ secret }).generate() }, user.token);
     return { ...user, recoveryCodes: body.recoveryCodes };
@@ -105,6 +105,15 @@ describeInBrowser('signing up and in', () => {
     expect(await focusedProblem(tab)).toEqual(['code', 'The code is incorrect or was already used.']);
     await send(tab, 'Sign in', { Code: recoveryCodes[0] });
     expect(await heading(tab)).toBe('Your account');
+  });
+
+  it('returns to the explorer after a sign-in that began there, also past a wrong password and a code', async () => {
+    const { email, recoveryCodes } = await userWithTotp({ role: 'admin' });
+    const tab = await open(`${app.url}/admin/access`);
+    await signIn(tab, email, 'not this one');
+    await signIn(tab, email);
+    await send(tab, 'Sign in', { Code: recoveryCodes[0] });
+    expect(await heading(tab)).toBe('Access explorer');
   });
 
   it('lets a user with no password sign in with a provider and set one', async () => {

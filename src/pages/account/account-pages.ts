@@ -70,7 +70,7 @@ export class AccountPages {
   private async createKey(visit: Visit): Promise<Screen> {
     const { call, model, body } = visit;
     const scopes = body.scopes === undefined ? undefined : textsOf(body.scopes);
-    const { doc, key } = await this.credentials.createKey(call, model, { ...body, scopes });
+    const { doc, key } = await this.credentials.createKey(call, model, { ...body, scopes }, body.id);
     visit.res.statusCode = 201;
     return {
       title: 'Copy your API key',

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { knownScopes } from '../../accounts/own-credentials.js';
 import { titleCase } from '../../config/names.js';
 import type { Account } from '../../credentials/account-rows.js';
@@ -5,7 +6,16 @@ import type { ApiKeyEntry } from '../../credentials/api-keys.js';
 import type { SessionEntry } from '../../credentials/sessions.js';
 import type { Form, Option } from '../view/form.js';
 import { type Content, type Markup, markup } from '../view/markup.js';
-import { action, currentPasswordInput, emailInput, link, newPasswordInput, section, time } from '../view/parts.js';
+import {
+  action,
+  currentPasswordInput,
+  emailInput,
+  hidden,
+  link,
+  newPasswordInput,
+  section,
+  time,
+} from '../view/parts.js';
 import type { Visit } from '../visit.js';
 import { deviceOf } from './device.js';
 
@@ -101,6 +111,8 @@ export function keysSection(visit: Visit, account: Account, keys: ApiKeyEntry[])
   }));
   const hint = 'With none ticked, the key can do all that you can. A scope never adds to your own access.';
   const controls = [
+    // Reloading the reply posts the form again, which must not make a second key.
+    hidden('id', randomUUID()),
     form.input({ name: 'name', label: 'Key name' }, { required: true, autocomplete: 'off' }),
     form.input({ name: 'expiresAt', label: 'Expires on (optional)', hint: 'At 00:00 UTC.' }, { type: 'date' }),
     form.checkboxes({ name: 'scopes', label: 'Scopes', hint }, rows),
