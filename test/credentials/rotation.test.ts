@@ -41,6 +41,21 @@ test('sessions, keys, second factors and queued mail survive a new first secret,
   expect((await t.post('/api/users/reset-password', { token, password: NEW_PASSWORD })).status).toBe(200);
 }, 60_000);
 
+test('in a rolling deploy, instances with the two secrets in either order accept what the other made', async () => {
+  const behind = await start({ secret: [OLD, NEW] });
+  onTestFinished(() => behind.close());
+  const ahead = await start({ secret: [NEW, OLD], databaseUrl: behind.databaseUrl });
+  onTestFinished(() => ahead.close());
+  for (const [maker, reader] of [
+    [behind, ahead],
+    [ahead, behind],
+  ]) {
+    const user = await withTotp(maker);
+    expect(await whoIs(reader, user.token)).toBe(user.id);
+    expect((await login(reader, user, { code: codeOf(user.secret) })).status).toBe(200);
+  }
+});
+
 test('a secret that is dropped too early leaves the second factor shut, and the log names the fix', async () => {
   const restart = await restarts();
   const user = await withTotp(await restart(OLD));
