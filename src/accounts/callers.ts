@@ -51,7 +51,11 @@ export class Callers {
       trusted: (overrideAccess as unknown) === true,
       showHidden: options.showHiddenFields === true,
       context: options.context ? { ...parent?.context, ...options.context } : parent?.context,
-      ...{ user, identity, source, db: parent?.db, trail: parent?.trail },
+      user,
+      identity,
+      source,
+      db: parent?.db,
+      trail: parent?.trail,
     });
   }
 

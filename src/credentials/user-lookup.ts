@@ -6,7 +6,7 @@ import { literal, type Row, SQL_TYPES, Statement } from '../database/sql.js';
 import { compileFilter, idColumn } from '../database/where/compile.js';
 import { EVERY_ROW } from '../database/where/condition.js';
 
-export interface Lookup {
+interface Lookup {
   /** The key of a found row, and any further columns beside the user's. */
   key: string;
   columns?: string;

@@ -5,7 +5,7 @@ import type { Queryable } from '../database/database.js';
 import { MAIL_QUEUE } from '../database/schema/library-tables.js';
 import { inTransaction } from '../database/transaction.js';
 
-export interface MailJob {
+interface MailJob {
   /** The message, encrypted: it holds a live token. */
   sealed: string;
   failures: number;

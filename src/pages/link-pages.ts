@@ -13,12 +13,14 @@ import type { Page, Visit } from './visit.js';
 /** For each kind of link: the page that asks for one, and the feature that it needs. */
 const REQUESTS = {
   reset: {
-    ...{ path: 'forgot', title: 'Forgot your password?' },
+    path: 'forgot',
+    title: 'Forgot your password?',
     feature: 'local',
     about: 'Enter your email address, and we will send you a link to choose a new one.',
   },
   verify: {
-    ...{ path: 'resend-verification', title: 'Get a new verification link' },
+    path: 'resend-verification',
+    title: 'Get a new verification link',
     feature: 'verify',
     about: 'Enter the address that you signed up with. To confirm a change of address, repeat it on your account page.',
   },

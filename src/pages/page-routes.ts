@@ -39,7 +39,8 @@ export class PageRoutes {
       // With `routes.admin` empty, the root stays the host's.
       if (!path) return [];
       return (page.submit ? (['get', 'post'] as const) : (['get'] as const)).map((method): Route => ({
-        ...{ method, path },
+        method,
+        path,
         format: 'form',
         decorators: [ApiExcludeEndpoint()],
         handle: (req, res) => this.server.serve(page, req, res),
@@ -49,6 +50,13 @@ export class PageRoutes {
 }
 
 export const PAGE_PROVIDERS = [
-  ...[PageRoutes, PageServer, Layout],
-  ...[SignInPages, SignUpPages, LinkPages, AccountPages, TotpPages, ExplorerPages],
+  PageRoutes,
+  PageServer,
+  Layout,
+  SignInPages,
+  SignUpPages,
+  LinkPages,
+  AccountPages,
+  TotpPages,
+  ExplorerPages,
 ];

@@ -4,7 +4,7 @@ import type { Model, Values } from '../../config/model.js';
 import type { Method } from '../route.js';
 
 /** A REST request, parsed and with its caller known. */
-export interface Exchange {
+interface Exchange {
   call: Call;
   res: Response;
   params: Values;
@@ -24,7 +24,7 @@ export interface Endpoint {
   run(exchange: Exchange): Promise<unknown>;
 }
 
-export type Define = (name: string, route: `${Uppercase<Method>} ${string}`, run: Endpoint['run']) => Endpoint;
+type Define = (name: string, route: `${Uppercase<Method>} ${string}`, run: Endpoint['run']) => Endpoint;
 
 /** Defines endpoints below `base`, as in `on('login', 'POST /login', …)`. */
 export function below(base: string, model?: Model): Define {

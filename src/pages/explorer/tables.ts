@@ -10,7 +10,7 @@ export const OPERATIONS: Operation[] = ['create', 'read', 'update', 'delete', 'u
 const FIELD_OPERATIONS: FieldOperation[] = ['create', 'read', 'update'];
 
 /** A collection or global with its node of the Permissions tree. */
-export interface Branch {
+interface Branch {
   model: Model;
   node: Partial<CollectionPermission>;
 }
@@ -51,7 +51,7 @@ export function matrix(branches: Branch[], why: (slug: string, operation: Operat
   return table('Permissions', 'collection', OPERATIONS, rows);
 }
 
-export interface Restriction {
+interface Restriction {
   label: string;
   allowed: Partial<Record<FieldOperation, boolean>>;
 }

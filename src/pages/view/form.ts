@@ -116,7 +116,9 @@ export class Form {
     const note = problem ?? hint;
     return {
       own: {
-        ...{ id, name, autofocus: isFirstProblem },
+        id,
+        name,
+        autofocus: isFirstProblem,
         'aria-invalid': problem !== undefined && 'true',
         'aria-describedby': note ? `${id}-note` : undefined,
       },
