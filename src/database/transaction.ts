@@ -2,8 +2,8 @@ import type { Lease, Queryable } from './database.js';
 import type { Row } from './sql.js';
 
 /**
- * A transaction, or a savepoint when its parent is one. It takes a connection only at its first statement, so a
- * password can be hashed inside it without holding one. Work that arrives after its end, because the host's code did
+ * A transaction, or a savepoint when its parent is one. It takes a connection only at its first statement, so
+ * a rule that denies without a query costs none. Work that arrives after its end, because the host's code did
  * not await it, shares its outcome: after a commit it goes to the parent, and after a rollback it is undone as well.
  */
 export class Transaction implements Queryable {
