@@ -12,7 +12,7 @@ export interface Question {
   data?: Values;
 }
 
-export interface Answer {
+interface Answer {
   decision: Decision;
   /** Set when a row was tested. */
   matched?: boolean;

@@ -7,7 +7,7 @@ import { isAdmin, reportFailure, ruleKey } from './evaluate.js';
 
 export type FieldSubject = Omit<FieldAccessArgs, 'req'>;
 
-export interface FieldQuestion {
+interface FieldQuestion {
   model: Model;
   field: Field;
   operation: FieldOperation;

@@ -32,7 +32,7 @@ export async function callersFilter(call: Call, model: Model, where: unknown): P
 
 /** A caller's `sort`, then the id, so that pages never overlap. The default is newest first. */
 export async function callersOrder(call: Call, model: Model, sort: unknown): Promise<Order[]> {
-  const { whereDepth } = call.runtime.settings.limits;
+  const whereDepth = call.trusted ? Infinity : call.runtime.settings.limits.whereDepth;
   const orders = isNil(sort) ? [] : parseSort(model, sort, { ...pathOptions(call), maxSteps: whereDepth });
   if (orders.length > whereDepth) throw limitError('whereDepth', whereDepth, 'The number of fields in "sort"');
   await confine(

@@ -1,16 +1,13 @@
 import { type Field, isList, type Model, type Stored, type Values } from '../config/model.js';
 import type { Document } from '../config/types/request.js';
-import { asList, asObject, isNil } from '../config/values.js';
+import { asList, asObject, isBlank } from '../config/values.js';
 import type { Call } from './call.js';
 
 type Locales = Pick<Call, 'locale' | 'fallbackLocale'>;
 
-const isEmpty = (value: unknown): boolean =>
-  isNil(value) || value === '' || (Array.isArray(value) && value.length === 0);
-
 /** The locale whose value a localized field shows. */
 export function shownLocale({ locale = '', fallbackLocale }: Locales, values: Values): string {
-  return fallbackLocale && isEmpty(values[locale]) && !isEmpty(values[fallbackLocale]) ? fallbackLocale : locale;
+  return fallbackLocale && isBlank(values[locale]) && !isBlank(values[fallbackLocale]) ? fallbackLocale : locale;
 }
 
 function viewValue(locales: Locales, field: Field, value: unknown, withHidden: boolean): unknown {

@@ -13,6 +13,7 @@ const LIMITS: Limits = {
   whereConditions: 200,
   whereListItems: 1000,
   populated: 10_000,
+  arrayRows: 10_000,
 };
 
 const RATE_LIMITS: RateLimits = {

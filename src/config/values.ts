@@ -11,6 +11,9 @@ export const isObject = (value: unknown): value is Values =>
 
 export const isNil = (value: unknown): value is null | undefined => value === null || value === undefined;
 
+export const isBlank = (value: unknown): boolean =>
+  isNil(value) || value === '' || (Array.isArray(value) && value.length === 0);
+
 export const asObject = (value: unknown): Values => (isObject(value) ? value : {});
 
 export const asList = (value: unknown): unknown[] => (Array.isArray(value) ? value : []);
@@ -27,8 +30,8 @@ export function jsonProblem(value: unknown, depth = 0): string | undefined {
   if (typeof value === 'bigint' || typeof value === 'function') return 'is not JSON';
   if (typeof value !== 'object' || value === null) return undefined;
   if (depth >= MAX_JSON_DEPTH) return `is nested more than ${MAX_JSON_DEPTH} levels deep`;
-  for (const [key, item] of Object.entries(value)) {
-    const problem = jsonProblem(key) ?? jsonProblem(item, depth + 1);
+  for (const item of Array.isArray(value) ? (value as unknown[]) : Object.entries(value).flat()) {
+    const problem = jsonProblem(item, depth + 1);
     if (problem) return problem;
   }
   return undefined;

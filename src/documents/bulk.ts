@@ -1,12 +1,12 @@
 import type { Call } from '../access/call.js';
 import { decide, enforce, missingRow } from '../access/evaluate.js';
+import { callersFilter, callersOrder } from '../access/query-access.js';
 import type { Model, Stored, Values } from '../config/model.js';
 import type { BulkResult } from '../config/types/payload.js';
 import type { Document } from '../config/types/request.js';
 import { isObject } from '../config/values.js';
 import { selectRows } from '../database/read-rows.js';
 import { allOf, type Condition, pathsOf } from '../database/where/condition.js';
-import { callersFilter, callersOrder } from '../access/query-access.js';
 import { AuthError, limitError, queryError } from '../errors.js';
 import { present } from './present.js';
 import { capOf } from './read.js';

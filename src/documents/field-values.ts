@@ -1,20 +1,24 @@
 import { isEmail } from 'class-validator';
 import type { Field } from '../config/model.js';
-import { convertValue, expectedValue, idOf, isNil, normaliseEmail } from '../config/values.js';
+import { convertValue, expectedValue, idOf, isBlank, isNil, isObject, normaliseEmail } from '../config/values.js';
 
 export type Checked = { value: unknown } | { problem: string };
 
 export const REQUIRED = 'This field is required.';
 
-export const isBlank = (value: unknown): boolean =>
-  isNil(value) || value === '' || (Array.isArray(value) && value.length === 0);
-
 /** Quoted local parts are legal, but could carry a second address or a line break into a mail header. */
-export const isEmailAddress = (text: string): boolean => !/[\s"<>,;\p{C}]/u.test(text) && isEmail(text);
+const isEmailAddress = (text: string): boolean => !/[\s"<>,;\p{C}]/u.test(text) && isEmail(text);
 
 export function boundsProblem({ min, max }: Field, size: number, unit: string): string | undefined {
   if (min !== undefined && size < min) return `This value must be at least ${min}${unit}.`;
   return max !== undefined && size > max ? `This value must be at most ${max}${unit}.` : undefined;
+}
+
+/** Says why a value is not what a group or an array takes. */
+export function shapeProblem({ type }: Field, given: unknown): string | undefined {
+  if (isNil(given) || (type !== 'group' && type !== 'array')) return undefined;
+  if (type === 'group') return isObject(given) ? undefined : 'This value must be an object.';
+  return Array.isArray(given) && given.every(isObject) ? undefined : 'This value must be a list of objects.';
 }
 
 function checkOne(field: Field, given: unknown): Checked {

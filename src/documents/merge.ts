@@ -2,11 +2,11 @@ import { randomUUID } from 'node:crypto';
 import type { Call } from '../access/call.js';
 import { type Field, isFlatGroup, type Model, type Stored, type Values } from '../config/model.js';
 import type { DefaultValue } from '../config/types/fields.js';
-import { asList, asObject, isNil, isObject } from '../config/values.js';
+import { asList, asObject, isBlank, isObject } from '../config/values.js';
 import { selectRows } from '../database/read-rows.js';
 import { isOneOf } from '../database/where/condition.js';
 import { describeError, type FieldProblem, hasCode } from '../errors.js';
-import { boundsProblem, checkValue, isBlank, REQUIRED } from './field-values.js';
+import { boundsProblem, checkValue, REQUIRED, shapeProblem } from './field-values.js';
 
 /** Enough to act on, however large the input. */
 const MAX_PROBLEMS = 100;
@@ -20,7 +20,8 @@ interface Spot {
 }
 
 export async function defaultOf(call: Call, model: Model, { defaultValue, path }: Field): Promise<unknown> {
-  if (typeof defaultValue !== 'function') return structuredClone(defaultValue);
+  if (typeof defaultValue === 'object') return structuredClone(defaultValue);
+  if (typeof defaultValue !== 'function') return defaultValue;
   const args = { req: call.req, user: call.user, locale: call.locale };
   return call.run({ name: `${model.slug}.${path}.defaultValue`, model }, () => (defaultValue as DefaultValue)(args));
 }
@@ -100,9 +101,11 @@ export class Merge {
     const { field, path, inJson } = spot;
     const before = this.problems.length;
     let value: unknown;
-    if (field.type === 'array') value = await this.rows(spot, given ?? [], asList(current).map(asObject));
+    const problem = shapeProblem(field, given);
+    if (problem) this.refuse(spot, problem);
+    else if (field.type === 'array')
+      value = await this.rows(spot, asList(given) as Values[], asList(current).map(asObject));
     else if (field.type !== 'group') value = this.plain(spot, given, current);
-    else if (!isNil(given) && !isObject(given)) this.refuse(spot, 'This value must be an object.');
     else
       value = await this.level(
         field.fields,
@@ -132,22 +135,22 @@ export class Merge {
     return checked.value;
   }
 
-  private async rows(spot: Spot, given: unknown, storedRows: Values[]): Promise<Values[]> {
+  private async rows(spot: Spot, given: Values[], storedRows: Values[]): Promise<Values[]> {
     const { field, path } = spot;
-    if (!Array.isArray(given) || !given.every(isObject)) {
-      this.refuse(spot, 'This value must be a list of objects.');
-      return [];
-    }
     const problem = field.required && given.length === 0 ? REQUIRED : boundsProblem(field, given.length, ' rows');
     if (problem && (field.required === true || given.length > 0)) this.refuse(spot, problem);
     const byId = new Map(storedRows.map((row) => [row.id, row]));
+    const ids = given.map(({ id }) => (isBlank(id) ? randomUUID() : id));
+    // A repeated id would copy a row's guarded values.
+    if (new Set(ids).size < ids.length) {
+      this.refuse(spot, 'Two rows have the same id.');
+      return [];
+    }
     const rows: Values[] = [];
     for (const [index, row] of given.entries()) {
-      const id = isBlank(row.id) ? randomUUID() : row.id;
+      const id = ids[index];
       rows.push(await this.level(field.fields, { ...row, id }, byId.get(id), `${path}.${index}.`, true));
     }
-    // A repeated id would copy a row's guarded values.
-    if (new Set(rows.map(({ id }) => id)).size < rows.length) this.refuse(spot, 'Two rows have the same id.');
     return rows;
   }
 

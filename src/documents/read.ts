@@ -15,7 +15,7 @@ const DEFAULT_LIMIT = 10;
 
 export type ListQuery = Partial<Record<'where' | 'sort' | 'limit' | 'page' | 'pagination' | 'depth', unknown>>;
 
-export async function readableRows(call: Call, model: Model, where: unknown): Promise<Condition> {
+async function readableRows(call: Call, model: Model, where: unknown): Promise<Condition> {
   return allOf(enforce(await decide(call, model, 'read')), await callersFilter(call, model, where));
 }
 

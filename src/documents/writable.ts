@@ -4,18 +4,23 @@ import { ruleLocales, viewOf } from '../access/view.js';
 import { allFields, type Field, type Model, type Stored, type Values } from '../config/model.js';
 import type { Document } from '../config/types/request.js';
 import { asList, asObject, isObject } from '../config/values.js';
+import { limitError, validationError } from '../errors.js';
+import { shapeProblem } from './field-values.js';
 import { cleared, defaultOf } from './merge.js';
 
 const hasGuard = ({ hidden, access }: Field): boolean => hidden === true || Object.keys(access).length > 0;
 
 const isGuarded = (field: Field): boolean => allFields([field]).some(hasGuard);
 
+const holdsGuards = ({ trusted }: Call, { fields }: Field): boolean => !trusted && fields.some(isGuarded);
+
 /**
  * Keeps of an input what the caller may write. What it drops is simply absent, and the merge that follows keeps the
- * stored value of all that is absent. Values of the wrong type pass through, for the merge to refuse.
+ * stored value of all that is absent.
  */
 export class WritableInput {
   private readonly doc?: Document;
+  private rowCount = 0;
 
   constructor(
     private readonly call: Call,
@@ -60,19 +65,34 @@ export class WritableInput {
   }
 
   private async value(call: Call, field: Field, given: unknown, current: unknown): Promise<unknown> {
-    if (field.type === 'group' && (given === null || isObject(given))) {
-      // Clearing a group clears its fields one by one, each under its own rule.
-      return this.level(call, field.fields, given ?? cleared(field), asObject(current));
+    const { type, fields, path, label } = field;
+    const message = shapeProblem(field, given);
+    if (message) {
+      // No rule can be asked about such a value, and a `beforeChange` hook might tidy it into one that is stored.
+      if (holdsGuards(call, field)) throw validationError(this.model.slug, [{ path, label, message }]);
+      return given;
     }
-    if (field.type !== 'array' || !Array.isArray(given) || !given.every(isObject)) return given;
-    const storedRows = asList(current).map(asObject);
+    // Clearing a group clears its fields one by one, each under its own rule.
+    if (type === 'group')
+      return this.level(call, fields, given === null ? cleared(field) : asObject(given), asObject(current));
+    if (type !== 'array' || given === null) return given;
+    return this.rows(call, field, given as Values[], asList(current).map(asObject));
+  }
+
+  private async rows(call: Call, field: Field, given: Values[], storedRows: Values[]): Promise<Values[]> {
+    // Three bytes of a body make a row, which then gets an id, its defaults and a run of each rule.
+    const max = call.runtime.settings.limits.arrayRows;
+    if (!call.trusted && (this.rowCount += given.length) > max)
+      throw limitError('arrayRows', max, 'The number of rows in arrays');
     const byId = new Map(storedRows.map((row) => [row.id, row]));
-    const byPosition = !call.trusted && field.fields.some(isGuarded) && !given.some((row) => byId.has(row.id));
+    const byPosition = holdsGuards(call, field) && !given.some((row) => byId.has(row.id));
     const rows: Values[] = [];
     for (const [index, row] of given.entries()) {
       const replaced = byPosition ? storedRows[index] : undefined;
       const input = replaced ? await this.replacing(call, field.fields, { ...row, id: replaced.id }) : row;
       rows.push(await this.level(call, field.fields, input, byId.get(input.id) ?? {}));
+      // The merge refuses a repeated id. Until then, a large stored row must not be gone through for each repeat.
+      byId.delete(input.id);
     }
     return rows;
   }

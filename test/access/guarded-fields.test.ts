@@ -54,6 +54,12 @@ beforeAll(async () => {
       },
       { slug: 'files', fields: [text('name')] },
       { slug: 'posts', access, fields },
+      {
+        slug: 'orders',
+        access,
+        fields: [array('rows', level)],
+        hooks: { beforeChange: [({ data }) => ({ rows: [data.rows].flat().map((row) => ({ ...row, open: 'o' })) })] },
+      },
     ],
   });
   const file = await t.auth.create({ collection: 'files', data: { name: 'SECRET' } });
@@ -148,6 +154,14 @@ test('a denied value of the wrong type is dropped unseen, so errors tell nothing
   const reply = await t.patch(`/api/posts/${id}`, { open: 5, denied: 5, hidden: [], vault: 5, spy: 999 }, ann.token);
   expect(reply.body.errors[0].data.errors.map(({ path }) => path)).toEqual(['open']);
   expect(reply.text).not.toContain('SECRET');
+});
+
+test('a hook that tidies malformed rows does not let their denied values through', async () => {
+  for (const rows of [[values('EVIL'), null], [values('EVIL'), 5], values('EVIL')]) {
+    expect((await t.post('/api/orders', { rows }, ann.token)).code).toBe('VALIDATION_FAILED');
+  }
+  expect((await t.post('/api/orders', { rows: [values('EVIL')] }, ann.token)).status).toBe(201);
+  expect(await t.sql('select rows from orders')).toEqual([{ rows: [{ id: expect.any(String), open: 'o' }] }]);
 });
 
 test('clearing a group clears only what the caller may write', async () => {

@@ -12,14 +12,22 @@ const collections = [
       { name: 'text', type: 'textarea' },
       { name: 'next', type: 'relationship', relationTo: 'items' },
       { name: 'links', type: 'relationship', relationTo: 'items', hasMany: true },
+      {
+        name: 'rows',
+        type: 'array',
+        fields: [{ name: 'cells', type: 'array', fields: [{ name: 'a', type: 'text' }] }],
+      },
     ],
   },
 ];
 const DEFAULTS = {
-  ...{ body: 1024 * 1024, limit: 1000, depth: 10, populated: 10_000 },
+  ...{ body: 1024 * 1024, limit: 1000, depth: 10, populated: 10_000, arrayRows: 10_000 },
   ...{ whereDepth: 10, whereConditions: 200, whereListItems: 1000 },
 };
-const SMALL = { body: 300, limit: 4, depth: 3, populated: 6, whereDepth: 2, whereConditions: 5, whereListItems: 7 };
+const SMALL = {
+  ...{ body: 300, limit: 4, depth: 3, populated: 6, arrayRows: 8 },
+  ...{ whereDepth: 2, whereConditions: 5, whereListItems: 7 },
+};
 
 const upTo = (length) => Array.from({ length }, (_, index) => index + 1);
 const nested = (levels) => (levels === 0 ? { n: { in: [1] } } : { [levels % 2 ? 'and' : 'or']: [nested(levels - 1)] });
@@ -51,6 +59,12 @@ describe.each([
   test('body', async () => {
     const send = (size) => t.patch('/api/items/2', { text: 'x'.repeat(size - '{"text":""}'.length) });
     expect((await atLimit('body', send, 413)).doc.text).toHaveLength(max.body - 11);
+  });
+
+  test('array rows, counting nested ones', async () => {
+    const send = (size) => t.patch('/api/items/2', { rows: [{}, { cells: Array(size - 2).fill({}) }] });
+    expect((await atLimit('arrayRows', send)).doc.rows[1].cells).toHaveLength(max.arrayRows - 2);
+    await t.patch('/api/items/2', { rows: [] });
   });
 
   test('limit', async () => {
@@ -117,5 +131,11 @@ describe.each([
     const query = { collection: 'items', where, limit: 0, depth: 0 };
     expect((await t.auth.find(query)).docs).toHaveLength(max.limit + 1);
     await expect(t.auth.find({ ...query, user: undefined })).rejects.toMatchObject({ code: 'LIMIT_EXCEEDED' });
+  });
+
+  test('the fields in sort, which a trusted call may exceed', async () => {
+    const sort = (size) => Array(size).fill('n').join();
+    expect((await atLimit('whereDepth', (size) => list(`depth=0&sort=${sort(size)}`))).docs[0].n).toBe(1);
+    expect((await t.auth.find({ collection: 'items', depth: 0, sort: sort(max.whereDepth + 1) })).docs[0].n).toBe(1);
   });
 });

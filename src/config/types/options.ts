@@ -15,6 +15,8 @@ export interface Limits {
   whereListItems: number;
   /** Populated documents in a reply. */
   populated: number;
+  /** Rows in all the arrays of one write. */
+  arrayRows: number;
 }
 
 export interface RateLimit {

@@ -7,7 +7,7 @@ import { type Condition, EVERY_ROW, NO_ROW, type Path, pathsOf } from './conditi
 import { type Operand, OPERATORS, Unmatchable } from './operators.js';
 import { parsePath, type PathOptions } from './path.js';
 
-export interface WhereOptions extends PathOptions {
+interface WhereOptions extends PathOptions {
   /** Given for an outside caller's filter. */
   limits?: Limits;
   /** Given for a rule's filter. It is told of each comparison with `undefined` or `null`. */
