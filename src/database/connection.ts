@@ -1,5 +1,6 @@
 import type { Pool, PoolClient, QueryConfig, QueryResult } from 'pg';
 import { AuthError, ConfigError } from '../errors.js';
+import { cancelStatement } from './cancel.js';
 import type { Row } from './sql.js';
 import { endStalledConnects } from './stalled-connects.js';
 
@@ -89,6 +90,7 @@ export class Connection {
     } catch (error) {
       if (query.name && isPostgresError(error) && POOLER_CODE.test(error.code)) throw new ConfigError(POOLER_FIX);
       if (isPostgresError(error) && !OUTAGE_CODE.test(error.code)) throw error;
+      if (!isPostgresError(error)) cancelStatement(this.client, this.timeoutMs);
       this.fault = error;
       throw unavailable(error);
     }

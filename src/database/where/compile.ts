@@ -67,6 +67,23 @@ interface Test {
   statement: Statement;
 }
 
+const isMany = ({ field, locales = [] }: Step): boolean => isList(field) || locales.length > 1;
+
+/**
+ * Nested `exists` tries every route along a path, so its work is the product of the lists' lengths. Where a caller's
+ * path crosses several lists, the related rows that pass are found once, as a set.
+ */
+const isWorthASet = ({ within }: Step, rest: Step[], { steps }: Path): boolean =>
+  within !== undefined && rest.some(isMany) && steps.slice(0, -1).filter(isMany).length > 1;
+
+function amongPassing({ field, within }: Step, model: Model, value: Value, rest: Step[], test: Test): string {
+  const alias = test.statement.alias();
+  const filter = compileFilter(model, alias, within ?? EVERY_ROW, test.statement);
+  const passing = `${model.table.name} ${alias} where ${filter} and ${someValue({ alias, model }, rest, test)}`;
+  // `is true` keeps Postgres from turning this back into a join.
+  return `(${scalar(value, field.valueType)} in (select ${idColumn(model, alias)} from ${passing})) is true`;
+}
+
 /** Lists and relations become `exists`, so a row is never repeated. */
 function someValue(place: Place, [step, ...rest]: Step[], test: Test): string {
   if (!step) return 'false';
@@ -76,6 +93,7 @@ function someValue(place: Place, [step, ...rest]: Step[], test: Test): string {
   const single = (value: Value): string => {
     if (rest.length === 0) return compare(value, field, test);
     if (!field.target) return someValue(value, rest, test);
+    if (isWorthASet(step, rest, test.path)) return amongPassing(step, field.target, value, rest, test);
     const [from, join, row] = related(step, field.target, value, statement);
     return exists(from, `${join} and ${someValue(row, rest, test)}`);
   };
