@@ -2,7 +2,7 @@ import type { Model } from '../config/model.js';
 import type { AccessArgs, AccessRule, Operation, Where } from '../config/types/access.js';
 import { isObject } from '../config/values.js';
 import { anyRow, byId } from '../database/read-rows.js';
-import { type Condition, EVERY_ROW } from '../database/where/condition.js';
+import { type Condition, EVERY_ROW, isImpossible } from '../database/where/condition.js';
 import { parseWhere } from '../database/where/parse.js';
 import { AuthError, describeError, hasCode } from '../errors.js';
 import type { Call } from './call.js';
@@ -53,6 +53,10 @@ export async function decide(call: Call, model: Model, name: RuleName, subject: 
 /** What may be promised ahead of an operation. An update also needs `updateCheck` not to deny outright. */
 export async function foresee(call: Call, model: Model, operation: Operation, subject: Subject): Promise<Decision> {
   const decision = await decide(call, model, operation, subject);
+  // A list of no rows is still an answer, but a write that no row can pass is always refused.
+  if (operation !== 'read' && decision.kind === 'filter' && isImpossible(decision.condition)) {
+    return { kind: 'deny', rule: decision.rule, reason: 'The rule returned a filter that no row can match.' };
+  }
   if (operation !== 'update' || decision.kind === 'deny' || !model.access.updateCheck) return decision;
   const check = await decide(call, model, 'updateCheck', { ...subject, data: subject.data ?? {} });
   return check.kind === 'deny' ? check : decision;
@@ -85,7 +89,11 @@ function interpret({ runtime }: Call, model: Model, rule: string, result: unknow
   if (result === true) return { kind: 'allow', rule, reason: 'The rule returned true.' };
   if (!isObject(result) || Object.keys(result).length === 0) {
     if (result && !isObject(result)) runtime.warnOnce(`${rule} returned neither a boolean nor a filter, which denies.`);
-    return { kind: 'deny', rule, reason: 'The rule returned neither true nor a filter.' };
+    return {
+      kind: 'deny',
+      rule,
+      reason: result === false ? 'The rule returned false.' : 'The rule returned neither true nor a filter.',
+    };
   }
   const { localization } = runtime.settings;
   const condition = parseWhere(model, result, {

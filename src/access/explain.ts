@@ -41,7 +41,12 @@ export async function explain(call: Call, question: Question): Promise<Explanati
   const { decision, matched } = await answer(call, question);
   const { rule, kind, reason } = decision;
   const step: ExplainStep = { rule, result: kind, message: reason };
-  if (decision.kind === 'filter') step.where = decision.where;
+  if (decision.kind === 'filter') {
+    step.where = decision.where;
+    const { operation, model } = question;
+    const testsNewRow = operation === 'create' || (operation === 'update' && !model.access.updateCheck);
+    if (testsNewRow) step.message += ' The row that a write produces must match it, or the write is refused.';
+  }
   if (matched === undefined) return { allowed: kind !== 'deny', steps: [step] };
   const messages =
     kind === 'filter'

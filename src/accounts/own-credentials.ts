@@ -93,6 +93,11 @@ export class OwnCredentials {
 
   private parseKey(call: Call, model: AuthModel, data: unknown): Pick<ApiKeyInput, 'name' | 'expiresAt' | 'scopes'> {
     const { name, scopes, expiresAt: given } = parseInput(model, ApiKeyInput, data);
+    // Unknown keys are ignored elsewhere. Here a slip would make a key with more rights than were asked for.
+    const slip = Object.keys(dataOf(data)).find(
+      (key) => /^(scope|expir)/i.test(key) && key !== 'scopes' && key !== 'expiresAt',
+    );
+    if (slip) throw validationError(model.slug, [{ path: slip, message: 'Use "scopes" or "expiresAt".' }]);
     const expiresAt = convertValue('date', given) as string | undefined;
     if (given !== undefined && !(expiresAt && Date.parse(expiresAt) > Date.now())) {
       throw validationError(model.slug, [

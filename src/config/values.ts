@@ -66,7 +66,10 @@ function toDate(value: unknown): string | undefined {
 }
 
 const CONVERTERS: Record<ValueType, [expected: string, convert: (value: unknown) => unknown]> = {
-  text: ['text without NUL bytes', (value) => (typeof value === 'string' && isStorableText(value) ? value : undefined)],
+  text: [
+    'text (with no NUL byte)',
+    (value) => (typeof value === 'string' && isStorableText(value) ? value : undefined),
+  ],
   number: ['a number', toNumber],
   integer: ['a 32-bit whole number', toInteger],
   bigint: ['a whole number', toBigint],

@@ -11,35 +11,30 @@ import { updateDocument } from './write.js';
 
 /**
  * Gives a global its one row, holding the defaults, so that rules, reads and writes treat it as any document.
- * Says whether the row was missing.
+ * Start-up calls it, and operations call it again in case the table has been emptied since.
  */
-export async function seedGlobal(outer: Call, model: Model): Promise<boolean> {
-  if (await anyRow(outer.db, model, byId(model, GLOBAL_ID))) return false;
+export async function seedGlobal(outer: Call, model: Model): Promise<void> {
+  if (await anyRow(outer.db, model, byId(model, GLOBAL_ID))) return;
   const call = outer.with({ trusted: true, user: undefined, locale: undefined });
   await insertRow(call.db, model, { ...(await new Merge(call, model, {}).changes()), id: GLOBAL_ID }, true);
-  return true;
 }
 
-/** Start-up makes the row. This makes it again if the table has been emptied since. */
-async function withRow(call: Call, model: Model, operation: () => Promise<Document>): Promise<Document> {
+export async function findGlobal(call: Call, model: Model, { depth }: { depth?: unknown }): Promise<Document> {
   try {
-    return await operation();
+    return await findDocument(call, model, { id: GLOBAL_ID, depth });
   } catch (error) {
-    if (hasCode(error, 'NOT_FOUND', 'FORBIDDEN') && (await seedGlobal(call, model))) return operation();
-    throw error;
+    if (!hasCode(error, 'NOT_FOUND')) throw error;
+    await seedGlobal(call, model);
+    return findDocument(call, model, { id: GLOBAL_ID, depth });
   }
 }
 
-export function findGlobal(call: Call, model: Model, { depth }: { depth?: unknown }): Promise<Document> {
-  return withRow(call, model, () => findDocument(call, model, { id: GLOBAL_ID, depth }));
-}
-
-export function updateGlobal(
+export async function updateGlobal(
   call: Call,
   model: Model,
   { data, depth }: { data: unknown; depth?: unknown },
 ): Promise<Document> {
-  return withRow(call, model, () =>
-    updateDocument(call, model, GLOBAL_ID, { data: dataOf(data), depth: depthOf(call, depth) }),
-  );
+  const write = { data: dataOf(data), depth: depthOf(call, depth) };
+  await seedGlobal(call, model);
+  return updateDocument(call, model, GLOBAL_ID, write);
 }

@@ -51,6 +51,8 @@ test.each([
   [{ expiresAt: 'tomorrow' }, 'expiresAt'],
   [{ scopes: 'posts:read' }, 'scopes'],
   [{ scopes: '' }, 'scopes'],
+  [{ scope: ['posts:read'] }, 'scope'],
+  [{ expires_at: '2099-01-01' }, 'expires_at'],
   [{ scopes: ['posts:own'] }, 'scopes'],
   [{ scopes: ['settings:delete'] }, 'scopes'],
 ])('%j makes no key and names the field', async (given, path) => {

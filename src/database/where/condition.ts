@@ -48,6 +48,14 @@ export function isInFuture(field: Field): Condition {
   return { kind: 'test', path: pathTo(field), comparison: { operator: '>', type: 'date', value: new Date() } };
 }
 
+/** Whether it is plain, with no look at the rows, that none can match. */
+export function isImpossible(condition: Condition): boolean {
+  if (condition.kind === 'test')
+    return condition.comparison.operator === 'in' && condition.comparison.values.length === 0;
+  if (condition.kind === 'not') return false;
+  return condition.kind === 'and' ? condition.conditions.some(isImpossible) : condition.conditions.every(isImpossible);
+}
+
 export function pathsOf(condition: Condition): Path[] {
   if (condition.kind === 'test') return [condition.path];
   return condition.kind === 'not' ? pathsOf(condition.condition) : condition.conditions.flatMap(pathsOf);
