@@ -13,6 +13,7 @@ const LIMITS: Limits = {
   whereConditions: 200,
   whereListItems: 1000,
   populated: 10_000,
+  populatedBytes: 16 * 1024 * 1024,
   arrayRows: 10_000,
 };
 
@@ -31,6 +32,8 @@ const HASHING: Hashing = {
   concurrency: Math.min(availableParallelism(), 3),
   maxQueue: 256,
 };
+
+const DATABASE: Settings['database'] = { preparedStatements: true, timeoutMs: 4000, hookTimeoutMs: 30_000 };
 
 const isSecret = (value: unknown): boolean => typeof value === 'string' && value.length >= 32;
 const url = check.is(
@@ -74,7 +77,7 @@ const SHAPE: check.Shape = {
     memoryCost: check.whole(1024),
     parallelism: check.whole(1, 64),
   }),
-  database: check.object({ preparedStatements: check.flag, timeoutMs: check.whole(1) }),
+  database: check.object({ preparedStatements: check.flag, timeoutMs: check.whole(1), hookTimeoutMs: check.whole(0) }),
 };
 
 export interface Localization {
@@ -97,7 +100,7 @@ export interface Settings extends Pick<AuthModuleOptions, 'email' | 'defaultAcce
   pages?: { title?: string; css?: string };
   audit: NonNullable<AuthModuleOptions['audit']> & { retentionDays: number };
   hashing: Hashing;
-  database: { preparedStatements: boolean; timeoutMs: number };
+  database: { preparedStatements: boolean; timeoutMs: number; hookTimeoutMs: number };
 }
 
 export function joinPath(...parts: string[]): string {
@@ -125,7 +128,7 @@ export function normaliseSettings(options: AuthModuleOptions): Settings {
     pages: pages === true ? {} : pages || undefined,
     audit: check.withDefaults({ retentionDays: 90 }, options.audit),
     hashing: check.withDefaults(HASHING, options.hashing),
-    database: check.withDefaults<Settings['database']>({ preparedStatements: true, timeoutMs: 4000 }, options.database),
+    database: check.withDefaults(DATABASE, options.database),
   };
 }
 

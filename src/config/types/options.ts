@@ -15,6 +15,8 @@ export interface Limits {
   whereListItems: number;
   /** Populated documents in a reply. */
   populated: number;
+  /** Bytes of populated documents in a reply. */
+  populatedBytes: number;
   /** Rows in all the arrays of one write. */
   arrayRows: number;
 }
@@ -102,7 +104,7 @@ export interface AuthModuleOptions {
   pages?: boolean | { title?: string; css?: string };
   audit?: { retentionDays?: number; onEvent?: (event: AuditEvent) => unknown };
   hashing?: Partial<Hashing>;
-  database?: { preparedStatements?: boolean; timeoutMs?: number };
+  database?: { preparedStatements?: boolean; timeoutMs?: number; hookTimeoutMs?: number };
 }
 
 export interface AuthModuleAsyncOptions {
