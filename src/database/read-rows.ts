@@ -5,7 +5,7 @@ import { AuthError } from '../errors.js';
 import { decodeRow, ROW, selectList } from './columns.js';
 import type { Queryable } from './database.js';
 import { Statement } from './sql.js';
-import { compileFilter, compileOrder } from './where/compile.js';
+import { compileFilter, compileOrder, idColumn } from './where/compile.js';
 import { allOf, type Condition, EVERY_ROW, isOneOf, type Order } from './where/condition.js';
 import { splitForCounting } from './where/split.js';
 
@@ -82,4 +82,17 @@ export async function countRows(db: Queryable, model: Model, { filter, adHoc }: 
 export async function anyRow(db: Queryable, model: Model, filter: Condition): Promise<boolean> {
   const statement = new Statement();
   return (await db.query(`select 1 ${from(model, filter, statement)} limit 1`, statement.values, true)).length > 0;
+}
+
+/**
+ * Those of the ids that name a row. Until the transaction ends the rows cannot be deleted, though they can be changed.
+ * So a delete either comes first, and the id is not found, or waits, and then sees the row that holds the id.
+ */
+export async function existingIds(db: Queryable, model: Model, ids: unknown[]): Promise<Set<unknown>> {
+  const statement = new Statement();
+  const id = idColumn(model, ROW);
+  const text = `select ${id} as id ${from(model, isOneOf(model.id, ids), statement)} order by ${id} for key share of ${ROW}`;
+  const { store } = model.id;
+  const rows = await db.query(text, statement.values, true);
+  return new Set(rows.map((row) => (store?.kind === 'column' ? store.decode(row.id) : row.id)));
 }
