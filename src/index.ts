@@ -5,7 +5,8 @@ export { AuditService } from './audit/audit.service.js';
 
 export { Access, Auth, CurrentUser, InjectCollection, Public } from './http/decorators.js';
 export { addAuthSchemes } from './http/openapi/security.js';
-export { anyone, hasRole, owner, self, signedIn } from './access/ready-rules.js';
+export { allOf, anyOf } from './access/combine.js';
+export { anyone, hasRole, owner, self, signedIn, signedInTo } from './access/ready-rules.js';
 export { defineCollection, type DocumentOf } from './config/define-collection.js';
 export { AuthUser } from './database/auth-user.entity.js';
 export { typeormSchema } from './database/schema/attach.js';

@@ -1,6 +1,8 @@
 import type { Request } from 'express';
-import type { AuthModel, Model, Stored } from '../config/model.js';
-import type { PayloadRequest, User } from '../config/types/request.js';
+import type { AuthModel, Model, Stored, Values } from '../config/model.js';
+import type { Where } from '../config/types/access.js';
+import type { ID, PayloadRequest, User } from '../config/types/request.js';
+import { isObject } from '../config/values.js';
 import type { Queryable } from '../database/database.js';
 import { inTransaction, Transaction } from '../database/transaction.js';
 import { AuthError } from '../errors.js';
@@ -26,6 +28,19 @@ export interface Frame {
   /** Set for a rule. The same key twice on one trail is a rule that calls itself. */
   key?: string;
   isFieldRule?: boolean;
+  /** For a field's rule on a read: the rows of the reply that its document is among. */
+  rows?: RowSet;
+  /** For a field's rule on a create: the part of the input that the caller may write. */
+  writable?: () => Values;
+  /** Set by `hasRole` and `signedInTo`. */
+  passedByRole?: boolean;
+  askedCollection?: boolean;
+}
+
+/** Rows of one collection, and the filters that have been tested on them. */
+export interface RowSet {
+  ids: ID[];
+  tested: { where: Where; passing: Promise<Set<unknown>> }[];
 }
 
 export interface CallState {
@@ -46,6 +61,10 @@ export interface CallState {
 
 export const isHttpRequest = (req: unknown): req is Request =>
   typeof req === 'object' && req !== null && 'headers' in req && 'method' in req;
+
+/** Only an object with an id is a user. An optional passport guard, for one, leaves `false` in `req.user`. */
+export const isUser = (value: unknown): value is User =>
+  isObject(value) && (typeof value.id === 'string' ? value.id !== '' : Number.isFinite(value.id));
 
 /** One operation: who asks, in which locale, and in which transaction. */
 export class Call implements Readonly<CallState> {

@@ -3,10 +3,11 @@ import type { AccessArgs, AccessRule, Operation, Where } from '../config/types/a
 import { isObject } from '../config/values.js';
 import { anyRow, byId } from '../database/read-rows.js';
 import { type Condition, EVERY_ROW, isImpossible } from '../database/where/condition.js';
-import { parseWhere } from '../database/where/parse.js';
 import { AuthError, describeError, hasCode } from '../errors.js';
-import type { Call } from './call.js';
+import type { Call, Frame } from './call.js';
 import { self } from './ready-rules.js';
+import { isFilter, parseRuleFilter } from './rule-filter.js';
+import { warnOfForeignRole } from './two-collections.js';
 
 /** `rule` names what decided, and `reason` says how. */
 export type Decision = { rule: string; reason: string } & (
@@ -32,15 +33,12 @@ export async function decide(call: Call, model: Model, name: RuleName, subject: 
   }
   const [rule, code] = ruleFor(call, model, name);
   if (!code) return { kind: 'deny', rule, reason: 'No rule is given, so access is denied.' };
-  const key = ruleKey(call, `${model.slug} ${name}`, subject.id);
+  const { id, data } = subject;
+  const frame: Frame = { name: rule, model, key: ruleKey(call, `${model.slug} ${name}`, id) };
   try {
-    const { id, data } = subject;
-    return interpret(
-      call,
-      model,
-      rule,
-      await call.run({ name: rule, model, key }, () => code({ req: call.req, id, data })),
-    );
+    const decision = interpret(call, frame, await call.run(frame, () => code({ req: call.req, id, data })));
+    if (decision.kind !== 'deny') warnOfForeignRole(call, frame);
+    return decision;
   } catch (error) {
     reportFailure(call, rule, error);
     const reason = 'The rule threw, or gave a filter that is not valid. The log has the error.';
@@ -85,28 +83,17 @@ function ruleFor({ runtime }: Call, model: Model, name: RuleName): [string, Acce
   ];
 }
 
-function interpret({ runtime }: Call, model: Model, rule: string, result: unknown): Decision {
+function interpret(call: Call, frame: Frame, result: unknown): Decision {
+  const rule = frame.name;
   if (result === true) return { kind: 'allow', rule, reason: 'The rule returned true.' };
-  if (!isObject(result) || Object.keys(result).length === 0) {
-    if (result && !isObject(result)) runtime.warnOnce(`${rule} returned neither a boolean nor a filter, which denies.`);
-    return {
-      kind: 'deny',
-      rule,
-      reason: result === false ? 'The rule returned false.' : 'The rule returned neither true nor a filter.',
-    };
+  if (isFilter(result)) {
+    const condition = parseRuleFilter(call, frame, result);
+    return { kind: 'filter', rule, reason: 'The rule returned a filter.', where: result, condition };
   }
-  const { localization } = runtime.settings;
-  const condition = parseWhere(model, result, {
-    localization,
-    // Not the caller's locale, or a caller could pick one in which the filter passes.
-    locale: localization?.defaultLocale,
-    onMissingValue: (path) => {
-      runtime.warnOnce(
-        `${rule} compares "${path}" with undefined or null, which matches no row. To match empty values, use exists: false.`,
-      );
-    },
-  });
-  return { kind: 'filter', rule, reason: 'The rule returned a filter.', where: result as Where, condition };
+  if (result && !isObject(result))
+    call.runtime.warnOnce(`${rule} returned neither a boolean nor a filter, which denies.`);
+  const reason = result === false ? 'The rule returned false.' : 'The rule returned neither true nor a filter.';
+  return { kind: 'deny', rule, reason };
 }
 
 /** The rows that a decision allows. A denial throws, so it cannot be overlooked. */

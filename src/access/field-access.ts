@@ -2,12 +2,13 @@ import type { Field, Model } from '../config/model.js';
 import type { FieldAccessArgs, FieldOperation } from '../config/types/access.js';
 import { isObject } from '../config/values.js';
 import { hasCode } from '../errors.js';
-import type { Call } from './call.js';
+import type { Call, Frame } from './call.js';
 import { isAdmin, reportFailure, ruleKey } from './evaluate.js';
+import { warnOfForeignRole } from './two-collections.js';
 
 export type FieldSubject = Omit<FieldAccessArgs, 'req'>;
 
-interface FieldQuestion {
+interface FieldQuestion extends Pick<Frame, 'rows' | 'writable'> {
   model: Model;
   field: Field;
   operation: FieldOperation;
@@ -28,14 +29,16 @@ async function ask(
   args: FieldAccessArgs,
   { id, isQuiet }: { id: FieldSubject['id']; isQuiet?: () => boolean },
 ): Promise<boolean> {
-  const { model, field, operation } = question;
+  const { model, field, operation, rows, writable } = question;
   const rule = field.access[operation];
   if (!rule) return isAdmin(call);
   const name = `${model.slug}.${field.path}.access.${operation}`;
+  const frame: Frame = { name, model, key: ruleKey(call, name, id), isFieldRule: true, rows, writable };
   try {
-    const result = await call.run({ name, model, key: ruleKey(call, name, id), isFieldRule: true }, () => rule(args));
+    const result = await call.run(frame, () => rule(args));
     if (isObject(result))
-      call.runtime.warnOnce(`${name} returned an object, which denies. A field's rule returns a boolean.`);
+      call.runtime.warnOnce(`${name} returned an object, which denies. To test a filter there, wrap it in allOf().`);
+    if (result === true) warnOfForeignRole(call, frame);
     return result === true;
   } catch (error) {
     if (!isQuiet?.() || hasCode(error, 'DATABASE_UNAVAILABLE')) reportFailure(call, name, error);
@@ -86,6 +89,7 @@ export async function fieldAlwaysAllows(
     doc: known.doc ?? (isStored ? unknown : undefined),
     data: known.data ?? (operation === 'read' ? undefined : unknown),
     siblingData: known.siblingData ?? unknown,
+    siblingDoc: known.siblingDoc ?? (isStored ? unknown : undefined),
   };
   const hasLooked = (): boolean => looked;
   return (await ask(call, question, args, { id: known.id, isQuiet: hasLooked })) && !hasLooked();

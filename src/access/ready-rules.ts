@@ -4,20 +4,35 @@ import type { User } from '../config/types/request.js';
 import { asObject, idOf } from '../config/values.js';
 import { parsePath } from '../database/where/path.js';
 import { ConfigError } from '../errors.js';
-import { Call, type Frame } from './call.js';
+import { Call, type Frame, isUser } from './call.js';
 
 type ReadyRule = (args: FieldAccessArgs) => AccessResult;
 
 export const anyone = (): boolean => true;
 
-export const signedIn = ({ req }: AccessArgs): boolean => req.user !== undefined;
+export const signedIn = ({ req }: AccessArgs): boolean => isUser(req.user);
+
+/** A user of one of these collections. */
+export const signedInTo =
+  (...collections: string[]) =>
+  ({ req }: AccessArgs): boolean => {
+    const call = Call.of(req);
+    const unknown = call && collections.find((slug) => !call.runtime.registry.find(slug)?.auth);
+    if (unknown !== undefined) throw new ConfigError(`signedInTo('${unknown}') names no auth collection.`);
+    if (call?.frame) call.frame.askedCollection = true;
+    return isUser(req.user) && collections.some((slug) => slug === req.user?.collection);
+  };
 
 /** Looks at the user's `role` and `roles`. */
 export const hasRole =
   (...roles: string[]) =>
-  ({ req: { user } }: AccessArgs): boolean =>
-    user !== undefined &&
-    [user.role, user.roles].flat().some((role) => typeof role === 'string' && roles.includes(role));
+  ({ req }: AccessArgs): boolean => {
+    const held: unknown[] = isUser(req.user) ? [req.user.role, req.user.roles].flat() : [];
+    const passes = held.some((role) => typeof role === 'string' && roles.includes(role));
+    const frame = Call.of(req)?.frame;
+    if (passes && frame) frame.passedByRole = true;
+    return passes;
+  };
 
 /** The user's own record. */
 export const self: ReadyRule = (args) => pointsAtUser(args, 'id', (model) => model.slug);
@@ -43,11 +58,11 @@ function pointsAtUser(args: FieldAccessArgs, path: string, slugOf: (model: Model
   return resultFor(call.frame, args, path, user);
 }
 
-/** A collection's rule gives a filter. A field's rule has the document, or on create the input, to look at. */
+/** A collection's rule gives a filter. A field's rule has the document, or on create what will be stored. */
 function resultFor(frame: Frame, args: FieldAccessArgs, path: string, user: User): AccessResult {
   if (!frame.isFieldRule) return { [path]: { equals: user.id } };
   if (!args.doc && path === 'id') return false;
-  let values: unknown[] = [args.doc ?? args.data];
+  let values: unknown[] = [args.doc ?? frame.writable?.() ?? args.data];
   for (const name of path.split('.')) values = values.flatMap((value) => asObject(value)[name]);
   return values.some((value) => String(idOf(value)) === String(user.id));
 }

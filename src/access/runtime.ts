@@ -50,9 +50,9 @@ export class Runtime {
     return runtime;
   }
 
-  warnOnce(message: string): void {
-    if (this.warned.has(message) || this.warned.size >= MAX_WARNINGS) return;
-    this.warned.add(message);
+  warnOnce(message: string, key = message): void {
+    if (this.warned.has(key) || this.warned.size >= MAX_WARNINGS) return;
+    this.warned.add(key);
     this.logger.warn(message);
   }
 }

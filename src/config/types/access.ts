@@ -38,6 +38,8 @@ export interface FieldAccessArgs extends AccessArgs {
   doc?: Document;
   /** The object that holds the field: stored on a read, the input on a write. */
   siblingData?: Record<string, Untyped>;
+  /** That object as it is stored: the document, a group or an array's row. Not set on create, or for a new row. */
+  siblingDoc?: Record<string, Untyped>;
 }
 
 export type AccessResult = boolean | Where | null | undefined;

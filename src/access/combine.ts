@@ -1,0 +1,42 @@
+import type { AccessResult, FieldAccessArgs, FieldAccessRule, Where } from '../config/types/access.js';
+import { Call } from './call.js';
+import { isFilter } from './rule-filter.js';
+import { storedRowMatches } from './stored-match.js';
+
+type Answer = AccessResult | Promise<AccessResult>;
+type Part = FieldAccessRule | Where;
+
+const isPending = (answer: Answer): answer is Promise<AccessResult> =>
+  typeof (answer as { then?: unknown } | null | undefined)?.then === 'function';
+
+/** Allows the rows that every part allows. A part is a rule or a filter. */
+export const allOf = (...parts: Part[]): FieldAccessRule => combine('and', parts);
+
+/** Allows the rows that some part allows. A part is a rule or a filter. */
+export const anyOf = (...parts: Part[]): FieldAccessRule => combine('or', parts);
+
+/** Asks the parts in order until one settles the answer. It gives a promise only if a part does, or a row is tested. */
+function combine(kind: 'and' | 'or', parts: Part[]): FieldAccessRule {
+  const settling = kind === 'or';
+  return (args) => {
+    const filters: Where[] = [];
+    const askFrom = (index: number): Answer => {
+      if (index === parts.length) return filters.length > 0 ? joined(args, kind, filters) : index > 0 && !settling;
+      const take = (result: AccessResult): Answer => {
+        if (isFilter(result)) filters.push(result);
+        else if ((result === true) === settling) return settling;
+        return askFrom(index + 1);
+      };
+      const part = parts[index];
+      const answer = typeof part === 'function' ? part(args) : part;
+      return isPending(answer) ? answer.then(take) : take(answer);
+    };
+    return askFrom(0);
+  };
+}
+
+function joined(args: FieldAccessArgs, kind: 'and' | 'or', filters: Where[]): Answer {
+  const where = filters.length === 1 ? (filters[0] as Where) : { [kind]: filters };
+  const call = Call.of(args.req);
+  return call?.frame?.isFieldRule ? storedRowMatches(call, call.frame, args.doc?.id, where) : where;
+}
