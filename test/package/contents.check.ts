@@ -8,7 +8,6 @@ import { run } from './shell.js';
 /** Packages that dist/ needs without importing them, and what loads each. */
 const LOADED_BY_OTHERS = {
   '@nestjs/platform-express': '@nestjs/core',
-  nodemailer: '@nestjs-modules/mailer',
   passport: '@nestjs/passport',
   pg: 'typeorm',
   'reflect-metadata': '@nestjs/core',
