@@ -1,6 +1,7 @@
 import { availableParallelism } from 'node:os';
 import * as check from './check.js';
 import type { AuthModuleOptions, Hashing, Limits, RateLimits } from './types/options.js';
+import { canonicalOrigin } from './urls.js';
 import { isObject } from './values.js';
 
 const OWNER = 'AuthModule.forRoot()';
@@ -40,6 +41,13 @@ const url = check.is(
   'an http or https URL with no query, such as https://example.com',
   (value) => typeof value === 'string' && /^https?:\/\/[^\s?#@*]+$/.test(value) && URL.canParse(value),
 );
+const origin = check.is(
+  'an origin such as https://app.example.com or capacitor://localhost',
+  (value) => typeof value === 'string' && /^[^:]+:\/\/[^\s?#@*]+$/.test(value) && canonicalOrigin(value) !== undefined,
+);
+/** To nodemailer, a promise, a `URL` or `{}` would be options that name no server. */
+const isTransportObject = (value: unknown): boolean =>
+  isObject(value) && !('then' in value) && (Object.keys(value).length > 0 || 'send' in value || 'sendMail' in value);
 const route = check.matching(/^[\w./-]*$/, 'a path such as /api');
 
 const SHAPE: check.Shape = {
@@ -51,14 +59,14 @@ const SHAPE: check.Shape = {
   serverURL: check.required(url),
   email: check.object({
     transport: check.required(
-      check.is('an smtp:// or smtps:// URL, or a nodemailer transport', (value) =>
-        typeof value === 'string' ? /^smtps?:\/\//.test(value) && URL.canParse(value) : isObject(value),
+      check.is('an smtp:// or smtps:// URL, or nodemailer options, a transport plugin or a transporter', (value) =>
+        typeof value === 'string' ? /^smtps?:\/\//.test(value) && URL.canParse(value) : isTransportObject(value),
       ),
     ),
     from: check.required(check.matching(/@/, 'the address that mail is sent from')),
   }),
   localization: check.object({ locales: check.required(check.list), defaultLocale: check.required(check.text) }),
-  csrf: check.listOf(url),
+  csrf: check.listOf(origin),
   cookiePrefix: check.cookieName,
   routes: check.object({ api: route, admin: route }),
   defaultAccess: check.func,

@@ -1,9 +1,12 @@
 import type { Settings } from './settings.js';
 
-/** Origins that differ only in how they spell loopback count as one. */
-function canonicalOrigin(url: string): string | undefined {
+/** Web origins that differ only in how they spell loopback count as one. `null`, which any page can be, is none. */
+export function canonicalOrigin(url: string): string | undefined {
   if (!URL.canParse(url)) return undefined;
   const parsed = new URL(url);
+  if (parsed.host === '' || parsed.protocol === 'file:') return undefined;
+  // For an app's own scheme, `origin` is the text "null".
+  if (!['http:', 'https:'].includes(parsed.protocol)) return `${parsed.protocol}//${parsed.host.toLowerCase()}`;
   if (parsed.hostname === '127.0.0.1' || parsed.hostname === '[::1]') parsed.hostname = 'localhost';
   return parsed.origin;
 }
@@ -43,6 +46,7 @@ export class Urls {
   }
 
   trustsOrigin(origin: string): boolean {
-    return this.origins.has(canonicalOrigin(origin));
+    const canonical = canonicalOrigin(origin);
+    return canonical !== undefined && this.origins.has(canonical);
   }
 }

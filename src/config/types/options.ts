@@ -83,10 +83,10 @@ export interface AuthModuleOptions {
   secret: string | readonly string[];
   /** The public address of the app. Links in mail start with it. */
   serverURL: string;
-  /** `transport` is whatever nodemailer's `createTransport` takes. */
+  /** `transport` is a nodemailer transporter, or whatever its `createTransport` takes. */
   email?: { transport: string | object; from: string };
   localization?: { locales: readonly (string | { code: string; label?: unknown })[]; defaultLocale: string };
-  /** Origins besides `serverURL` that may write with the cookie. */
+  /** Origins besides `serverURL` that may write with the cookie. One may have an app's own scheme. */
   csrf?: readonly string[];
   cookiePrefix?: string;
   routes?: { api?: string; admin?: string };
