@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { MailerService } from '@nestjs-modules/mailer';
 import { Injectable } from '@nestjs/common';
 import { Runtime } from '../access/runtime.js';
-import { asObject } from '../config/values.js';
 import type { Queryable } from '../database/database.js';
 import { describeError, hasCode } from '../errors.js';
+import { isPermanent, MailFailure } from './failure.js';
 import { type FetchedJob, JOB_SECONDS, MailQueue } from './queue.js';
 import type { MailContent } from './templates.js';
+import { Transport } from './transport.js';
 
 const POLL_MS = 1000;
 const RECOVER_MS = 15_000;
@@ -28,7 +28,7 @@ export abstract class MailSealer {
 /** Queues mail in the caller's transaction and sends it after the commit, at least once. */
 @Injectable()
 export class MailSender {
-  private mailer?: Promise<MailerService>;
+  private transport?: Transport;
   private readonly sending = new Set<Promise<void>>();
   private running?: Promise<void>;
   private stopped = false;
@@ -48,7 +48,13 @@ export class MailSender {
   }
 
   start(): void {
-    if (this.runtime.settings.email) this.running = this.run();
+    const { email } = this.runtime.settings;
+    if (!email) return;
+    this.transport = new Transport(email);
+    if (!this.transport.namesDestination) {
+      this.runtime.warnOnce('"email.transport" names no server, so mail goes to localhost. Give it a "host".');
+    }
+    this.running = this.run(this.transport);
   }
 
   /** Waits a little for mail that is being sent. What is cut off is sent again later. */
@@ -57,10 +63,10 @@ export class MailSender {
     this.nudge.abort();
     await this.running;
     await Promise.race([Promise.all(this.sending), sleep(SHUTDOWN_MS, undefined, { ref: false })]);
-    await this.mailer?.then((mailer) => mailer.onModuleDestroy()).catch(() => undefined);
+    await this.transport?.close();
   }
 
-  private async run(): Promise<void> {
+  private async run(transport: Transport): Promise<void> {
     let recoveredAt = 0;
     while (!this.stopped) {
       const { signal } = (this.nudge = new AbortController());
@@ -70,7 +76,7 @@ export class MailSender {
           await this.queue.recover();
         }
         const room = MAX_AT_ONCE - this.sending.size;
-        for (const job of room > 0 ? await this.queue.take(room) : []) this.dispatch(job);
+        for (const job of room > 0 ? await this.queue.take(room) : []) this.dispatch(transport, job);
       } catch (error) {
         this.report(error);
       }
@@ -78,8 +84,8 @@ export class MailSender {
     }
   }
 
-  private dispatch(job: FetchedJob): void {
-    const work = this.deliver(job)
+  private dispatch(transport: Transport, job: FetchedJob): void {
+    const work = this.deliver(transport, job)
       .catch((error: unknown) => {
         this.report(error);
       })
@@ -90,20 +96,16 @@ export class MailSender {
     this.sending.add(work);
   }
 
-  private async deliver(job: FetchedJob): Promise<void> {
+  private async deliver(transport: Transport, job: FetchedJob): Promise<void> {
     const { logger } = this.runtime;
     const mail = this.sealer.open('mail', job.data.sealed) as Mail | undefined;
     try {
-      if (!mail) throw Object.assign(new Error(), { code: 'encrypted under a secret that this instance lacks' });
-      await this.send(mail);
+      if (!mail) throw new MailFailure('encrypted under a secret that this instance lacks');
+      await this.send(transport, mail);
     } catch (error) {
-      // The server's own words are not logged: they may quote the message, and so its link.
-      const { code = 'no code', responseCode } = asObject(error) as { code?: string; responseCode?: number };
       const what = `Mail ${job.id} to ${JSON.stringify(mail?.to ?? 'an unknown address')}`;
-      const cause = responseCode ? `${code}, SMTP ${responseCode}` : code;
-      // Refused credentials are the host's to mend, and the message itself is still good.
-      const isPermanent = (responseCode ?? 0) >= 500 && code !== 'EAUTH' && responseCode !== 530;
-      if (!isPermanent && job.data.failures < MAX_FAILURES) {
+      const cause = transport.explain(error);
+      if (!isPermanent(error) && job.data.failures < MAX_FAILURES) {
         const delay = Math.min(2 ** job.data.failures, MAX_DELAY_SECONDS);
         logger.warn(`${what} was not sent (${cause}). It is tried again in ${delay} s.`);
         return this.queue.postpone(job, delay);
@@ -113,21 +115,13 @@ export class MailSender {
     await this.queue.remove(job);
   }
 
-  private async send({ to, ...content }: Mail): Promise<void> {
-    const { transport, from } = this.runtime.settings.email ?? {};
-    // Our own instance: `MailerModule` is always global, and would replace a host's.
-    this.mailer ??= import('@nestjs-modules/mailer').then(
-      (module) => new module.MailerService({ transport, defaults: { from } }, undefined as never),
-    );
+  private async send(transport: Transport, { to, ...content }: Mail): Promise<void> {
     const done = new AbortController();
     const timeout = sleep(SEND_MS, undefined, { signal: done.signal, ref: false }).then(() => {
-      throw Object.assign(new Error(), { code: 'ETIMEDOUT' });
+      throw new MailFailure(`ETIMEDOUT, not done after ${SEND_MS / 1000} s`);
     });
     try {
-      await Promise.race([
-        timeout,
-        this.mailer.then((mailer) => mailer.sendMail({ ...content, to: { name: '', address: to } })),
-      ]);
+      await Promise.race([timeout, transport.send(to, content)]);
     } finally {
       done.abort();
     }
