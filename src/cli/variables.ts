@@ -1,7 +1,11 @@
-import fs from 'node:fs';
 import path from 'node:path';
-import { parseEnv } from 'node:util';
 import { ConfigError } from '../errors.js';
+import { loadDotEnv } from './dot-env.js';
+
+const NAMES = [
+  ...['NODE_ENV', 'PORT', 'HOST', 'SERVER_URL', 'AUTH_SECRET', 'SETUP_TOKEN', 'SMTP_URL', 'MAIL_FROM', 'TRUST_PROXY'],
+  ...['DATABASE_URL', 'DATA_DIR', 'DATABASE_POOL_SIZE', 'DATABASE_PREPARED_STATEMENTS'],
+];
 
 /** The environment variables, checked. One that is empty counts as not set. */
 export interface Variables {
@@ -46,17 +50,11 @@ function trustProxy(): number | string {
   return /^\d+$/.test(value) ? Number(value) : value;
 }
 
-/** Not `process.loadEnvFile`, which silently loses the first variable after a byte-order mark, and all in UTF-16. */
-function loadDotEnv(): void {
-  if (fs.statSync('.env', { throwIfNoEntry: false })?.isDirectory() !== false) return;
-  const bytes = fs.readFileSync('.env');
-  const text = new TextDecoder(bytes.toString('hex', 0, 2) === 'fffe' ? 'utf-16le' : 'utf-8').decode(bytes);
-  for (const [name, value] of Object.entries(parseEnv(text))) process.env[name] ||= value;
-}
-
 /** Loads `.env` from the working directory first. It does not replace a variable that is already set. */
 export function readVariables(): Variables {
-  loadDotEnv();
+  loadDotEnv(NAMES);
+  // The library reads this one itself, and Windows' `set NODE_ENV=production && …` leaves a space in it.
+  process.env.NODE_ENV &&= process.env.NODE_ENV.trim();
   const secrets = read(
     'AUTH_SECRET',
     'a random string of 32 or more characters (openssl rand -hex 32), or several with commas between them',
