@@ -4,24 +4,22 @@ import type { Call } from '../access/call.js';
 import { Runtime } from '../access/runtime.js';
 import { Cookies } from '../credentials/cookies.js';
 import { Keyring } from '../credentials/keyring.js';
-import { runStrategy } from '../credentials/run-strategy.js';
+import type { Outcome } from '../credentials/run-strategy.js';
 import { type LoadedStrategy, Strategies } from '../credentials/strategies.js';
+import { NO_STATE, POST_CALLBACK } from '../credentials/strategy-kinds.js';
 import { isSameSecret, randomToken } from '../credentials/tokens.js';
 import { AuthError, describeError } from '../errors.js';
+import { type Flow, runInFlow } from './provider-flow.js';
 import { orThrow, SecondFactorRequired, type SignedIn, SignIn, TICKET_SECONDS, TICKET_STEP } from './sign-in.js';
 
 const FLOW_SECONDS = 600;
 
-/** What the browser carries, encrypted, from the start of a sign-in to its callback. */
-interface Flow {
-  collection: string;
-  strategy: string;
-  state: string;
-  /** The PKCE verifier. */
-  verifier?: unknown;
+/** Where the browser goes after a callback. */
+export interface Landing {
+  url: string;
+  /** Whether it has just been given a `SameSite=Strict` cookie. */
+  hasStrictCookie: boolean;
 }
-
-type Done = (error: null, value: unknown) => void;
 
 /** Each sign-in has its own cookie, so that two in one browser do not disturb each other. */
 const stepOf = (state: string): string => `oauth-${state.slice(0, 12)}`;
@@ -45,15 +43,18 @@ export class ProviderSignIn {
   async start(call: Call, res: Response, loaded: LoadedStrategy): Promise<string> {
     const flow: Flow = { collection: loaded.model.slug, strategy: loaded.name, state: randomToken() };
     // With `?code=`, a strategy would take the start for a callback.
-    const req = Object.create(call.req, { query: { value: {} }, body: { value: undefined } }) as object;
+    const path = { value: call.req.originalUrl.split('?')[0] };
+    const bare = { query: { value: {} }, body: { value: undefined }, url: path, originalUrl: path };
+    const req = Object.create(call.req, bare) as object;
     const { redirect } = await this.run(loaded, req, flow);
     if (!redirect) throw new AuthError('PROVIDER_SIGN_IN_FAILED');
+    this.warnOfDeadEnd(loaded, redirect, flow);
     this.cookies.setStep(res, stepOf(flow.state), this.keyring.sealUntil('oauth', flow, FLOW_SECONDS), FLOW_SECONDS);
     return redirect;
   }
 
   /** Strategies may share a callback address. The flow's cookie says which of the `candidates` began it. */
-  async finish(call: Call, res: Response, candidates: LoadedStrategy[]): Promise<string> {
+  async finish(call: Call, res: Response, candidates: LoadedStrategy[]): Promise<Landing> {
     const flow = this.takeFlow(call.req, res);
     const loaded = candidates.find(({ model, name }) => model.slug === flow?.collection && name === flow.strategy);
     if (!flow || !loaded) throw new AuthError('PROVIDER_SIGN_IN_FAILED');
@@ -62,14 +63,22 @@ export class ProviderSignIn {
     const page = (name: string): string => (settings.pages ? `${urls.admin}/${name}?collection=${model.slug}` : '');
     try {
       this.cookies.setToken(res, model, await this.complete(call, loaded, flow));
-      return urls.resolve(successRedirect ?? page('account'));
+      const hasStrictCookie = model.auth.cookie.sameSite === 'strict';
+      return { url: urls.resolve(successRedirect ?? page('account')), hasStrictCookie };
     } catch (error) {
       if (!(error instanceof HttpException) || error.getStatus() >= 500) throw error;
       if (error instanceof SecondFactorRequired) this.cookies.setStep(res, TICKET_STEP, error.ticket, TICKET_SECONDS);
       const target = new URL(urls.resolve(failureRedirect ?? page('login')));
       target.searchParams.set('error', error instanceof AuthError ? error.code : 'REJECTED');
-      return target.href;
+      return { url: target.href, hasStrictCookie: false };
     }
+  }
+
+  /** For what start-up could not tell from the strategy itself. */
+  private warnOfDeadEnd(loaded: LoadedStrategy, redirect: string, { state }: Flow): void {
+    const hidesParameters = /[?&]request(_uri)?=/.test(redirect);
+    if (/[?&]response_mode=form_post/.test(redirect)) this.strategies.warnOfNoSession(loaded, POST_CALLBACK);
+    else if (!hidesParameters && !redirect.includes(state)) this.strategies.warnOfNoSession(loaded, NO_STATE);
   }
 
   private takeFlow(req: Request, res: Response): Flow | undefined {
@@ -92,30 +101,10 @@ export class ProviderSignIn {
     );
   }
 
-  private async run(loaded: LoadedStrategy, req: object, flow: Flow): ReturnType<typeof runStrategy> {
-    const { strategy, name, model } = loaded;
-    // Both names are private to passport-oauth2, which picks the form of each call by its number of parameters.
-    const overrides = {
-      _pkceMethod: 'S256',
-      _stateStore: {
-        store(_req: unknown, verifier: unknown, _state: unknown, _meta: unknown, done: Done): void {
-          flow.verifier = verifier;
-          done(null, flow.state);
-        },
-        verify(_req: unknown, _state: unknown, done: Done): void {
-          done(null, flow.verifier ?? true);
-        },
-      },
-    };
-    // Given a `state`, passport-oauth2 would skip the store and lose the verifier.
-    const state = '_stateStore' in strategy ? undefined : flow.state;
+  private async run(loaded: LoadedStrategy, req: object, flow: Flow): Promise<Outcome> {
+    const { strategy, name, model, options } = loaded;
     try {
-      return await runStrategy(
-        strategy,
-        req,
-        { ...loaded.options, state, callbackURL: this.callbackURL(loaded) },
-        overrides,
-      );
+      return await runInFlow(strategy, req, { ...options, callbackURL: this.callbackURL(loaded) }, flow);
     } catch (error) {
       if (error instanceof AuthError) throw error;
       this.runtime.logger.warn(

@@ -10,8 +10,10 @@ import { asObject, convertValue } from '../config/values.js';
 import { byId } from '../database/read-rows.js';
 import { ConfigError } from '../errors.js';
 import { type Account, findAccount } from './account-rows.js';
+import { isOpenIdClient, sessionObstacle } from './strategy-kinds.js';
 
 const BUILT_IN_NAMES = ['local', 'local-jwt', 'api-key'];
+const FIT_FOR_URL = /^[\w-]+$/;
 
 export interface LoadedStrategy extends Omit<AuthStrategy, 'strategy'> {
   model: AuthModel;
@@ -22,6 +24,11 @@ export interface LoadedStrategy extends Omit<AuthStrategy, 'strategy'> {
   redirect: boolean;
   /** The address that the strategy itself was given. */
   callbackURL?: string;
+}
+
+function ownName(strategy: Strategy): string | undefined {
+  // Unless it is given a name, it takes the issuer's host.
+  return isOpenIdClient(strategy) && !FIT_FOR_URL.test(strategy.name ?? '') ? 'oidc' : strategy.name;
 }
 
 /** The configured passport strategies of one app. */
@@ -47,6 +54,10 @@ export class Strategies {
     return id === undefined || collection !== model.slug ? undefined : findAccount(call, model, byId(model, id), lock);
   }
 
+  warnOfNoSession({ model, name }: Pick<LoadedStrategy, 'model' | 'name'>, obstacle: string): void {
+    this.runtime.warnOnce(`${describeModel(model)}: the strategy "${name}" can never start a session: ${obstacle}.`);
+  }
+
   /** Not in the constructor: a factory gets the in-process API, which is made after this. */
   private load(): NonNullable<typeof this.loaded> {
     if (this.loaded) return this.loaded;
@@ -54,7 +65,7 @@ export class Strategies {
       const loaded = model.auth.strategies.map((config, index) => this.loadOne(model, config, index));
       const names = [...BUILT_IN_NAMES];
       for (const { name } of loaded) {
-        if (names.includes(name) || !/^[\w-]+$/.test(name)) {
+        if (names.includes(name) || !FIT_FOR_URL.test(name)) {
           throw new ConfigError(
             `${describeModel(model)}: the strategy name "${name}" is taken or not fit for a URL. Set another "name".`,
           );
@@ -78,20 +89,25 @@ export class Strategies {
         `${describeModel(model)}: "auth.strategies[${index}].strategy" must return a passport strategy.`,
       );
     }
-    const name = config.name ?? strategy.name ?? `strategy-${index}`;
-    const callbackURL = (config.options?.callbackURL ?? inner._callbackURL) as string | undefined;
+    const name = config.name ?? ownName(strategy) ?? `strategy-${index}`;
+    const callbackURL = (config.options?.callbackURL ?? inner._callbackURL) as string | URL | undefined;
     // Google refuses a request that names no scope.
     const scope = strategy.name === 'google' && !inner._scope ? { scope: ['profile', 'email'] } : {};
     // Token strategies also extend passport-oauth2, but read a header and have an `authenticate` of their own.
-    const redirect =
-      config.redirect ?? (callbackURL !== undefined || ('_oauth2' in inner && !/token/.test(strategy.name ?? '')));
+    const isOAuth2 = '_oauth2' in inner && !/token/.test(strategy.name ?? '');
+    const redirect = config.redirect ?? (callbackURL !== undefined || isOAuth2 || isOpenIdClient(strategy));
+    const obstacle = sessionObstacle(strategy, config.options ?? {}, config.redirect);
+    if (obstacle) this.warnOfNoSession({ model, name }, obstacle);
+    if (config.options?.pkce === false && isOpenIdClient(strategy)) {
+      this.runtime.warnOnce(`${describeModel(model)}: the strategy "${name}" always uses PKCE. Remove "pkce: false".`);
+    }
     return {
       ...config,
       model,
       name,
       strategy,
       redirect,
-      callbackURL,
+      callbackURL: callbackURL instanceof URL ? callbackURL.href : callbackURL,
       label: config.label ?? titleCase(name),
       options: { ...scope, ...config.options },
     };

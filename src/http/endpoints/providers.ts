@@ -1,10 +1,29 @@
 import { Injectable } from '@nestjs/common';
+import type { Response } from 'express';
 import { Runtime } from '../../access/runtime.js';
 import { ProviderSignIn } from '../../accounts/provider-sign-in.js';
 import type { AuthModel } from '../../config/model.js';
 import { type LoadedStrategy, Strategies } from '../../credentials/strategies.js';
+import { escapeHtml } from '../../mail/html.js';
 import { sendRedirect } from '../reply.js';
 import { below, type Endpoint } from './endpoint.js';
+
+/**
+ * A redirect would go on with the navigation that the provider's site began, and the browser would hold a Strict
+ * cookie back. This page begins a new one, from our own site.
+ */
+function sendOnwardPage(res: Response, url: string): void {
+  const href = escapeHtml(url);
+  res.setHeader('Content-Type', 'text/html; charset=utf-8');
+  res.setHeader('Cache-Control', 'no-store');
+  res.setHeader('Content-Security-Policy', "default-src 'none'; frame-ancestors 'none'");
+  // The callback's address holds the provider's code.
+  res.setHeader('Referrer-Policy', 'no-referrer');
+  res.end(
+    `<!doctype html><html lang="en"><meta http-equiv="refresh" content="0; url=${href}">` +
+      `<title>Signed in</title><a href="${href}">Continue</a></html>`,
+  );
+}
 
 /** The routes of redirecting strategies. */
 @Injectable()
@@ -40,7 +59,9 @@ export class ProviderEndpoints {
 
   private callback(path: string, candidates: LoadedStrategy[]): Endpoint {
     return below(path, candidates[0]?.model)('providerCallback', 'GET /', async ({ call, res }) => {
-      sendRedirect(res, await this.providers.finish(call, res, candidates));
+      const { url, hasStrictCookie } = await this.providers.finish(call, res, candidates);
+      if (hasStrictCookie) sendOnwardPage(res, url);
+      else sendRedirect(res, url);
     });
   }
 }
