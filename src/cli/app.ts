@@ -98,6 +98,8 @@ function serveSwagger(app: NestExpressApplication, { settings }: Runtime): void 
       'Sign in with a `login` operation. The browser keeps its cookie, so later calls from this page are made as ' +
         'that user. To use a token or an API key instead, choose Authorize.',
     );
+  // Without a server, paths start at the root of whatever address the document was read from.
+  if (new URL(settings.serverURL).pathname !== '/') builder.addServer(settings.serverURL);
   const base = addAuthSchemes(builder, `${settings.cookiePrefix}-token`).build();
   SwaggerModule.setup('docs', app, () => SwaggerModule.createDocument(app, base), {
     raw: ['json'],

@@ -152,6 +152,23 @@ test('schemas follow the fields', () => {
   expect(UsersCreate.properties.password.minLength).toBe(30);
 });
 
+test('null passes where it is sent, as OpenAPI 3.0 reads `nullable`', () => {
+  const untyped = [];
+  JSON.stringify(document, (key, node) => {
+    if (node?.nullable && !node.type) untyped.push(key);
+    return node;
+  });
+  expect(untyped).toEqual([]);
+  const strict = new Ajv({ strict: false, validateFormats: false });
+  const passes = (schema, value) => strict.validate({ ...schema, components: document.components }, value);
+  const post = { $ref: '#/components/schemas/BlogPostsDocument' };
+  const id = '00000000-0000-4000-8000-000000000000';
+  for (const author of [null, 1, { id: 1 }]) expect(passes(post, { id, author, extra: null })).toBe(true);
+  expect(passes(post, { id, author: 'one' })).toBe(false);
+  const { user } = named('users_me').responses[200].content['application/json'].schema.properties;
+  expect([null, { id: 1 }, 1].map((value) => passes(user, value))).toEqual([true, true, false]);
+});
+
 test('secret and hidden fields are named nowhere', () => {
   const hidden = /"(hash|salt|apiKey|googleId|internalNote|resetPassword\w+|_verification\w+|lockUntil|loginAttempts)"/;
   expect(JSON.stringify(document.components.schemas)).not.toMatch(hidden);

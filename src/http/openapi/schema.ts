@@ -24,9 +24,14 @@ export const mapOf = (values: Schema): SchemaObject => ({ type: 'object', additi
 
 export const described = (schema: SchemaObject, description: string): SchemaObject => ({ ...schema, description });
 
-/** In OpenAPI 3.0, a reference takes no siblings and an enum must list `null` itself. */
+/** In OpenAPI 3.0, a reference takes no siblings, `nullable` needs a `type`, and an enum must list `null` itself. */
 export function nullable(schema: Schema): SchemaObject {
-  if ('$ref' in schema) return { type: 'object', allOf: [schema], nullable: true };
+  if ('$ref' in schema) return { oneOf: [schema, { type: 'object', nullable: true, enum: [null] }] };
+  const [first, ...others] = schema.oneOf ?? [];
+  // Null must match exactly one of the choices.
+  if (first) return { ...schema, oneOf: [nullable(first), ...others] };
+  // A schema with no type takes null as it is.
+  if (!schema.type) return schema;
   return { ...schema, nullable: true, ...(schema.enum && { enum: [...(schema.enum as unknown[]), null] }) };
 }
 
