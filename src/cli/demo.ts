@@ -16,7 +16,6 @@ const users: CollectionConfig = {
     admin: isAdmin,
     unlock: isAdmin,
   },
-  hooks: { beforeChange: [({ data, context }) => (context.firstRegister ? { ...data, role: 'admin' } : data)] },
   fields: [
     { name: 'firstName', type: 'text' },
     { name: 'lastName', type: 'text' },
@@ -24,7 +23,7 @@ const users: CollectionConfig = {
       name: 'role',
       type: 'select',
       options: ['admin', 'author', 'user'],
-      defaultValue: 'author',
+      defaultValue: ({ req }) => (req.context?.firstRegister ? 'admin' : 'author'),
       saveToJWT: true,
       access: { create: isAdmin, update: isAdmin },
     },

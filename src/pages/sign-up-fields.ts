@@ -61,7 +61,8 @@ export function fieldInput(form: Form, field: Field): Content {
   const control = { name, label: field.required ? label : `${label} (optional)` };
   const options = field.options?.map((value, at): Option => [value, field.optionLabels?.[at] ?? value]);
   if (options && hasMany) return form.checkboxes(control, [{ options }]);
-  if (options) return form.select(control, [['', 'Choose…'], ...options], { required });
+  const blank = typeof field.defaultValue === 'function' ? 'Default' : 'Choose…';
+  if (options) return form.select(control, [['', blank], ...options], { required });
   if (hasMany) return form.textarea({ ...control, hint: 'One on each line.' }, { required });
   if (type === 'textarea' || type === 'json') return form.textarea(control, { required });
   const hint = field.target && `The id of the ${field.target.singular}.`;
