@@ -40,6 +40,10 @@ test(
     };
     const [ada, kit] = [await signUp('ada@example.test'), await signUp('kit@example.test')];
     expect((await api.post('/notes', { text: 'Mine', author: ada.user.id }, ada.token)).status).toBe(201);
+    const plain = await api.post('/notes?depth=0', { text: 'Plain' }, kit.token);
+    expect(plain.body.doc).toMatchObject({ text: 'Plain', author: kit.user.id });
+    expect((await api.delete(`/notes/${plain.body.doc.id}`, kit.token)).status).toBe(200);
+    expect((await api.post('/notes', { text: 'Anonymous' })).status).toBe(403);
     expect((await api.post('/notes', { text: 'Forged', author: ada.user.id }, kit.token)).status).toBe(403);
     expect((await api.get('/notes', ada.token)).body.docs).toMatchObject([{ text: 'Mine' }]);
     expect((await api.get('/notes', kit.token)).body.docs).toEqual([]);
