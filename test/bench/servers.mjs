@@ -7,6 +7,7 @@ import net from 'node:net';
 import os from 'node:os';
 import path from 'node:path';
 import pg from 'pg';
+import { SMTPServer } from 'smtp-server';
 import { startEmbeddedPostgres } from '../../src/cli/postgres/embedded-postgres.ts';
 
 const PRODUCT = path.join(import.meta.dirname, '../../dist/cli/main.js');
@@ -31,6 +32,15 @@ async function freePort() {
   await new Promise((resolve) => server.close(resolve));
   return port;
 }
+
+/** An SMTP server that takes any mail and drops it. */
+async function startMailSink() {
+  const sink = new SMTPServer({ authOptional: true, disabledCommands: ['STARTTLS'], disableReverseLookup: true });
+  sink.on('error', () => undefined);
+  await once(sink.listen(0, '127.0.0.1').unref(), 'listening');
+  return `smtp://127.0.0.1:${sink.server.address().port}`;
+}
+let mailSink;
 
 export async function sql(url, text, values) {
   const client = new pg.Client(url);
@@ -148,7 +158,7 @@ export async function start(name, { database, config, env: extra = {}, port }) {
     SETUP_TOKEN,
     SERVER_URL: `http://127.0.0.1:${port}`,
     AUTH_SECRET: 'made-up-auth-secret-0123456789abcdef0123456789',
-    SMTP_URL: 'smtp://127.0.0.1:1',
+    SMTP_URL: await (mailSink ??= startMailSink()),
     MAIL_FROM: 'auth@example.test',
     ...extra,
   };
