@@ -11,6 +11,11 @@ export const MAX_PASSWORD = 4096;
 const DAY_SECONDS = 86_400;
 const GENERATORS = check.each(['generateEmailHTML', 'generateEmailSubject'], check.func);
 
+function sameSiteOf(given: unknown): AuthSettings['cookie']['sameSite'] | undefined {
+  if (typeof given === 'boolean') return given && 'strict';
+  return (['none', 'strict', 'lax'] as const).find((name) => typeof given === 'string' && name === given.toLowerCase());
+}
+
 export const AUTH_SHAPE: check.Shape = {
   ...check.each(['tokenExpiration', 'sessionLifetime'], check.whole(1)),
   maxLoginAttempts: check.whole(0),
@@ -21,7 +26,7 @@ export const AUTH_SHAPE: check.Shape = {
   forgotPassword: check.object(GENERATORS),
   cookies: check.object({
     secure: check.flag,
-    sameSite: check.oneOf(true, false, 'none', 'strict', 'lax'),
+    sameSite: check.is('one of true, false, none, strict, lax', (value) => sameSiteOf(value) !== undefined),
     domain: check.matching(/^(\.?[a-z\d]([a-z\d-]*[a-z\d])?(\.[a-z\d]([a-z\d-]*[a-z\d])?)*)?$/i, 'a host name'),
     name: check.cookieName,
   }),
@@ -57,7 +62,7 @@ const settingsOf = <T extends object>(option: boolean | T | undefined): Partial<
 export function normaliseAuth(owner: string, config: AuthConfig): AuthSettings {
   const { tokenExpiration = 7200, strategies = [], cookies = {} } = config;
   const { sessionLifetime = Math.max(30 * DAY_SECONDS, tokenExpiration) } = config;
-  const { sameSite = 'lax' } = cookies;
+  const sameSite = sameSiteOf(cookies.sameSite) ?? 'lax';
   const verify = settingsOf(config.verify);
   const password = check.withDefaults({ minLength: 8, maxLength: 256, refuseCommon: true }, config.password);
   strategies.forEach((entry, at) => {
@@ -79,7 +84,7 @@ export function normaliseAuth(owner: string, config: AuthConfig): AuthSettings {
     useAPIKey: config.useAPIKey ?? false,
     verify: verify && { ...verify, expiration: verify.expiration ?? DAY_SECONDS },
     forgotPassword: config.forgotPassword,
-    cookie: { ...cookies, domain: cookies.domain || undefined, sameSite: sameSite === true ? 'strict' : sameSite },
+    cookie: { ...cookies, domain: cookies.domain || undefined, sameSite },
     password,
     totp: settingsOf(config.totp),
     strategies,

@@ -17,11 +17,13 @@ export interface ForgotPasswordConfig {
   generateEmailSubject?: MailGenerator;
 }
 
+type SameSite = 'none' | 'strict' | 'lax';
+
 export interface CookieConfig {
   /** Default: on when `serverURL` is https. */
   secure?: boolean;
-  /** Default `lax`. `true` is `strict`. */
-  sameSite?: boolean | 'none' | 'strict' | 'lax';
+  /** Default `lax`. `true` is `strict`. Case does not matter. */
+  sameSite?: boolean | SameSite | Capitalize<SameSite> | Uppercase<SameSite>;
   domain?: string;
   /** Gives the collection a cookie of its own. */
   name?: string;
