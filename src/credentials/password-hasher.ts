@@ -6,6 +6,10 @@ import type { Hashing } from '../config/types/options.js';
 import { AuthError } from '../errors.js';
 import { hashFormatOf, type StoredPassword } from './hash-formats.js';
 
+/** Keyboards differ in how they send an accent. New hashes are of NFC; an older one is of whatever was typed. */
+const formsOf = (password: string): Set<string> =>
+  new Set([password.normalize('NFC'), password, password.normalize('NFD')]);
+
 /** Hashes a few passwords at a time, so that a flood of logins takes neither all memory nor all threads. */
 @Injectable()
 export class PasswordHasher {
@@ -21,22 +25,30 @@ export class PasswordHasher {
   }
 
   hash(password: string): Promise<string> {
-    return this.inTurn(() => argon2.hash(password, { type: argon2.argon2id, ...this.cost }));
+    return this.inTurn(() => this.compute(password.normalize('NFC')));
   }
 
-  /** With no usable hash it still computes one, so that an unknown account takes as long as a known one. */
-  async matches(stored: Partial<StoredPassword> | undefined, password: string): Promise<boolean> {
+  /** With no usable hash it computes as many, so that an unknown account takes as long as a known one. */
+  matches(stored: Partial<StoredPassword> | undefined, password: string): Promise<boolean> {
     const hash = stored?.hash ?? '';
     const format = hashFormatOf(hash);
-    if (format) return this.inTurn(() => format.matches({ hash, salt: stored?.salt }, password));
-    await this.hash(password);
-    return false;
+    return this.inTurn(async () => {
+      for (const form of formsOf(password)) {
+        if (!format) await this.compute(form);
+        else if (await format.matches({ hash, salt: stored?.salt }, form)) return true;
+      }
+      return false;
+    });
   }
 
   isCurrent(hash: string): boolean {
     const parameters = /^\$argon2id\$v=19\$([^$]+)/.exec(hash)?.[1]?.split(',').sort().join();
     const { memoryCost, parallelism, timeCost } = this.cost;
     return parameters === `m=${memoryCost},p=${parallelism},t=${timeCost}`;
+  }
+
+  private compute(password: string): Promise<string> {
+    return argon2.hash(password, { type: argon2.argon2id, ...this.cost });
   }
 
   private async inTurn<T>(work: () => Promise<T>): Promise<T> {

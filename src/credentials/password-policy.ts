@@ -8,6 +8,8 @@ const RUNS = ['abcdefghijklmnopqrstuvwxyz', '01234567890123456789', 'qwertyuiopa
   Array.from(run).reverse().join(''),
 ]);
 
+const MAX_UNITS_PER_CHARACTER = 6;
+
 let commonPasswords: Promise<Set<string>> | undefined;
 
 async function isCommon(password: string): Promise<boolean> {
@@ -23,10 +25,12 @@ async function isCommon(password: string): Promise<boolean> {
 
 async function fault(
   { minLength, maxLength, refuseCommon, validate }: AuthSettings['password'],
-  password: unknown,
+  given: unknown,
 ): Promise<string | undefined> {
-  if (password === undefined || password === null || password === '') return 'This field is required.';
-  if (typeof password !== 'string' || !isStorableText(password)) return 'This value must be text without NUL bytes.';
+  if (given === undefined || given === null || given === '') return 'This field is required.';
+  if (typeof given !== 'string' || !isStorableText(given)) return 'This value must be text without NUL bytes.';
+  // Normalising can take quadratic time, and no character shrinks by more than this.
+  const password = given.length > maxLength * MAX_UNITS_PER_CHARACTER ? given : given.normalize('NFC');
   const { length } = Array.from(password);
   if (length < minLength) return `The password must have at least ${minLength} characters.`;
   if (length > maxLength) return `The password must have at most ${maxLength} characters.`;
@@ -36,7 +40,7 @@ async function fault(
   return typeof verdict === 'string' ? verdict : 'This password is not allowed.';
 }
 
-/** Checks a new password as it was typed: it is never trimmed, cut or folded. */
+/** Checks a new password in NFC, as it is hashed. It is never trimmed, cut or folded. */
 export async function passwordProblems(auth: AuthSettings, password: unknown): Promise<FieldProblem[]> {
   const message = await fault(auth.password, password);
   return message ? [{ path: 'password', message }] : [];
