@@ -1,16 +1,18 @@
 import type { Call } from '../access/call.js';
 import { requireAdmin } from '../access/evaluate.js';
 import type { AuditTrail } from '../audit/audit-trail.js';
+import { emailSpellings, isStoredEmail } from '../config/email-address.js';
 import type { AuthModel, Stored, Values } from '../config/model.js';
-import { type Account, byEmail, isUnverified, linkValues, NO_LINKS, UNLOCKED } from '../credentials/account-rows.js';
+import { requireFreeEmail } from '../credentials/account-emails.js';
+import { type Account, isUnverified, UNLOCKED } from '../credentials/account-rows.js';
 import { type ApiKeys, NAMED_KEY_PREFIX } from '../credentials/api-keys.js';
+import { linkValues, NO_LINKS } from '../credentials/links.js';
 import type { Sessions } from '../credentials/sessions.js';
 import { digest, randomToken } from '../credentials/tokens.js';
-import { anyRow } from '../database/read-rows.js';
-import { EMAIL_TAKEN } from '../database/refusals.js';
 import { REQUIRED } from '../documents/field-values.js';
 import { validationError } from '../errors.js';
 import type { AccountMail } from '../mail/account-mail.js';
+import { endContest } from './contested-address.js';
 import { requireUnchanged } from './password-check.js';
 import { isCaller, refuseApiKey } from './requirements.js';
 
@@ -47,17 +49,23 @@ export class AccountChange {
 
   async before(call: Call, changes: Values, stored?: Stored): Promise<void> {
     const { hash, confirmed } = this.credentials;
-    if (confirmed) requireUnchanged(confirmed, stored as Account);
+    if (confirmed) {
+      await requireUnchanged(call, this.model, confirmed, stored as Account);
+      await this.services.sessions.requireLive(call);
+    }
+    if (typeof changes.email === 'string' && isStoredEmail(stored?.email, changes.email)) changes.email = stored?.email;
     this.digestApiKey(call, changes, stored);
     this.changedFields = Object.keys(changes).filter((name) => changes[name] !== stored?.[name]);
     if (hash) Object.assign(changes, { hash, salt: null }, NO_LINKS, UNLOCKED);
     if (!stored) {
+      await this.refuseOtherSpelling(call, changes.email);
       changes.loginAttempts ??= 0;
       if (this.model.auth.verify) changes._verified ??= false;
-      if (isUnverified(this.model, changes as Stored)) this.askToVerify(changes, changes.email as string);
+      if (isUnverified(this.model, changes as Stored)) await this.askToVerify(call, changes, changes.email as string);
     } else if (changes.email !== undefined && changes.email !== stored.email) {
       await this.changeEmail(call, changes, stored);
     }
+    if (stored && isUnverified(this.model, stored)) await this.settleContest(call, changes, stored);
   }
 
   async after(call: Call, row: Stored, stored?: Stored): Promise<void> {
@@ -120,16 +128,36 @@ export class AccountChange {
     else if (!credentials.confirmed) this.refuse('currentPassword', REQUIRED);
     Object.assign(changes, NO_LINKS);
     if (isOwn && model.auth.verify) {
-      if (await anyRow(call.db, model, byEmail(model, email))) this.refuse('email', EMAIL_TAKEN);
+      await requireFreeEmail(call, model, email, stored.id);
       delete changes.email;
       changes._pendingEmail = email;
-      this.askToVerify(changes, email);
-    } else if (isUnverified(model, { ...stored, ...changes })) this.askToVerify(changes, email);
+      await this.askToVerify(call, changes, email);
+    } else {
+      await this.refuseOtherSpelling(call, email, stored);
+      if (isUnverified(model, { ...stored, ...changes })) await this.askToVerify(call, changes, email);
+    }
   }
 
-  private askToVerify(changes: Values, to: string): void {
+  /** An admin or a provider's callback that vouches for a contested address vouches for neither of its passwords. */
+  private async settleContest(call: Call, changes: Values, stored: Stored): Promise<void> {
+    const isMoved = changes.email !== undefined && changes.email !== stored.email;
+    if (!isMoved && isUnverified(this.model, { ...stored, ...changes })) return;
+    const wasContested = await endContest(call, { model: this.model, id: stored.id });
+    if (wasContested && !isMoved && !this.credentials.hash) Object.assign(changes, { hash: null, salt: null });
+  }
+
+  /** The unique index sees only the same spelling. */
+  private async refuseOtherSpelling(call: Call, email: unknown, stored?: Stored): Promise<void> {
+    if (typeof email === 'string' && emailSpellings(email).length > 1)
+      await requireFreeEmail(call, this.model, email, stored?.id);
+  }
+
+  private async askToVerify(call: Call, changes: Values, to: string): Promise<void> {
     this.verification = { token: randomToken(), to };
-    Object.assign(changes, linkValues('verify', this.verification.token, this.model.auth.verify?.expiration ?? 0));
+    Object.assign(
+      changes,
+      await linkValues(call, 'verify', this.verification.token, this.model.auth.verify?.expiration ?? 0),
+    );
   }
 
   private refuse(path: string, message: string): never {

@@ -4,6 +4,7 @@ import { AuditTrail } from '../audit/audit-trail.js';
 import type { AuthModel, Values } from '../config/model.js';
 import type { User } from '../config/types/request.js';
 import type { Owner } from '../credentials/account-rows.js';
+import { Cookies } from '../credentials/cookies.js';
 import { type SessionEntry, Sessions } from '../credentials/sessions.js';
 import { runHooks } from '../documents/hooks.js';
 import { depthOf } from '../documents/options.js';
@@ -17,6 +18,7 @@ import type { SignedIn } from './sign-in.js';
 export class AccountSessions {
   constructor(
     private readonly sessions: Sessions,
+    private readonly cookies: Cookies,
     private readonly audit: AuditTrail,
   ) {}
 
@@ -65,6 +67,7 @@ export class AccountSessions {
     await outer.transaction(async (call) => {
       if (everywhere || only) await this.sessions.end(call, owner, everywhere ? {} : { only });
       await this.audit.record(call, 'logout', owner, { everywhere });
+      await this.endNamesakes(call, model);
     });
     await runHooks(outer, model, 'afterLogout', {});
   }
@@ -83,6 +86,17 @@ export class AccountSessions {
 
   async endAllOf(call: Call, model: AuthModel, userId: unknown): Promise<number> {
     return this.end(call, await administeredAccount(call, model, userId));
+  }
+
+  /** A browser with two live cookies of one name would otherwise be signed in by the other. */
+  private async endNamesakes(call: Call, model: AuthModel): Promise<void> {
+    const used = call.identity?.session?.token;
+    const tokens = call.http ? this.cookies.readTokens(call.http, this.cookies.nameOf(model)) : [];
+    if (!used || !tokens.includes(used)) return;
+    for (const token of tokens.filter((other) => other !== used)) {
+      const named = this.sessions.namedBy(token);
+      if (named) await this.end(call, named.owner, named.id);
+    }
   }
 
   private end(outer: Call, owner: Owner, only?: string): Promise<number> {

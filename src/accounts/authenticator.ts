@@ -55,12 +55,12 @@ export class Authenticator {
 
   private async fromCookies(req: Request, preferred?: AuthModel): Promise<Identity | undefined> {
     if (!req.headers.cookie) return undefined;
-    const jar = this.cookies.read(req);
     const models = [...(preferred ? [preferred] : []), ...this.runtime.registry.authModels];
     for (const name of new Set(models.map((model) => this.cookies.nameOf(model)))) {
-      const token = jar[name];
-      const identity = token && (await this.complete(await this.sessions.find(token), 'local-jwt'));
-      if (identity) return identity;
+      for (const token of this.cookies.readTokens(req, name)) {
+        const identity = await this.complete(await this.sessions.find(token), 'local-jwt');
+        if (identity) return identity;
+      }
     }
     return undefined;
   }

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { Runtime } from '../access/runtime.js';
-import { accountColumn, LINK_FIELDS } from '../credentials/account-rows.js';
+import { accountColumn } from '../credentials/account-rows.js';
+import { LINK_FIELDS } from '../credentials/links.js';
 import { TotpSecrets } from '../credentials/totp-secrets.js';
 import { describeError } from '../errors.js';
 

@@ -3,19 +3,15 @@ import type { Call } from '../access/call.js';
 import { decide, enforce } from '../access/evaluate.js';
 import { AuditTrail } from '../audit/audit-trail.js';
 import type { AuthModel } from '../config/model.js';
-import {
-  type Account,
-  accountColumn,
-  byEmail,
-  findAccount,
-  type Owner,
-  UNLOCKED,
-  updateAccount,
-} from '../credentials/account-rows.js';
+import { findByEmail } from '../credentials/account-emails.js';
+import { accountColumn, type Owner, UNLOCKED, updateAccount } from '../credentials/account-rows.js';
 import { AuthError, type ErrorCode } from '../errors.js';
 import { EmailInput, parseInput } from './inputs.js';
 
-export const isLocked = ({ lockUntil }: Account): boolean => (lockUntil ?? 0) > Date.now();
+function notLocked(model: AuthModel): string {
+  const until = accountColumn(model, 'lockUntil');
+  return `(${until} is null or ${until} <= statement_timestamp())`;
+}
 
 @Injectable()
 export class Lockout {
@@ -34,15 +30,27 @@ export class Lockout {
       const [attempts, until] = [accountColumn(model, 'loginAttempts'), accountColumn(model, 'lockUntil')];
       const count = `case when ${until} is null then coalesce(${attempts}, 0) + 1 else 1 end`;
       [counted] = await call.db.query(
-        `update ${model.table.name} set ${attempts} = ${count}, ${until} = case when ${count} >= $2 then $3::timestamptz end
-         where ${accountColumn(model, 'id')} = $1 and (${until} is null or ${until} <= $4) returning ${until} is not null as locks`,
-        [id, maxLoginAttempts, new Date(Date.now() + lockTimeMs), new Date()],
+        `update ${model.table.name} set ${attempts} = ${count},
+           ${until} = case when ${count} >= $2 then statement_timestamp() + $3 * interval '1 millisecond' end
+         where ${accountColumn(model, 'id')} = $1 and ${notLocked(model)} returning ${until} is not null as locks`,
+        [id, maxLoginAttempts, lockTimeMs],
         true,
       );
     }
     const error = await this.refusal(call, owner, counted ? code : 'ACCOUNT_LOCKED');
     if (counted?.locks) await this.audit.record(call, 'account.locked', owner);
     return error;
+  }
+
+  /** After a right password. It lifts no lock that other guesses have set meanwhile. */
+  async forgetFailures(call: Call, { model, id }: Owner): Promise<void> {
+    const [attempts, until] = [accountColumn(model, 'loginAttempts'), accountColumn(model, 'lockUntil')];
+    await call.db.query(
+      `update ${model.table.name} set ${attempts} = 0, ${until} = null
+       where ${accountColumn(model, 'id')} = $1 and (${attempts} > 0 or ${until} is not null) and ${notLocked(model)}`,
+      [id],
+      true,
+    );
   }
 
   /** Records a refusal that does not count. */
@@ -56,7 +64,7 @@ export class Lockout {
     const { email } = parseInput(model, EmailInput, data);
     return outer.transaction(async (call) => {
       const filter = enforce(await decide(call, model, 'unlock', { data: { email } }));
-      const account = await findAccount(call, model, byEmail(model, email));
+      const account = await findByEmail(call, model, email);
       if (!account) return false;
       const owner = { model, id: account.id };
       if (!(await updateAccount(call, owner, UNLOCKED, filter))) throw new AuthError('FORBIDDEN');

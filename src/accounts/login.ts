@@ -1,15 +1,18 @@
 import { Injectable } from '@nestjs/common';
 import type { Call } from '../access/call.js';
+import { canonicalEmail } from '../config/email-address.js';
 import type { AuthModel } from '../config/model.js';
 import type { ID } from '../config/types/request.js';
-import { byEmail, findAccount, UNLOCKED, updateAccount } from '../credentials/account-rows.js';
+import { findByEmail } from '../credentials/account-emails.js';
+import { findAccount, updateAccount } from '../credentials/account-rows.js';
+import { isLocked } from '../credentials/deadlines.js';
 import { PasswordHasher } from '../credentials/password-hasher.js';
 import { RateLimiter } from '../credentials/rate-limiter.js';
 import { byId } from '../database/read-rows.js';
 import { depthOf } from '../documents/options.js';
 import { AuthError } from '../errors.js';
 import { LoginInput, parseInput, PasswordInput } from './inputs.js';
-import { isLocked } from './lockout.js';
+import { Lockout } from './lockout.js';
 import { PasswordCheck } from './password-check.js';
 import { requireFeature } from './requirements.js';
 import { orThrow, type SignedIn, SignIn } from './sign-in.js';
@@ -21,6 +24,7 @@ export class Login {
   constructor(
     private readonly check: PasswordCheck,
     private readonly hasher: PasswordHasher,
+    private readonly lockout: Lockout,
     private readonly signIn: SignIn,
     private readonly limiter: RateLimiter,
   ) {}
@@ -29,10 +33,10 @@ export class Login {
     requireFeature(model, 'local');
     const { email, password, code } = parseInput(model, LoginInput, given.data);
     const depth = depthOf(outer, given.depth, model.auth.depth);
-    await this.limiter.count(outer, 'password', model, { email });
+    await this.limiter.count(outer, 'password', model, { email: canonicalEmail(email) });
     // The hash can change under a login. After another login's rehash the password is still right; after a reset it is not.
     for (let tries = 0; tries < MAX_TRIES; tries++) {
-      const found = await findAccount(outer, model, byEmail(model, email));
+      const found = await findByEmail(outer, model, email);
       const { id, hash = '' } = await this.check.verify(outer, model, found, password, 'INVALID_CREDENTIALS');
       const newHash = this.hasher.isCurrent(hash) ? undefined : await this.hasher.hash(password);
       const result = await outer.transaction(async (call) => {
@@ -58,10 +62,10 @@ export class Login {
       'INVALID_CREDENTIALS',
     );
     await outer.transaction(async (call) => {
-      const account = await findAccount(call, model, byId(model, id), true);
-      if (account && isLocked(account)) throw new AuthError('ACCOUNT_LOCKED');
+      await findAccount(call, model, byId(model, id), true);
+      if (await isLocked(call, { model, id })) throw new AuthError('ACCOUNT_LOCKED');
       // With a second factor, a right password alone must not give more guesses at the code.
-      if (!model.auth.totp) await updateAccount(call, { model, id }, UNLOCKED);
+      if (!model.auth.totp) await this.lockout.forgetFailures(call, { model, id });
     });
   }
 }

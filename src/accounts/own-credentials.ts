@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import type { Call } from '../access/call.js';
 import { fieldAllows } from '../access/field-access.js';
 import { AuditTrail } from '../audit/audit-trail.js';
+import { isStoredEmail } from '../config/email-address.js';
 import { type AuthModel, operationsOf } from '../config/model.js';
 import { convertValue } from '../config/values.js';
 import { accountField } from '../credentials/account-rows.js';
@@ -43,7 +44,7 @@ export class OwnCredentials {
   async changeEmail(call: Call, model: AuthModel, given: unknown): Promise<void> {
     const { id } = ownAccount(call, model);
     const { email } = parseInput(model, EmailInput, given);
-    if (email === call.user?.email)
+    if (isStoredEmail(call.user?.email, email))
       throw validationError(model.slug, [{ path: 'email', message: 'This is your address already.' }]);
     const data = { email, currentPassword: dataOf(given).currentPassword };
     // Dropping the one field of this write would pass for success.

@@ -1,22 +1,30 @@
 import { Injectable } from '@nestjs/common';
 import type { Call } from '../access/call.js';
+import { canonicalEmail } from '../config/email-address.js';
 import type { AuthModel } from '../config/model.js';
 import { asObject } from '../config/values.js';
 import { type Account, findAccount, type Owner } from '../credentials/account-rows.js';
+import { isLocked } from '../credentials/deadlines.js';
 import { PasswordHasher } from '../credentials/password-hasher.js';
 import { RateLimiter } from '../credentials/rate-limiter.js';
 import { Sessions } from '../credentials/sessions.js';
 import { byId } from '../database/read-rows.js';
 import { AuthError, type ErrorCode } from '../errors.js';
 import { CurrentPasswordInput, parseInput } from './inputs.js';
-import { isLocked, Lockout } from './lockout.js';
+import { Lockout } from './lockout.js';
 
 const RECENT_SECONDS = 300;
 
-/** Throws if the account was locked, or its password changed, since the password was checked. */
-export function requireUnchanged(checked: Account, now: Account | undefined): void {
+/** Throws if the account was locked, or its password changed, since the password was checked. Gives it as it is now. */
+export async function requireUnchanged(
+  call: Call,
+  model: AuthModel,
+  checked: Account,
+  now?: Account,
+): Promise<Account> {
   if (!now || now.hash !== checked.hash) throw new AuthError('CURRENT_PASSWORD_INCORRECT');
-  if (isLocked(now)) throw new AuthError('ACCOUNT_LOCKED');
+  if (await isLocked(call, { model, id: now.id })) throw new AuthError('ACCOUNT_LOCKED');
+  return now;
 }
 
 /** Checks passwords. Call it outside a transaction: a failure must stay counted, and no connection waits on a hash. */
@@ -36,7 +44,7 @@ export class PasswordCheck {
     password: string,
     code: ErrorCode,
   ): Promise<Account> {
-    if (account && isLocked(account))
+    if (account && (await isLocked(call, { model, id: account.id })))
       throw await this.lockout.refusal(call, { model, id: account.id }, 'ACCOUNT_LOCKED');
     const matches = await this.hasher.matches(account, password);
     if (account && matches) return account;
@@ -52,12 +60,18 @@ export class PasswordCheck {
     const account = await findAccount(call, model, byId(model, id));
     if (!account) throw new AuthError('UNAUTHENTICATED');
     // Also with no password to hash, since what is confirmed sends mail.
-    await this.limiter.count(call, 'password', model, account.email ? { email: account.email } : { id });
+    await this.limiter.count(
+      call,
+      'password',
+      model,
+      account.email ? { email: canonicalEmail(account.email) } : { id },
+    );
     if (account.hash && model.auth.local) {
       const { currentPassword } = parseInput(model, CurrentPasswordInput, asObject(data));
       await this.verify(call, model, account, currentPassword, 'CURRENT_PASSWORD_INCORRECT');
       // Other guesses may have locked the account meanwhile. No later error may then show that this one was right.
-      requireUnchanged(account, await findAccount(call, model, byId(model, id)));
+      await requireUnchanged(call, model, account, await findAccount(call, model, byId(model, id)));
+      await this.lockout.forgetFailures(call, { model, id });
       return account;
     }
     const session = call.identity?.session;
@@ -65,7 +79,7 @@ export class PasswordCheck {
     throw new AuthError('RECENT_SIGN_IN_REQUIRED');
   }
 
-  /** Confirms, then does the work while holding the user's row, so that it cannot outlive a reset. */
+  /** Confirms, then holds the user's row and works on it as it is by then, so that nothing outlives a revocation. */
   async confirmed<T>(
     outer: Call,
     owner: Owner,
@@ -74,8 +88,10 @@ export class PasswordCheck {
   ): Promise<T> {
     const account = await this.confirm(outer, owner, data);
     return outer.transaction(async (call) => {
-      requireUnchanged(account, await findAccount(call, owner.model, byId(owner.model, owner.id), true));
-      return work(call, account);
+      const held = await findAccount(call, owner.model, byId(owner.model, owner.id), true);
+      const current = await requireUnchanged(call, owner.model, account, held);
+      await this.sessions.requireLive(call);
+      return work(call, current);
     });
   }
 }

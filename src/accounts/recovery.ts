@@ -2,20 +2,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import type { Call } from '../access/call.js';
 import { AuditTrail } from '../audit/audit-trail.js';
+import { canonicalEmail } from '../config/email-address.js';
 import type { AuthModel } from '../config/model.js';
-import {
-  type Account,
-  byEmail,
-  byLink,
-  findAccount,
-  isUnverified,
-  type LinkKind,
-  linkValues,
-  NO_LINKS,
-  UNLOCKED,
-  updateAccount,
-} from '../credentials/account-rows.js';
+import { findByEmail, requireFreeEmail } from '../credentials/account-emails.js';
+import { type Account, isUnverified, UNLOCKED, updateAccount } from '../credentials/account-rows.js';
 import { ApiKeys } from '../credentials/api-keys.js';
+import { findByLink, type LinkKind, linkValues, NO_LINKS } from '../credentials/links.js';
 import { PasswordHasher } from '../credentials/password-hasher.js';
 import { passwordProblems } from '../credentials/password-policy.js';
 import { RateLimiter } from '../credentials/rate-limiter.js';
@@ -25,6 +17,8 @@ import { runHooks } from '../documents/hooks.js';
 import { depthOf, wholeNumber } from '../documents/options.js';
 import { AuthError, describeError, hasCode, validationError } from '../errors.js';
 import { AccountMail } from '../mail/account-mail.js';
+import { endContest } from './contested-address.js';
+import { forgetAccount, NO_CREDENTIALS } from './forget.js';
 import { EmailInput, parseInput, TokenInput } from './inputs.js';
 import { requireFeature } from './requirements.js';
 import { type SignedIn, SignIn } from './sign-in.js';
@@ -32,6 +26,11 @@ import { type SignedIn, SignIn } from './sign-in.js';
 const RESET_SECONDS = 3600;
 /** A known address takes a few statements more than an unknown one. Both are answered after this long. */
 const EVEN_REPLY_MS = 100;
+
+export interface Verified {
+  /** Set if the address was contested: the account now has no password, and this token sets one. */
+  resetToken?: string;
+}
 
 /** What the links in mail do: reset a password, and verify an address. */
 @Injectable()
@@ -59,7 +58,7 @@ export class Recovery {
     }
     return this.forAddress(outer, model, given.data, async (call, user, email) => {
       const [token, owner] = [randomToken(), { model, id: user.id }];
-      await updateAccount(call, owner, linkValues('reset', token, seconds));
+      await updateAccount(call, owner, await linkValues(call, 'reset', token, seconds));
       if (!given.disableEmail) await this.mail.sendLink(call, model, { kind: 'reset', token, user, to: email });
       await this.audit.record(call, 'password.reset-requested', owner);
       await runHooks(call, model, 'afterForgotPassword', { args: { data: { email } } });
@@ -72,7 +71,10 @@ export class Recovery {
     await this.forAddress(outer, model, data, async (call, user, email) => {
       if (!isUnverified(model, user)) return;
       const token = randomToken();
-      const values = { ...linkValues('verify', token, model.auth.verify?.expiration ?? 0), _pendingEmail: null };
+      const values = {
+        ...(await linkValues(call, 'verify', token, model.auth.verify?.expiration ?? 0)),
+        _pendingEmail: null,
+      };
       await updateAccount(call, { model, id: user.id }, values);
       await this.mail.sendLink(call, model, { kind: 'verify', token, user, to: email });
     });
@@ -91,13 +93,16 @@ export class Recovery {
     await this.limiter.count(outer, 'password', model);
     const problems = await passwordProblems(model.auth, password);
     if (problems.length > 0) throw validationError(model.slug, problems);
-    const found = await findAccount(outer, model, byLink(model, 'reset', token));
-    if (!found) throw new AuthError('INVALID_TOKEN');
-    const owner = { model, id: found.id };
+    if (!(await findByLink(outer, model, { kind: 'reset', token }))) throw new AuthError('INVALID_TOKEN');
     const values = { hash: await this.hasher.hash(password), salt: null, _verified: true, ...NO_LINKS, ...UNLOCKED };
     return outer.transaction(async (call) => {
-      // This statement spends the token, so of simultaneous uses one wins.
-      const account = await updateAccount(call, owner, values, byLink(model, 'reset', token));
+      const found = await findByLink(call, model, { kind: 'reset', token, lock: true });
+      if (!found) throw new AuthError('INVALID_TOKEN');
+      const owner = { model, id: found.id };
+      // Until now nobody had proved the address, so a stranger may have set any of the account's ways in.
+      const isFirstProof = isUnverified(model, found);
+      if (isFirstProof) await forgetAccount(call, owner);
+      const account = await updateAccount(call, owner, isFirstProof ? { ...NO_CREDENTIALS, ...values } : values);
       if (!account) throw new AuthError('INVALID_TOKEN');
       await this.sessions.end(call, owner);
       await this.apiKeys.revoke(call, owner);
@@ -108,32 +113,64 @@ export class Recovery {
     });
   }
 
-  /** Verifies the address, or moves the account to the new one that the link was sent to. */
-  async verifyEmail(outer: Call, model: AuthModel, token: unknown): Promise<boolean> {
+  async verifyEmail(call: Call, model: AuthModel, token: unknown): Promise<boolean> {
+    return (await this.verify(call, model, token)) !== undefined;
+  }
+
+  /** Verifies the address, or moves the account to the new one that the link was sent to. A bad link gives nothing. */
+  async verify(outer: Call, model: AuthModel, token: unknown): Promise<Verified | undefined> {
     requireFeature(model, 'verify');
-    if (typeof token !== 'string') return false;
+    if (typeof token !== 'string') return undefined;
     return outer.transaction(async (call) => {
-      const filter = byLink(model, 'verify', token);
-      const account = await findAccount(call, model, filter, true);
-      if (!account) return false;
+      const account = await findByLink(call, model, { kind: 'verify', token, lock: true });
+      if (!account) return undefined;
       const owner = { model, id: account.id };
-      const { _pendingEmail: email } = account;
-      const spent = { _verificationToken: null, _verificationExpiration: null, _verified: true };
-      await updateAccount(call, owner, email ? { ...NO_LINKS, ...spent, email } : spent, filter);
-      await this.audit.record(call, email ? 'email.changed' : 'email.verified', owner);
-      if (email) await this.mail.sendNotice(call, 'email', account.email);
-      return true;
+      const wasContested = await endContest(call, owner);
+      if (account._pendingEmail) await this.move(call, model, account, canonicalEmail(account._pendingEmail));
+      else if (wasContested && isUnverified(model, account)) return this.handOver(call, model, account);
+      else {
+        await updateAccount(call, owner, { _verificationToken: null, _verificationExpiration: null, _verified: true });
+        await this.audit.record(call, 'email.verified', owner);
+      }
+      return {};
     });
   }
 
   /** The collection in which a link still works. It does not spend the link. */
   async collectionOfLink(call: Call, kind: LinkKind, token: string): Promise<AuthModel | undefined> {
     for (const model of call.runtime.registry.authModels) {
-      if (await findAccount(call, model, byLink(model, kind, token))) return model;
+      if (await findByLink(call, model, { kind, token })) return model;
     }
     return undefined;
   }
 
+  private async move(call: Call, model: AuthModel, account: Account, email: string): Promise<void> {
+    const owner = { model, id: account.id };
+    await requireFreeEmail(call, model, email, account.id);
+    await updateAccount(call, owner, { ...NO_LINKS, _verified: true, email });
+    await this.audit.record(call, 'email.changed', owner);
+    await this.mail.sendNotice(call, 'email', account.email);
+  }
+
+  /** Gives a contested account to whoever reads its mail, with no way in but a link to choose a password. */
+  private async handOver(call: Call, model: AuthModel, account: Account): Promise<Verified> {
+    const [token, owner] = [randomToken(), { model, id: account.id }];
+    const link = await linkValues(call, 'reset', token, RESET_SECONDS);
+    await forgetAccount(call, owner);
+    await updateAccount(call, owner, { ...NO_CREDENTIALS, ...NO_LINKS, ...UNLOCKED, ...link, _verified: true });
+    await this.audit.record(call, 'email.verified', owner, { contested: true });
+    const user = { ...account, _verified: true };
+    await this.mail.sendLink(call, model, {
+      kind: 'reset',
+      wording: 'contested',
+      token,
+      user,
+      to: account.email ?? '',
+    });
+    return { resetToken: token };
+  }
+
+  /** `work` gets the address as it is stored, which is where mail goes. */
   private async forAddress<T>(
     outer: Call,
     model: AuthModel,
@@ -141,12 +178,12 @@ export class Recovery {
     work: (call: Call, account: Account, email: string) => Promise<T>,
   ): Promise<T | undefined> {
     const { email } = parseInput(model, EmailInput, data);
-    await this.limiter.count(outer, 'mail', model, { email });
+    await this.limiter.count(outer, 'mail', model, { email: canonicalEmail(email) });
     const evenTime = outer.trusted ? undefined : sleep(EVEN_REPLY_MS);
     try {
       return await outer.transaction(async (call) => {
-        const account = await findAccount(call, model, byEmail(model, email), true);
-        return account && work(call, account, email);
+        const account = await findByEmail(call, model, email, true);
+        return account && work(call, account, account.email ?? email);
       });
     } catch (error) {
       if (outer.trusted || hasCode(error, 'DATABASE_UNAVAILABLE')) throw error;

@@ -3,12 +3,14 @@ import type { Call } from '../access/call.js';
 import { AuditTrail } from '../audit/audit-trail.js';
 import type { AuthModel } from '../config/model.js';
 import { findAccount, type Owner } from '../credentials/account-rows.js';
+import { isLocked } from '../credentials/deadlines.js';
+import { Sessions } from '../credentials/sessions.js';
 import { TotpSecrets } from '../credentials/totp-secrets.js';
 import { byId } from '../database/read-rows.js';
 import { AuthError } from '../errors.js';
 import { AccountMail } from '../mail/account-mail.js';
 import { CodeInput, parseInput } from './inputs.js';
-import { Lockout, isLocked } from './lockout.js';
+import { Lockout } from './lockout.js';
 import { PasswordCheck } from './password-check.js';
 import { administeredAccount, isCaller, ownAccount, refuseApiKey, requireFeature } from './requirements.js';
 import { orThrow } from './sign-in.js';
@@ -20,6 +22,7 @@ export class SecondFactor {
     private readonly secrets: TotpSecrets,
     private readonly check: PasswordCheck,
     private readonly lockout: Lockout,
+    private readonly sessions: Sessions,
     private readonly mail: AccountMail,
     private readonly audit: AuditTrail,
   ) {}
@@ -43,7 +46,8 @@ export class SecondFactor {
     return orThrow(
       await outer.transaction(async (call) => {
         const account = await findAccount(call, model, byId(model, owner.id), true);
-        if (!account || isLocked(account)) throw new AuthError('ACCOUNT_LOCKED');
+        if (!account || (await isLocked(call, owner))) throw new AuthError('ACCOUNT_LOCKED');
+        await this.sessions.requireLive(call);
         const recoveryCodes = await this.secrets.confirm(call, owner, code);
         if (!recoveryCodes) return this.lockout.countFailure(call, owner, 'TOTP_INVALID');
         await this.audit.record(call, 'totp.enabled', owner);

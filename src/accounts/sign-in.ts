@@ -5,6 +5,7 @@ import { AuditTrail } from '../audit/audit-trail.js';
 import type { AuthModel } from '../config/model.js';
 import type { ID, User } from '../config/types/request.js';
 import { type Account, findAccount, isUnverified, UNLOCKED, updateAccount } from '../credentials/account-rows.js';
+import { isLocked } from '../credentials/deadlines.js';
 import { Keyring } from '../credentials/keyring.js';
 import { RateLimiter } from '../credentials/rate-limiter.js';
 import { Sessions } from '../credentials/sessions.js';
@@ -15,7 +16,7 @@ import { runHooks } from '../documents/hooks.js';
 import { AuthError } from '../errors.js';
 import { requestUser } from './authenticator.js';
 import { CodeInput, parseInput } from './inputs.js';
-import { isLocked, Lockout } from './lockout.js';
+import { Lockout } from './lockout.js';
 import { claimsOf, ownRecord } from './own-record.js';
 import { isCaller } from './requirements.js';
 
@@ -81,7 +82,7 @@ export class SignIn {
   async complete(call: Call, attempt: Attempt): Promise<SignedIn | AuthError> {
     const { model, account, strategy, code } = attempt;
     const owner = { model, id: account.id };
-    if (isLocked(account)) return this.lockout.refusal(call, owner, 'ACCOUNT_LOCKED');
+    if (await isLocked(call, owner)) return this.lockout.refusal(call, owner, 'ACCOUNT_LOCKED');
     if (isUnverified(model, account)) return this.lockout.refusal(call, owner, 'EMAIL_NOT_VERIFIED');
     if (await this.totp.isEnabled(call, owner)) {
       const ticket: Ticket = { id: account.id, strategy, password: digest(account.hash ?? '') };
@@ -99,10 +100,12 @@ export class SignIn {
   async withTicket(
     outer: Call,
     model: AuthModel,
-    given: { ticket?: string; data: unknown; depth: number },
+    given: { tickets: string[]; data: unknown; depth: number },
   ): Promise<SignedIn> {
     const { code } = parseInput(model, CodeInput, given.data);
-    const ticket = this.keyring.openUnexpired(`ticket ${model.slug}`, given.ticket) as Ticket | undefined;
+    const ticket = given.tickets
+      .map((sealed) => this.keyring.openUnexpired(`ticket ${model.slug}`, sealed))
+      .find(Boolean) as Ticket | undefined;
     const expired = new AuthError('UNAUTHENTICATED', 'This sign-in has expired. Start it again.');
     if (!ticket) throw expired;
     await this.limiter.count(outer, 'password', model, { id: ticket.id });

@@ -2,10 +2,10 @@ import { Injectable } from '@nestjs/common';
 import type { Call } from '../access/call.js';
 import { isAdmin, requireAdmin } from '../access/evaluate.js';
 import { AuditTrail } from '../audit/audit-trail.js';
+import { isStoredEmail } from '../config/email-address.js';
 import { isAuthModel, type Model, type Stored } from '../config/model.js';
 import type { Document } from '../config/types/request.js';
-import { normaliseEmail } from '../config/values.js';
-import { OWNED, type Owner, ownerKey } from '../credentials/account-rows.js';
+import type { Owner } from '../credentials/account-rows.js';
 import { ApiKeys } from '../credentials/api-keys.js';
 import { PasswordHasher } from '../credentials/password-hasher.js';
 import { passwordProblems } from '../credentials/password-policy.js';
@@ -15,9 +15,11 @@ import { parseId } from '../database/read-rows.js';
 import { type BulkOutcome, deleteDocuments, updateDocuments } from '../documents/bulk.js';
 import { dataOf, depthOf } from '../documents/options.js';
 import { createDocument, deleteDocument, updateDocument, type Write, type WriteSteps } from '../documents/write.js';
-import { validationError } from '../errors.js';
+import { hasCode, validationError } from '../errors.js';
 import { AccountMail } from '../mail/account-mail.js';
 import { AccountChange, type ChangeServices, type Credentials } from './account-change.js';
+import { contestAddress } from './contested-address.js';
+import { forgetAccount } from './forget.js';
 import { PasswordCheck } from './password-check.js';
 import { isCaller, refuseApiKey } from './requirements.js';
 
@@ -61,17 +63,29 @@ export class Writes {
     const problems = hasPassword ? await passwordProblems(model.auth, password) : [];
     const hash = hasPassword && problems.length === 0 ? await this.hasher.hash(password as string) : undefined;
     const change = new AccountChange(this.services, model, { hash });
-    return createDocument(call, model, {
-      ...write,
-      // Whoever chose the password could sign in and read the record anyway.
-      ownAccount: hasPassword,
-      problems,
-      before: change.before.bind(change),
-      after: async (inner, row) => {
-        await this.forget(inner, { model, id: row.id });
-        await change.after(inner, row);
-      },
-    });
+    // Known once the create rule, the hooks and validation have let the sign-up through.
+    let email: unknown;
+    try {
+      return await createDocument(call, model, {
+        ...write,
+        // Whoever chose the password could sign in and read the record anyway.
+        ownAccount: hasPassword,
+        problems,
+        before: (inner, changes) => {
+          ({ email } = changes);
+          return change.before(inner, changes);
+        },
+        after: async (inner, row) => {
+          // A new user must inherit nothing from an earlier holder of the id that plain SQL removed.
+          await forgetAccount(inner, { model, id: row.id });
+          await change.after(inner, row);
+        },
+      });
+    } catch (error) {
+      if (model.auth.verify && hash && typeof email === 'string' && hasCode(error, 'VALIDATION_FAILED'))
+        await contestAddress(call, model, this.hasher, { email, password: password as string });
+      throw error;
+    }
   }
 
   /** With `ownAccount`, the collection's update rule is not asked: users may always change their own credentials. */
@@ -119,7 +133,7 @@ export class Writes {
     const { model } = owner;
     const isOwn = !call.trusted && isCaller(call, owner);
     const hasPassword = model.auth.local && data.password !== undefined;
-    const hasOwnEmail = isOwn && typeof data.email === 'string' && normaliseEmail(data.email) !== call.user?.email;
+    const hasOwnEmail = isOwn && typeof data.email === 'string' && !isStoredEmail(call.user?.email, data.email);
     if (!hasPassword && !hasOwnEmail) return {};
     refuseApiKey(call);
     if (!isOwn) await requireAdmin(call);
@@ -133,19 +147,9 @@ export class Writes {
   private deleteSteps(model: Model): WriteSteps {
     if (!isAuthModel(model)) return {};
     const after = async (call: Call, { id }: Stored): Promise<void> => {
-      await this.forget(call, { model, id });
+      await forgetAccount(call, { model, id });
       await this.services.audit.record(call, 'account.deleted', { model, id });
     };
     return { after };
-  }
-
-  /** Also run for a new user, who must inherit nothing from an earlier holder of the id that plain SQL removed. */
-  private async forget(call: Call, owner: Owner): Promise<void> {
-    const { sessions, apiKeys, totp } = call.runtime.db.tables;
-    await call.db.query(
-      `with sessions as (delete from ${sessions} where ${OWNED}), keys as (delete from ${apiKeys} where ${OWNED})
-       delete from ${totp} where ${OWNED}`,
-      ownerKey(owner),
-    );
   }
 }

@@ -21,6 +21,7 @@ export const asList = (value: unknown): unknown[] => (Array.isArray(value) ? val
 /** Postgres stores neither a NUL nor half of a surrogate pair. */
 export const isStorableText = (text: string): boolean => !text.includes('\0') && text.isWellFormed();
 
+/** An address as typed, less case and outer spaces. `canonicalEmail` gives the form to store. */
 export const normaliseEmail = (email: string): string => email.trim().toLowerCase();
 
 /** Says why a JSON value cannot be stored, if it cannot. */

@@ -3,9 +3,8 @@ import { type AuthModel, type Field, fieldNamed, type Stored, type Values } from
 import type { ID } from '../config/types/request.js';
 import { selectRows } from '../database/read-rows.js';
 import { quote } from '../database/sql.js';
-import { allOf, type Condition, isInFuture, isOneOf } from '../database/where/condition.js';
+import type { Condition } from '../database/where/condition.js';
 import { updateRow } from '../database/write-rows.js';
-import { digest } from './tokens.js';
 
 /** A user's row with its secrets. */
 export interface Account extends Stored {
@@ -13,6 +12,7 @@ export interface Account extends Stored {
   hash?: string;
   salt?: string | null;
   loginAttempts?: number | null;
+  /** Only `isLocked` says whether the account is locked. */
   lockUntil?: number | null;
   _verified?: boolean | null;
   _pendingEmail?: string | null;
@@ -34,37 +34,6 @@ export const accountField = (model: AuthModel, name: string): Field => fieldName
 
 export const accountColumn = (model: AuthModel, name: string): string =>
   quote(accountField(model, name).store?.column ?? name);
-
-export const byEmail = (model: AuthModel, email: string): Condition => isOneOf(accountField(model, 'email'), [email]);
-
-export const LINK_FIELDS = {
-  reset: { token: 'resetPasswordToken', expiry: 'resetPasswordExpiration' },
-  verify: { token: '_verificationToken', expiry: '_verificationExpiration' },
-} as const;
-
-export type LinkKind = keyof typeof LINK_FIELDS;
-
-export function byLink(model: AuthModel, kind: LinkKind, token: string): Condition {
-  const fields = LINK_FIELDS[kind];
-  return allOf(
-    isOneOf(accountField(model, fields.token), [digest(token)]),
-    isInFuture(accountField(model, fields.expiry)),
-  );
-}
-
-/** The values that make a link work. */
-export function linkValues(kind: LinkKind, token: string, seconds: number): Values {
-  const fields = LINK_FIELDS[kind];
-  return { [fields.token]: digest(token), [fields.expiry]: new Date(Date.now() + seconds * 1000).toISOString() };
-}
-
-export const NO_LINKS: Values = {
-  resetPasswordToken: null,
-  resetPasswordExpiration: null,
-  _verificationToken: null,
-  _verificationExpiration: null,
-  _pendingEmail: null,
-};
 
 export const UNLOCKED: Values = { loginAttempts: 0, lockUntil: null };
 

@@ -1,14 +1,24 @@
 import { Injectable } from '@nestjs/common';
 import { parse, serialize } from 'cookie';
 import type { Request, Response } from 'express';
+import type { Call } from '../access/call.js';
 import { Runtime } from '../access/runtime.js';
 import type { AuthModel } from '../config/model.js';
+import { Keyring } from './keyring.js';
 
 const READ_METHODS = ['GET', 'HEAD', 'OPTIONS'];
+/** What every browser keeps of one cookie, with its name and attributes. */
+const MAX_COOKIE_BYTES = 4096;
+/** How many cookies of one name are tried. A browser has one for each domain and path that set it. */
+const MAX_NAMESAKES = 8;
+const TOKEN_SHAPE = /^[\w-]+\.[\w-]+\.[\w-]{43}$/;
 
 @Injectable()
 export class Cookies {
-  constructor(private readonly runtime: Runtime) {}
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly keyring: Keyring,
+  ) {}
 
   nameOf(model: AuthModel): string {
     return model.auth.cookie.name ?? `${this.runtime.settings.cookiePrefix}-token`;
@@ -21,21 +31,32 @@ export class Cookies {
     return headers['sec-fetch-site'] === 'cross-site' || headers['sec-fetch-site'] === 'same-site';
   }
 
-  /** A write from another site has no cookies. */
-  read(req: Request): Record<string, string | undefined> {
-    const { cookie } = req.headers;
-    return cookie && !this.isForeignWrite(req) ? parse(cookie) : {};
+  /** The tokens to try, since a dead cookie may stand ahead of a live one of the same name. */
+  readTokens(req: Request, name: string): string[] {
+    return this.read(req, name)
+      .filter((value) => TOKEN_SHAPE.test(value))
+      .slice(0, MAX_NAMESAKES);
   }
 
   setToken(res: Response, model: AuthModel, { token, exp }: { token: string; exp: number }): void {
     const { sameSite, domain, secure = this.runtime.urls.isHttps } = model.auth.cookie;
     // Browsers drop a SameSite=None cookie that is not Secure.
     const options = { sameSite, domain, secure: secure || sameSite === 'none', expires: new Date(exp * 1000) };
-    res.appendHeader('Set-Cookie', serialize(this.nameOf(model), token, { ...options, httpOnly: true, path: '/' }));
+    const cookieOf = (value: string): string =>
+      serialize(this.nameOf(model), value, { ...options, httpOnly: true, path: '/' });
+    const cookie = cookieOf(token);
+    res.appendHeader('Set-Cookie', cookie.length > MAX_COOKIE_BYTES ? cookieOf(this.shorten(model, token)) : cookie);
   }
 
   clearToken(res: Response, model: AuthModel): void {
     this.setToken(res, model, { token: '', exp: 0 });
+  }
+
+  /** For a logout: clears a cookie that was sent and signs nobody in. Another site cannot bring that about. */
+  clearDeadToken({ req, identity }: Call, res: Response, model: AuthModel): void {
+    const name = this.nameOf(model);
+    const mayBeInUse = identity?.session !== undefined && this.nameOf(identity.model) === name;
+    if (!mayBeInUse && this.read(req, name).length > 0) this.clearToken(res, model);
   }
 
   /** A cookie that lasts for one sign-in. It is Lax, since a provider sends the browser back from another site. */
@@ -45,10 +66,32 @@ export class Cookies {
   }
 
   readStep(req: Request, step: string): string | undefined {
-    return this.read(req)[`${this.runtime.settings.cookiePrefix}-${step}`];
+    return this.readSteps(req, step)[0];
+  }
+
+  /** For a step whose name is the same in every sign-in. */
+  readSteps(req: Request, step: string): string[] {
+    return this.read(req, `${this.runtime.settings.cookiePrefix}-${step}`).slice(0, MAX_NAMESAKES);
   }
 
   clearStep(res: Response, step: string): void {
     this.setStep(res, step, '', 0);
+  }
+
+  /** Each value of a name, where `parse` would keep only the first. A write from another site has no cookies. */
+  private read(req: Request, name: string): string[] {
+    const { cookie } = req.headers;
+    if (!cookie || this.isForeignWrite(req)) return [];
+    const pairs = cookie.split(';').filter((pair) => pair.includes(name));
+    return [...new Set(pairs.flatMap((pair) => parse(pair)[name] ?? []))];
+  }
+
+  /** A token for the same session without the saved fields, which the library itself never reads. */
+  private shorten(model: AuthModel, token: string): string {
+    this.runtime.warnOnce(
+      `A token of ${model.slug} is too large for a cookie, so the cookie's copy leaves out the "saveToJWT" fields. Save fewer or shorter values.`,
+    );
+    const { id, collection, sid, exp } = this.keyring.verify(token) ?? {};
+    return sid ? this.keyring.sign({ id, collection, sid, exp }) : '';
   }
 }

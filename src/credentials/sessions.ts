@@ -6,6 +6,7 @@ import type { AuthModel, Values } from '../config/model.js';
 import type { Batch } from '../database/batch.js';
 import { decodeRow } from '../database/columns.js';
 import type { Row } from '../database/sql.js';
+import { AuthError } from '../errors.js';
 import { OWNED, type Owner, ownerKey } from './account-rows.js';
 import { Keyring } from './keyring.js';
 import { userLookup } from './user-lookup.js';
@@ -24,7 +25,10 @@ export interface SessionEntry {
 
 const MAX_LISTED = 1000;
 
-const nowInSeconds = (): number => Math.floor(Date.now() / 1000);
+/** Sessions run by the clock of Postgres, and their end is read as a number, which no setting changes. */
+const secondsAhead = (seconds: string): string =>
+  `date_trunc('second', statement_timestamp()) + ${seconds} * interval '1 second'`;
+const EXPIRY = 'floor(extract(epoch from expires_at))::text as exp';
 
 /** A token only names a session. The row is what grants access, and every request reads it. */
 @Injectable()
@@ -52,28 +56,44 @@ export class Sessions {
     return row && { model, stored: decodeRow(model, row), session: { id: sid, token, exp } };
   }
 
+  /** The session that a token names, whether or not it still lives. */
+  namedBy(token: string): { owner: Owner; id: string } | undefined {
+    const claims = this.keyring.verify(token);
+    const [model] = this.lookups.get(claims?.collection) ?? [];
+    return claims && model && { owner: { model, id: claims.id as Owner['id'] }, id: claims.sid as string };
+  }
+
   async start(call: Call, owner: Owner, strategy: string, claims: Values): Promise<Session> {
-    const [id, exp] = [randomUUID(), nowInSeconds() + owner.model.auth.tokenSeconds];
     const { http } = call;
-    await call.db.query(
+    const id = randomUUID();
+    const [ip, userAgent] = [http?.ip?.slice(0, 64), http?.headers['user-agent']?.slice(0, 256)];
+    const [row] = await call.db.query(
       `insert into ${this.table} (collection, user_id, id, strategy, ip, user_agent, expires_at)
-       values ($1, $2, $3, $4, $5, $6, to_timestamp($7))`,
-      [...ownerKey(owner), id, strategy, http?.ip?.slice(0, 64), http?.headers['user-agent']?.slice(0, 256), exp],
+       values ($1, $2, $3, $4, $5, $6, ${secondsAhead('$7')}) returning ${EXPIRY}`,
+      [...ownerKey(owner), id, strategy, ip, userAgent, owner.model.auth.tokenSeconds],
       true,
     );
-    return this.sign(owner, id, exp, claims);
+    return this.sign(owner, id, Number(row?.exp), claims);
   }
 
   /** Never beyond the absolute lifetime. Gives `undefined` if the session has ended. */
   async extend(call: Call, owner: Owner, id: string, claims: Values): Promise<Session | undefined> {
     const { tokenSeconds, sessionSeconds } = owner.model.auth;
-    const [row] = await call.db.query<{ expires_at: Date }>(
-      `update ${this.table} set expires_at = least(to_timestamp($2), created_at + $3 * interval '1 second')
-       where id = $1 and expires_at > now() returning expires_at`,
-      [id, nowInSeconds() + tokenSeconds, sessionSeconds],
+    const [row] = await call.db.query(
+      `update ${this.table} set expires_at = least(${secondsAhead('$2')}, created_at + $3 * interval '1 second')
+       where id = $1 and expires_at > statement_timestamp()
+       returning ${EXPIRY}, date_trunc('second', expires_at) > statement_timestamp() as lives`,
+      [id, tokenSeconds, sessionSeconds],
     );
-    const exp = Math.floor((row?.expires_at.getTime() ?? 0) / 1000);
-    return exp > nowInSeconds() ? this.sign(owner, id, exp, claims) : undefined;
+    return row?.lives ? this.sign(owner, id, Number(row.exp), claims) : undefined;
+  }
+
+  /** Call it while holding the user's row: a request that waited there must not add a way in once its session is ended. */
+  async requireLive(call: Call): Promise<void> {
+    const session = call.identity?.session;
+    if (!session) return;
+    const text = `select 1 from ${this.table} where id = $1 and expires_at > statement_timestamp()`;
+    if ((await call.db.query(text, [session.id])).length === 0) throw new AuthError('UNAUTHENTICATED');
   }
 
   async startedWithin(call: Call, id: string, seconds: number): Promise<boolean> {
@@ -99,7 +119,9 @@ export class Sessions {
     return ended.length;
   }
 
-  private sign({ model, id: userId }: Owner, id: string, exp: number, claims: Values): Session {
+  /** A token outlasts neither its session nor `tokenExpiration` by the clock that checks it. */
+  private sign({ model, id: userId }: Owner, id: string, sessionEnd: number, claims: Values): Session {
+    const exp = Math.min(sessionEnd, Math.floor(Date.now() / 1000) + model.auth.tokenSeconds);
     return { id, exp, token: this.keyring.sign({ ...claims, id: userId, collection: model.slug, sid: id, exp }) };
   }
 }

@@ -1,6 +1,7 @@
 import { isEmail } from 'class-validator';
+import { canonicalEmail } from '../config/email-address.js';
 import type { Field } from '../config/model.js';
-import { convertValue, expectedValue, idOf, isBlank, isNil, isObject, normaliseEmail } from '../config/values.js';
+import { convertValue, expectedValue, idOf, isBlank, isNil, isObject } from '../config/values.js';
 
 export type Checked = { value: unknown } | { problem: string };
 
@@ -32,7 +33,7 @@ function checkOne(field: Field, given: unknown): Checked {
     const problem = typeof value === 'number' ? boundsProblem(field, value, '') : undefined;
     return problem ? { problem } : { value };
   }
-  const text = type === 'email' ? normaliseEmail(value) : value;
+  const text = type === 'email' ? canonicalEmail(value) : value;
   if (type === 'email' && !isEmailAddress(text)) return { problem: 'Please enter a valid email address.' };
   const problem = boundsProblem(field, text.length, ' characters long');
   return problem ? { problem } : { value: text };

@@ -3,12 +3,14 @@ import type { Call } from '../access/call.js';
 import { viewOf } from '../access/view.js';
 import type { AuthModel, Stored } from '../config/model.js';
 import { MailSender } from './sender.js';
-import { linkMail, type Notice, noticeMail } from './templates.js';
+import { linkMail, type LinkWording, type Notice, noticeMail } from './templates.js';
 
 const PAGES = { verify: 'verify', reset: 'reset-password' };
 
 interface Link {
   kind: keyof typeof PAGES;
+  /** Which of the default texts to use. By default that of `kind`. */
+  wording?: LinkWording;
   token: string;
   user: Stored;
   to: string;
@@ -19,8 +21,8 @@ interface Link {
 export class AccountMail {
   constructor(private readonly sender: MailSender) {}
 
-  async sendLink(call: Call, model: AuthModel, { kind, token, user, to }: Link): Promise<void> {
-    const mail = { to, ...linkMail(kind, `${call.runtime.urls.admin}/${PAGES[kind]}/${token}`) };
+  async sendLink(call: Call, model: AuthModel, { kind, wording = kind, token, user, to }: Link): Promise<void> {
+    const mail = { to, ...linkMail(wording, `${call.runtime.urls.admin}/${PAGES[kind]}/${token}`) };
     const { generateEmailHTML, generateEmailSubject } =
       (kind === 'verify' ? model.auth.verify : model.auth.forgotPassword) ?? {};
     const generate = (generator: NonNullable<typeof generateEmailHTML>): Promise<string> =>

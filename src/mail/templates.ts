@@ -19,7 +19,15 @@ const LINK_MAILS = {
     action: 'Choose a new password',
     otherwise: 'If that was not you, ignore this message. Your password stays as it is.',
   },
+  contested: {
+    subject: 'Choose your password',
+    lead: 'Your address is verified. It was used to sign up with more than one password, so none of them was kept.',
+    action: 'Choose a password',
+    otherwise: 'If you have chosen one since, ignore this message.',
+  },
 };
+
+export type LinkWording = keyof typeof LINK_MAILS;
 
 const NOTICES = {
   password: ['Your password was changed', 'The password of your account was changed.'],
@@ -33,8 +41,8 @@ export type Notice = keyof typeof NOTICES;
 
 const BODY_STYLE = 'font-family: system-ui, sans-serif; line-height: 1.5; max-width: 36em';
 
-export function linkMail(kind: keyof typeof LINK_MAILS, url: string): MailContent {
-  const { subject, lead, action, otherwise } = LINK_MAILS[kind];
+export function linkMail(wording: LinkWording, url: string): MailContent {
+  const { subject, lead, action, otherwise } = LINK_MAILS[wording];
   return {
     subject,
     text: `${lead}\n\n${action}:\n${url}\n\nThe link works once. ${otherwise}\n`,

@@ -2,8 +2,8 @@ import { Injectable } from '@nestjs/common';
 import { Recovery } from '../accounts/recovery.js';
 import { requireFeature } from '../accounts/requirements.js';
 import type { AuthModel } from '../config/model.js';
-import type { LinkKind } from '../credentials/account-rows.js';
 import { Cookies } from '../credentials/cookies.js';
+import type { LinkKind } from '../credentials/links.js';
 import { AuthError, statusOf } from '../errors.js';
 import type { Screen } from './view/layout.js';
 import { markup } from './view/markup.js';
@@ -130,7 +130,9 @@ export class LinkPages {
   private async verify(visit: Visit): Promise<string> {
     const { call, token } = visit;
     const model = await this.collectionOf(visit, 'verify');
-    if (!(await this.recovery.verifyEmail(call, model, token))) throw new AuthError('INVALID_TOKEN');
+    const verified = await this.recovery.verify(call, model, token);
+    if (!verified) throw new AuthError('INVALID_TOKEN');
+    if (verified.resetToken) return visit.done(`reset-password/${verified.resetToken}`, 'contested', model);
     return visit.done(call.identity?.model === model ? 'account' : 'login', 'verified', model);
   }
 

@@ -135,8 +135,8 @@ export class SignInPages {
 
   private async submitCode(visit: Visit): Promise<string> {
     const { call, model, res, body } = visit;
-    const ticket = this.cookies.readStep(call.req, TICKET_STEP);
-    this.cookies.setToken(res, model, await this.signIn.withTicket(call, model, { ticket, data: body, depth: 0 }));
+    const tickets = this.cookies.readSteps(call.req, TICKET_STEP);
+    this.cookies.setToken(res, model, await this.signIn.withTicket(call, model, { tickets, data: body, depth: 0 }));
     this.cookies.clearStep(res, TICKET_STEP);
     return endHref(visit);
   }
@@ -144,6 +144,7 @@ export class SignInPages {
   private async logout(visit: Visit): Promise<string> {
     const { call, res, body } = visit;
     const model = signedInTo(visit);
+    if (!model) this.cookies.clearDeadToken(call, res, visit.model);
     // Without a session, "everywhere" would end nothing, and must not be reported as done.
     if (!model) return visit.href('login', body.everywhere ? { error: 'UNAUTHENTICATED' } : {});
     await this.sessions.logout(call, model, body.everywhere === 'true');

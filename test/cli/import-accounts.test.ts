@@ -122,6 +122,18 @@ describe('users from a hand-written login', () => {
     expect(kinds).toEqual([{ kind: '$argon2id$v=19$m=19456,' }]);
   });
 
+  it('get their address in one spelling, and are never merged with an account that has it in another', async () => {
+    const [unicode, punycode] = ['jo@b\u00fccher.test', 'jo@xn--bcher-kva.test'];
+    const twice = await run('users', jsonLines([{ email: unicode }, { email: punycode }]));
+    expect([twice.code, twice.output]).toEqual([1, expect.stringContaining('has the same value')]);
+    const decomposed = bcrypt.hashSync('man\u0303ana tractor 81', 4);
+    expect((await run('users', jsonLines([{ email: unicode, hash: decomposed }]))).code).toBe(0);
+    expect((await login(unicode, 'ma\u00f1ana tractor 81')).body.user.email).toBe(punycode);
+    await app.sql('update users set email = $1', [unicode]);
+    const again = await run('users', jsonLines([{ email: punycode }]));
+    expect([again.code, again.output]).toEqual([1, expect.stringContaining('in another spelling')]);
+  });
+
   it('are verified only where the file says so, and a switch that is not carried over is named', async () => {
     const rows = [
       { email: 'a@example.test', is_active: false },

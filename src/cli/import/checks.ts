@@ -1,4 +1,6 @@
-import type { Field, Model } from '../../config/model.js';
+import { canonicalEmail } from '../../config/email-address.js';
+import { type AuthModel, type Field, isAuthModel, type Model } from '../../config/model.js';
+import { accountColumn } from '../../credentials/account-rows.js';
 import { quote, SQL_TYPES } from '../../database/sql.js';
 import type { Columns } from './columns.js';
 import type { Problem, Report } from './report.js';
@@ -26,6 +28,7 @@ export class Checks {
 
   async run(keys: UniqueKey[]): Promise<void> {
     for (const key of keys) await this.unique(key);
+    if (isAuthModel(this.model)) await this.otherSpellings(this.model);
     for (const field of this.staging.referring) if (field.target) await this.related(field, field.target);
   }
 
@@ -47,6 +50,22 @@ export class Checks {
       `select row, k0::text as value from ${staged}
        join (select ${list} from ${this.model.table.name} ${where}) t using (${names})`,
       ({ value }) => ({ ...describe(value), message: `"${this.model.slug}" already has a row with this value.` }),
+    );
+  }
+
+  /** The file's addresses are canonical by now, but an older row may spell one of them otherwise. */
+  private async otherSpellings(model: AuthModel): Promise<void> {
+    const column = accountColumn(model, 'email');
+    const stored = await this.query<{ email: string }>(
+      `select ${column} as email from ${model.table.name} where ${column} ~ '[^ -~]'`,
+    );
+    const taken = stored.flatMap(({ email }) => (canonicalEmail(email) === email ? [] : canonicalEmail(email)));
+    if (taken.length === 0) return;
+    const message = `"${model.slug}" already has this address in another spelling.`;
+    await this.list(
+      `select ${ROW_NUMBER} as row, ${column} as value from ${STAGED} where ${column} = any($1)`,
+      ({ value }) => ({ column: this.columns.nameOf('email') ?? 'email', value, message }),
+      [taken],
     );
   }
 

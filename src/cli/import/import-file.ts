@@ -1,5 +1,6 @@
 import type { Pool } from 'pg';
 import { Call } from '../../access/call.js';
+import { accountTables } from '../../accounts/forget.js';
 import type { Runtime } from '../../access/runtime.js';
 import { isAuthModel, type Model } from '../../config/model.js';
 import { Connection } from '../../database/connection.js';
@@ -81,7 +82,7 @@ async function load(job: Job, query: Query): Promise<number> {
   if (report.total > 0) return rows;
 
   progress.step(`${options.dryRun ? 'Trying' : 'Writing'} ${count(rows, 'row')}`);
-  const transfer = new Transfer(query, model, facts.columns, runtime.db.tables);
+  const transfer = new Transfer(query, model, facts.columns, accountTables(runtime.db));
   await transfer.run(staging.referring, verified);
   if (!options.dryRun) await transfer.advanceSequences();
   return rows;

@@ -1,6 +1,5 @@
 import { type Field, isAuthModel, type Model } from '../../config/model.js';
 import { accountColumn } from '../../credentials/account-rows.js';
-import type { LibraryTables } from '../../database/schema/library-tables.js';
 import { quote, SQL_TYPES } from '../../database/sql.js';
 import { keyColumn } from './checks.js';
 import { REFERENCES, ROW_NUMBER, STAGED } from './staging.js';
@@ -12,7 +11,7 @@ export class Transfer {
     private readonly query: Query,
     private readonly model: Model,
     private readonly table: TableColumn[],
-    private readonly library: LibraryTables,
+    private readonly accountTables: string[],
   ) {}
 
   /** `verified` is for the accounts that did not say. */
@@ -28,7 +27,7 @@ export class Transfer {
     );
     for (const field of referring) await this.link(field);
     // An account deleted with plain SQL leaves these behind, and they must not pass to the new owner of its id.
-    for (const table of model.auth ? [this.library.sessions, this.library.apiKeys, this.library.totp] : []) {
+    for (const table of model.auth ? this.accountTables : []) {
       await query(
         `delete from ${table} c using ${STAGED} s where c.collection = $1 and c.user_id = s.${keyColumn(model)}::text`,
         [model.slug],

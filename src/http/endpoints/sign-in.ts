@@ -50,12 +50,14 @@ export class SignInEndpoints {
         return { message: 'Authentication Passed', ...withCookie(res, result) };
       }),
       on('totpLogin', 'POST /totp/login', async ({ call, res, body }) => {
-        const ticket = this.cookies.readStep(call.req, TICKET_STEP);
-        const result = await this.signIn.withTicket(call, model, { ticket, data: body, depth: model.auth.depth });
+        const tickets = this.cookies.readSteps(call.req, TICKET_STEP);
+        const result = await this.signIn.withTicket(call, model, { tickets, data: body, depth: model.auth.depth });
         this.cookies.clearStep(res, TICKET_STEP);
         return { message: 'Authentication Passed', ...withCookie(res, result) };
       }),
       on('logout', 'POST /logout', async ({ call, res, query }) => {
+        // The refusal of a logout with no session must not leave the cookie behind.
+        if (call.identity?.model !== model) this.cookies.clearDeadToken(call, res, model);
         await this.sessions.logout(call, model, query.allSessions === 'true');
         this.cookies.clearToken(res, model);
         return { message: 'Logout successful.' };
@@ -81,9 +83,12 @@ export class SignInEndpoints {
         return { message: 'Password reset successfully.', token: result?.token, user: result?.user };
       }),
       on('verify', 'POST /verify/:token', async ({ call, params }) => {
-        if (await this.recovery.verifyEmail(call, model, params.token))
-          return { message: 'Account verified successfully.' };
-        throw new AuthError('INVALID_TOKEN', 'Verification token is invalid.');
+        const verified = await this.recovery.verify(call, model, params.token);
+        if (!verified) throw new AuthError('INVALID_TOKEN', 'Verification token is invalid.');
+        return {
+          message: `Account verified successfully.${verified.resetToken ? ' Choose a password.' : ''}`,
+          ...verified,
+        };
       }),
       on('resendVerification', 'POST /resend-verification', async ({ call, body }) => {
         await this.recovery.resendVerification(call, model, body);

@@ -114,7 +114,10 @@ export const SIGN_IN_OPERATIONS: Operations<AuthModel> = {
     summary: 'Verify an email address',
     caller: 'anyone',
     parameters: [inPath('token', TEXT, 'The last part of the link in the mail.')],
-    reply: withMessage(),
+    description:
+      'If the address was used to sign up with more than one password, none is kept. ' +
+      'The reply then has a `resetToken` for `reset-password`.',
+    reply: withMessage({}, { resetToken: TEXT }),
     errors: ['INVALID_TOKEN'],
   }),
   resendVerification: () => ({

@@ -6,6 +6,7 @@ const NOTICES = {
   'reset-sent': 'If an account has that address, a link to choose a new password is on its way.',
   'verify-sent': 'If that address still needs verifying, a new link is on its way.',
   verified: 'Your email address is verified.',
+  contested: 'Your address is verified. It was used to sign up with more than one password, so choose yours now.',
   'password-changed': 'Your password is changed, and your other sessions are ended.',
   'password-reset': 'Your new password is set.',
   'email-changed': 'Your email address is changed.',

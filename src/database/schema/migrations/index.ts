@@ -2,9 +2,14 @@ import type { MigrationInterface, QueryRunner } from 'typeorm';
 import { dataSourceOf, type LibraryTables, libraryTables } from '../library-tables.js';
 import { accounts } from './001-accounts.js';
 import { mailQueue } from './002-mail-queue.js';
+import { contestedAddresses } from './003-contested-addresses.js';
 
 /** Append only: a released migration is never edited. */
-const MIGRATIONS: ((tables: LibraryTables, runner: QueryRunner) => string | Promise<string>)[] = [accounts, mailQueue];
+const MIGRATIONS: ((tables: LibraryTables, runner: QueryRunner) => string | Promise<string>)[] = [
+  accounts,
+  mailQueue,
+  contestedAddresses,
+];
 
 /** TypeORM orders migrations by the time in their names. Ours come before any of the host's. */
 const TYPEORM_EPOCH = 1_000_000_000_000;
