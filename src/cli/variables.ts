@@ -1,4 +1,5 @@
 import path from 'node:path';
+import { isSmtpUrl } from '../config/urls.js';
 import { ConfigError } from '../errors.js';
 import { loadDotEnv } from './dot-env.js';
 
@@ -40,8 +41,7 @@ function whole(name: string, max: number, fallback: number): number {
   return Number(read(name, `a whole number from 1 to ${max}`, test) ?? fallback);
 }
 
-const url = (name: string, pattern: RegExp, example: string): string | undefined =>
-  read(name, `a URL such as ${example}`, (value) => pattern.test(value) && URL.canParse(value));
+const isServerUrl = (value: string): boolean => /^https?:\/\/[^\s?#@*]+$/.test(value) && URL.canParse(value);
 
 /** `true` is one hop: trusting every hop would let a caller choose the address that rate limits count. */
 function trustProxy(): number | string {
@@ -65,10 +65,14 @@ export function readVariables(): Variables {
     isProduction: process.env.NODE_ENV === 'production',
     port: whole('PORT', 65_535, 3000),
     host: read('HOST') ?? '127.0.0.1',
-    serverURL: url('SERVER_URL', /^https?:\/\/[^\s?#@*]+$/, 'https://auth.example.com'),
+    serverURL: read('SERVER_URL', 'a URL such as https://auth.example.com', isServerUrl),
     secrets: secrets === undefined ? undefined : listOf(secrets),
     setupToken: read('SETUP_TOKEN'),
-    smtpUrl: url('SMTP_URL', /^smtps?:\/\//, 'smtps://user:password@mail.example.com'),
+    smtpUrl: read(
+      'SMTP_URL',
+      'a URL such as smtps://user:password@mail.example.com, with the password percent-encoded',
+      isSmtpUrl,
+    ),
     mailFrom: read('MAIL_FROM', 'an address such as auth@example.com', (value) => value.includes('@')),
     // Not parsed here: pg takes forms, such as one with no host, that `URL` does not.
     databaseUrl: read('DATABASE_URL', 'a URL such as postgres://user:password@localhost:5432/app', (value) =>

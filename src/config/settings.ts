@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import * as check from './check.js';
 import type { AuthModuleOptions, Hashing, Limits, RateLimits } from './types/options.js';
-import { canonicalOrigin } from './urls.js';
+import { canonicalOrigin, isSmtpUrl } from './urls.js';
 import { isObject } from './values.js';
 
 const OWNER = 'AuthModule.forRoot()';
@@ -59,8 +59,9 @@ const SHAPE: check.Shape = {
   serverURL: check.required(url),
   email: check.object({
     transport: check.required(
-      check.is('an smtp:// or smtps:// URL, or nodemailer options, a transport plugin or a transporter', (value) =>
-        typeof value === 'string' ? /^smtps?:\/\//.test(value) && URL.canParse(value) : isTransportObject(value),
+      check.is(
+        'an smtp:// or smtps:// URL with its password percent-encoded, or nodemailer options, a transport plugin or a transporter',
+        (value) => (typeof value === 'string' ? isSmtpUrl(value) : isTransportObject(value)),
       ),
     ),
     from: check.required(check.matching(/@/, 'the address that mail is sent from')),

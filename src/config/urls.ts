@@ -11,6 +11,10 @@ export function canonicalOrigin(url: string): string | undefined {
   return parsed.origin;
 }
 
+/** With a bare `#`, `/` or `?` in its password, a URL can still parse, with the user's name as its host. */
+export const isSmtpUrl = (url: string): boolean =>
+  /^smtps?:\/\//.test(url) && URL.canParse(url) && !/^\w+:\/\/[^/?#]*(#.*|[/?][^=]*)@/.test(url);
+
 /** The app's addresses. They come from `serverURL`, never from a request. */
 export class Urls {
   private readonly origins: Set<string | undefined>;

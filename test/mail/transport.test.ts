@@ -79,7 +79,8 @@ test("a plugin is closed with the app, and the host's own transporter is not", a
 });
 
 test('what names no server is refused, or warned of', async () => {
-  for (const transport of [{}, new URL(smtp.url), Promise.resolve(smtp.url)])
+  const cut = ['#', '/', '?'].map((sign) => `${smtp.url}${sign}rest@mail.example.test`);
+  for (const transport of [{}, new URL(smtp.url), Promise.resolve(smtp.url), ...cut])
     await expect(start(transport)).rejects.toThrow(/"email.transport" must be/);
   const t = await start({ hostname: 'misspelt.example.test' });
   await t.close();
