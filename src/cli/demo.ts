@@ -1,8 +1,23 @@
-import { anyone, type CollectionConfig, type ConfigFile, type GlobalConfig, hasRole, owner, self } from '../index.js';
+import {
+  type AccessArgs,
+  allOf,
+  anyOf,
+  anyone,
+  type CollectionConfig,
+  type ConfigFile,
+  type GlobalConfig,
+  hasRole,
+  owner,
+  self,
+  signedInTo,
+} from '../index.js';
 
-const isAdmin = hasRole('admin');
-const isStaff = hasRole('admin', 'author');
-const isAuthor = hasRole('author');
+// A role counts only in `users`: a second auth collection could have a `role` field of its own.
+const isAdmin = allOf(signedInTo('users'), hasRole('admin'));
+const isAuthor = allOf(signedInTo('users'), hasRole('author'));
+const isStaff = anyOf(isAdmin, isAuthor);
+const isVisitor = ({ req }: AccessArgs): boolean => !req.user;
+const ownPosts = allOf(isAuthor, owner('author'));
 const published = { status: { equals: 'published' } };
 
 const users: CollectionConfig = {
@@ -10,8 +25,8 @@ const users: CollectionConfig = {
   auth: { verify: true, maxLoginAttempts: 5, lockTime: 600_000, useAPIKey: true, totp: true },
   access: {
     create: anyone,
-    read: (args) => isAdmin(args) || self(args),
-    update: (args) => isAdmin(args) || self(args),
+    read: anyOf(isAdmin, self),
+    update: anyOf(isAdmin, self),
     delete: isAdmin,
     admin: isAdmin,
     unlock: isAdmin,
@@ -33,13 +48,9 @@ const users: CollectionConfig = {
 const posts: CollectionConfig = {
   slug: 'posts',
   access: {
-    read: (args) => {
-      const { user } = args.req;
-      if (!user) return published;
-      return isAuthor(args) ? { or: [published, { author: { equals: user.id } }] } : isAdmin(args);
-    },
+    read: anyOf(isAdmin, ownPosts, allOf(anyOf(isAuthor, isVisitor), published)),
     create: isStaff,
-    update: (args) => isAdmin(args) || (isAuthor(args) && owner('author')(args)),
+    update: anyOf(isAdmin, ownPosts),
     delete: isAdmin,
   },
   fields: [

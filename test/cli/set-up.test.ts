@@ -1,7 +1,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { beforeAll, describe, expect, test, vi } from 'vitest';
-import { PASSWORD, SECRET } from '../support/app.js';
+import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { demo } from '../../src/cli/demo.js';
+import { PASSWORD, SECRET, startApp } from '../support/app.js';
 import { buildPackage, runCommand, startServe, tempFolder, writeConfig } from '../support/command.js';
 import { createDatabase } from '../support/postgres.js';
 import { startSmtp } from '../support/smtp.js';
@@ -75,6 +76,26 @@ describe('the demo', () => {
     expect((await server.send('GET', '/api/users/me', { headers: { cookie } })).body.user.role).toBe(expected);
     expect((await server.get('/docs-json')).body.servers).toEqual([]);
     await server.stop();
+  });
+
+  test('an admin of a second auth collection gets none of its rights', async () => {
+    const customers = { slug: 'customers', auth: true, fields: [{ name: 'role', type: 'text' }] };
+    const t = await startApp({ ...demo, collections: [...demo.collections, customers] });
+    onTestFinished(t.close);
+    const [author, third] = [await t.user(), await t.user({ role: 'user' })];
+    const { doc } = (await t.post('/api/posts', { title: 'Draft' }, author.token)).body;
+    const strangers = [await t.user({ role: 'author' }, 'customers'), await t.user({ role: 'admin' }, 'customers')];
+    expect(strangers[0].id).toBe(author.id);
+    for (const { token } of [...strangers, third]) {
+      const replies = [
+        await t.get('/api/posts', token),
+        await t.post('/api/posts', { title: 'New' }, token),
+        await t.patch(`/api/posts/${doc.id}`, { title: 'Taken' }, token),
+        await t.patch(`/api/users/${author.id}`, { firstName: 'Taken' }, token),
+        await t.post('/api/globals/settings', { siteName: 'Taken' }, token),
+      ];
+      expect(replies.map(({ status }) => status)).toEqual([403, 403, 403, 403, 403]);
+    }
   });
 
   test("the OpenAPI document keeps SERVER_URL's path", async () => {

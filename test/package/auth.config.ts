@@ -1,15 +1,26 @@
-import { anyone, type ConfigFile, defineCollection, hasRole, owner, self, signedIn } from 'nest-collection-auth';
+import {
+  allOf,
+  anyone,
+  type ConfigFile,
+  defineCollection,
+  hasRole,
+  owner,
+  self,
+  signedInTo,
+} from 'nest-collection-auth';
+
+const isAdmin = allOf(signedInTo('users'), hasRole('admin'));
 
 const users = defineCollection({
   slug: 'users',
   auth: true,
-  access: { admin: hasRole('admin'), create: anyone, read: self },
-  fields: [{ name: 'role', type: 'text', access: { create: hasRole('admin'), update: hasRole('admin') } }],
+  access: { admin: isAdmin, create: anyone, read: self },
+  fields: [{ name: 'role', type: 'text', access: { create: isAdmin, update: isAdmin } }],
 });
 
 const notes = defineCollection({
   slug: 'notes',
-  access: { create: signedIn, read: owner('author') },
+  access: { create: signedInTo('users'), read: owner('author') },
   fields: [{ name: 'author', type: 'relationship', relationTo: 'users' }],
 });
 
