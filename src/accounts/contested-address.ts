@@ -4,9 +4,8 @@ import { holdersOf } from '../credentials/account-emails.js';
 import { findAccount, isUnverified, OWNED, type Owner, ownerKey } from '../credentials/account-rows.js';
 import type { PasswordHasher } from '../credentials/password-hasher.js';
 import { byId } from '../database/read-rows.js';
-import { contestedTable } from '../database/schema/migrations/003-contested-addresses.js';
 
-const tableOf = ({ runtime }: Call): string => contestedTable(runtime.db.dataSource);
+const tableOf = ({ runtime }: Call): string => runtime.db.tables.contestedAddresses;
 
 /**
  * Notes that a refused sign-up claimed an unverified address with another password. Nobody can tell which of the two

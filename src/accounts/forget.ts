@@ -2,14 +2,13 @@ import type { Call } from '../access/call.js';
 import type { Values } from '../config/model.js';
 import { OWNED, type Owner, ownerKey } from '../credentials/account-rows.js';
 import type { Database } from '../database/database.js';
-import { contestedTable } from '../database/schema/migrations/003-contested-addresses.js';
 
 /** Clears the ways in that a user's own row holds. */
 export const NO_CREDENTIALS: Values = { hash: null, salt: null, apiKey: null };
 
 /** The library's own tables whose rows belong to one account and end with it. Audit events outlive it. */
-export function accountTables({ tables, dataSource }: Database): string[] {
-  return [tables.sessions, tables.apiKeys, tables.totp, contestedTable(dataSource)];
+export function accountTables({ tables }: Database): string[] {
+  return [tables.sessions, tables.apiKeys, tables.totp, tables.contestedAddresses];
 }
 
 export async function forgetAccount(call: Call, owner: Owner): Promise<void> {

@@ -10,6 +10,7 @@ export interface LibraryTables {
   totp: string;
   audit: string;
   rateLimits: string;
+  contestedAddresses: string;
   /** The Postgres schema of the mail queue, as a bare name. */
   queue: string;
 }
@@ -25,10 +26,14 @@ export function dataSourceOf(runner: QueryRunner): DataSource {
 export const schemaOf = (dataSource: DataSource): string | undefined =>
   (dataSource.options as { schema?: string }).schema;
 
+export function queueOf(schema: string | undefined): string {
+  const suffix = schema && schema !== 'public' ? `_${schema.toLowerCase().replace(/\W/g, '_').slice(0, 40)}` : '';
+  return `nca_queue${suffix}`;
+}
+
 export function libraryTables(dataSource: DataSource): LibraryTables {
   const schema = schemaOf(dataSource);
   const table = (name: string): string => qualified(schema, `nca_${name}`);
-  const suffix = schema && schema !== 'public' ? `_${schema.toLowerCase().replace(/\W/g, '_').slice(0, 40)}` : '';
   return {
     migrations: table('migrations'),
     fields: table('fields'),
@@ -37,6 +42,7 @@ export function libraryTables(dataSource: DataSource): LibraryTables {
     totp: table('totp'),
     audit: table('audit'),
     rateLimits: table('rate_limits'),
-    queue: `nca_queue${suffix}`,
+    contestedAddresses: table('contested_addresses'),
+    queue: queueOf(schema),
   };
 }

@@ -9,6 +9,7 @@ import { extendTables } from './extend.js';
 import { dataSourceOf, schemaOf } from './library-tables.js';
 import { isMigrated, migrateLibrary } from './migrations/index.js';
 import { checkShapes } from './shapes.js';
+import { checkNeighbours, claimLibraryTables } from './sharing.js';
 import { planTables, type TablePlan } from './table-plan.js';
 
 /** Makes the database ready, or refuses with what to migrate. All of it or none is applied. Returns warnings. */
@@ -20,11 +21,14 @@ export async function prepareSchema(dataSource: DataSource, models: Model[], set
     await runner.query("select pg_advisory_xact_lock(hashtext('nest-collection-auth schema'))");
     const plans = await planTables(runner, models);
     const isManual = settings.schema === 'manual';
+    const warnings = await checkNeighbours(runner, !isManual && models.some(({ entity }) => !entity));
     refuse(plans.flatMap((plan) => [...plan.problems, ...missingParts(plan, isManual)]));
-    if (!isManual) await extend(runner, plans, settings);
+    if (!isManual) await extendLibrary(runner);
     else if (!(await isMigrated(runner))) refuse([`The library's own tables are missing or old. ${RUN_MIGRATIONS}`]);
+    warnings.push(...(await claimLibraryTables(runner)));
+    if (!isManual) await extendCollections(runner, plans, settings);
     await runner.commitTransaction();
-    return plans.flatMap((plan) => plan.warnings);
+    return [...warnings, ...plans.flatMap((plan) => plan.warnings)];
   } catch (error) {
     await runner.rollbackTransaction().catch(() => undefined);
     const { code, message } = asObject(error);
@@ -56,10 +60,13 @@ function missingParts({ model, found, columns, indices }: TablePlan, isManual: b
   return [`${describeModel(model)}: the table ${model.table.name} ${fault}. ${fix}`];
 }
 
-async function extend(runner: QueryRunner, plans: TablePlan[], settings: Settings): Promise<void> {
+async function extendLibrary(runner: QueryRunner): Promise<void> {
   const schema = schemaOf(dataSourceOf(runner));
   if (schema && !(await runner.hasSchema(schema))) await runner.query(`create schema ${quote(schema)}`);
   await migrateLibrary(runner);
+}
+
+async function extendCollections(runner: QueryRunner, plans: TablePlan[], settings: Settings): Promise<void> {
   const ours = plans.filter(({ model }) => !model.entity);
   const problems: string[] = [];
   for (const plan of ours) problems.push(...(await checkShapes(runner, plan)));
