@@ -40,10 +40,11 @@ export class Runtime {
     await attachEntities(dataSource, registry);
     bindModels(dataSource, registry);
     warnings.push(...(await prepareSchema(dataSource, registry.models, settings)));
+    const [{ search_path }] = await dataSource.query<[{ search_path: string }]>('show search_path');
     const runtime = new Runtime(
       settings,
       registry,
-      new Database(dataSource, settings.database),
+      new Database(dataSource, settings.database, registry.models, search_path),
       new Urls(settings, mounted),
     );
     for (const warning of warnings) runtime.warnOnce(warning);

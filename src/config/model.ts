@@ -17,6 +17,12 @@ export interface ColumnStore {
   column: string;
   /** Turns the column into SQL that a filter can compare: its own type, or jsonb for lists and locales. */
   comparable(sql: string): string;
+  /** A `citext` column, whose values are equal in any case. */
+  ignoresCase?: boolean;
+  /** A timestamp with no zone, which Postgres would take to be in the session's. */
+  zoneless?: boolean;
+  /** How a list is kept, if not as JSON. */
+  listAs?: 'array' | 'commas';
   decode(raw: unknown): unknown;
   encode(value: unknown): unknown;
   /** The host's transformer, for a value that is compared with the column. */

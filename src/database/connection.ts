@@ -1,6 +1,8 @@
-import type { Pool, PoolClient, QueryConfig, QueryResult } from 'pg';
+import type { Pool, PoolClient, QueryResult } from 'pg';
 import { AuthError, ConfigError } from '../errors.js';
 import { cancelStatement } from './cancel.js';
+import { type Exchange, exchange } from './exchange.js';
+import { PreparedStatements } from './prepared-statements.js';
 import type { Row } from './sql.js';
 import { endStalledConnects } from './stalled-connects.js';
 
@@ -11,6 +13,7 @@ export interface PostgresError extends Error {
   detail?: string;
   column?: string;
   table?: string;
+  routine?: string;
 }
 
 export const isPostgresError = (error: unknown): error is PostgresError =>
@@ -24,6 +27,10 @@ const POOLER_CODE = /^(26000|42P05)$/;
 const POOLER_FIX =
   'Postgres lost track of a prepared statement, as happens behind a pooler in transaction mode. ' +
   'Set "database.preparedStatements" to false (for the command, DATABASE_PREPARED_STATEMENTS=false).';
+
+/** "cached plan must not change result type": a column's type has changed since the statement was prepared. */
+const isStalePlan = (error: unknown): boolean =>
+  isPostgresError(error) && error.code === '0A000' && error.routine === 'RevalidateCachedQuery';
 
 function unavailable(cause: unknown): AuthError {
   return Object.assign(new AuthError('DATABASE_UNAVAILABLE', undefined, { retryAfterSeconds: 1 }), { cause });
@@ -73,7 +80,7 @@ export class Connection {
   }
 
   /** Statements run in the order of the calls. */
-  query(query: QueryConfig): Promise<QueryResult<Row>> {
+  query(query: Exchange): Promise<QueryResult<Row>> {
     const send = (): Promise<QueryResult<Row>> => this.send(query);
     return (this.previous = this.previous.then(send, send));
   }
@@ -83,12 +90,20 @@ export class Connection {
     this.client.release(this.fault !== undefined);
   }
 
-  private async send(query: QueryConfig): Promise<QueryResult<Row>> {
+  private async send(query: Exchange): Promise<QueryResult<Row>> {
     if (this.fault) throw unavailable(this.fault);
+    const statements = PreparedStatements.of(this.client);
+    const inTransaction = !query.settings;
+    // A stale plan would end the transaction, so there a statement that can go stale is planned afresh.
+    const prepare = query.prepare === true && !(inTransaction && statements.returnsColumns(query.text));
     try {
-      return await within(this.timeoutMs, this.client.query<Row>(query));
+      return await within(this.timeoutMs, exchange(this.client, { ...query, prepare }));
     } catch (error) {
-      if (query.name && isPostgresError(error) && POOLER_CODE.test(error.code)) throw new ConfigError(POOLER_FIX);
+      if (prepare && !inTransaction && isStalePlan(error)) return this.send({ ...query, prepare: false });
+      if ((prepare || query.settings?.prepare) && isPostgresError(error) && POOLER_CODE.test(error.code)) {
+        statements.dropAll();
+        throw new ConfigError(POOLER_FIX);
+      }
       if (isPostgresError(error) && !OUTAGE_CODE.test(error.code)) throw error;
       if (!isPostgresError(error)) cancelStatement(this.client, this.timeoutMs);
       this.fault = error;

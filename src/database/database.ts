@@ -1,14 +1,14 @@
-import { createHash } from 'node:crypto';
-import type { Pool, QueryConfig } from 'pg';
+import type { Pool, QueryResult } from 'pg';
 import type { DataSource } from 'typeorm';
+import type { Model } from '../config/model.js';
 import type { Settings } from '../config/settings.js';
 import { AuthError } from '../errors.js';
 import { Connection } from './connection.js';
+import type { Exchange } from './exchange.js';
+import { type LocalSettings, localSettings } from './local-settings.js';
+import { asCommitRefusal, asRefusal } from './refusals.js';
 import { type LibraryTables, libraryTables } from './schema/library-tables.js';
 import type { Row } from './sql.js';
-
-/** Bounds what each Postgres connection keeps in memory. */
-const MAX_PREPARED = 500;
 
 /** An open transaction or savepoint. */
 export interface Lease {
@@ -28,19 +28,23 @@ export interface Queryable {
 /** The host's connection pool. */
 export class Database implements Queryable {
   readonly tables: LibraryTables;
-  private readonly names = new Map<string, string>();
+  private readonly local: LocalSettings;
 
   constructor(
     readonly dataSource: DataSource,
     private readonly options: Settings['database'],
+    private readonly models: Model[],
+    searchPath: string,
   ) {
+    this.local = localSettings(searchPath);
     this.tables = libraryTables(dataSource);
   }
 
   async query<T = Row>(text: string, values?: unknown[], prepare?: boolean): Promise<T[]> {
     const connection = await this.connect();
     try {
-      return (await connection.query(this.config(text, values, prepare))).rows as T[];
+      const settings = { local: this.local, prepare: this.options.preparedStatements };
+      return (await this.send(connection, { text, values, prepare, settings })).rows as T[];
     } finally {
       connection.release();
     }
@@ -53,19 +57,20 @@ export class Database implements Queryable {
   async lend(): Promise<Lease> {
     const connection = await this.connect();
     try {
-      // The races that SQL settles here assume this level, whatever the database's default is.
-      await connection.query({ text: 'begin isolation level read committed' });
+      await connection.query({ text: this.local.begin });
     } catch (error) {
       connection.release();
       throw error;
     }
     return {
-      query: async (text, values, prepare) => (await connection.query(this.config(text, values, prepare))).rows,
+      query: async (text, values, prepare) => (await this.send(connection, { text, values, prepare })).rows,
       finish: async (commit) => {
         try {
-          const { command } = await connection.query({ text: commit ? 'commit' : 'rollback' });
+          const { command } = await this.send(connection, { text: commit ? 'commit' : 'rollback' });
           // Postgres answers the commit of a failed transaction with a silent rollback.
           if (commit && command !== 'COMMIT') throw new AuthError('INTERNAL_ERROR');
+        } catch (error) {
+          throw asCommitRefusal(error, this.models);
         } finally {
           connection.release();
         }
@@ -77,13 +82,11 @@ export class Database implements Queryable {
     return Connection.open((this.dataSource.driver as unknown as { master: Pool }).master, this.options.timeoutMs);
   }
 
-  private config(text: string, values?: unknown[], prepare?: boolean): QueryConfig {
-    if (!prepare || !this.options.preparedStatements) return { text, values };
-    let name = this.names.get(text);
-    if (!name && this.names.size < MAX_PREPARED) {
-      name = `nca_${createHash('sha256').update(text).digest('hex').slice(0, 32)}`;
-      this.names.set(text, name);
+  private async send(connection: Connection, query: Exchange): Promise<QueryResult<Row>> {
+    try {
+      return await connection.query({ ...query, prepare: query.prepare && this.options.preparedStatements });
+    } catch (error) {
+      throw asRefusal(error);
     }
-    return { text, values, name };
   }
 }

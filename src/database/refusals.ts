@@ -1,23 +1,51 @@
-import { columnFields, type Model } from '../config/model.js';
+import { columnFields, type Field, type Model } from '../config/model.js';
 import { AuthError, validationError } from '../errors.js';
 import { isPostgresError, type PostgresError } from './connection.js';
+import { quote } from './sql.js';
+
+/** A deadlock, a serialisation failure, or a lock that did not come within `lock_timeout`. */
+const CONTENTION_CODE = /^(40|55P03)/;
+
+export const EMAIL_TAKEN = 'A user with the given email is already registered.';
+
+const stillReferredTo = (): AuthError => new AuthError('CONFLICT', 'Other rows still refer to this document.');
 
 /** Turns what Postgres refuses because of the caller's data into a 4xx. The values themselves are not repeated. */
 export function asRefusal(error: unknown, model?: Model): unknown {
   if (!isPostgresError(error)) return error;
-  if (error.code.startsWith('40')) return new AuthError('CONFLICT');
+  if (CONTENTION_CODE.test(error.code)) return Object.assign(new AuthError('CONFLICT'), { cause: error });
   if (!model) return error;
-  if (error.code === '23503' && error.message.startsWith('update or delete')) {
-    return new AuthError('CONFLICT', 'Other rows still refer to this document.');
+  // Postgres 18 gives RESTRICT a code of its own.
+  if (error.code === '23001' || (error.code === '23503' && error.message.startsWith('update or delete'))) {
+    return stillReferredTo();
   }
   const columns = error.column ?? /^[^(]*\((.*?)\)=/.exec(error.detail ?? '')?.[1] ?? '';
   const names = columns.replaceAll('"', '').split(', ');
-  const field = columnFields(model.fields).find(({ store }) => store && names.includes(store.column));
+  const fields = columnFields(model.fields).filter(({ store }) => store && names.includes(store.column));
+  if (isSequenceFault(error, model, fields)) return error;
+  const [field] = fields;
   const message = messageFor(error, model.auth !== undefined && field?.path === 'email');
   return message ? validationError(model.slug, [{ path: field?.path ?? 'data', label: field?.label, message }]) : error;
 }
 
-export const EMAIL_TAKEN = 'A user with the given email is already registered.';
+/** A delete sends no values, so whatever constraint it breaks is that of a row which refers to it. */
+export function asDeleteRefusal(error: unknown): unknown {
+  return isPostgresError(error) && error.code.startsWith('23') ? stillReferredTo() : error;
+}
+
+/** A deferred constraint speaks at the commit, when only the error tells whose table it is about. */
+export function asCommitRefusal(error: unknown, models: Model[]): unknown {
+  if (!isPostgresError(error) || !error.code.startsWith('23')) return error;
+  if (error.code === '23503' && !error.message.startsWith('insert or update')) return stillReferredTo();
+  const model = models.find(({ table }) => table.name.endsWith(quote(error.table ?? '')));
+  return model ? asRefusal(error, model) : new AuthError('VALIDATION_FAILED', messageFor(error, false));
+}
+
+/** A sequence that ran out, outgrew its column or lags behind its table is the server's fault. */
+function isSequenceFault({ code, routine }: PostgresError, { id }: Model, [field, second]: Field[]): boolean {
+  if (code === '22003') return routine === 'int84' || routine === 'int82';
+  return code === '2200H' || (code === '23505' && field === id && !second && id.writers === 'library');
+}
 
 function messageFor({ code }: PostgresError, isAccountEmail: boolean): string | undefined {
   if (code === '23505') return isAccountEmail ? EMAIL_TAKEN : 'Value must be unique';

@@ -5,7 +5,11 @@ export type Row = Record<string, unknown>;
 export const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 
 /** For names from the config. Values from users are always bound. */
-export const literal = (text: string): string => `'${text.replaceAll("'", "''")}'`;
+export function literal(text: string): string {
+  const quoted = `'${text.replaceAll("'", "''")}'`;
+  // This form means the same whatever `standard_conforming_strings` is.
+  return text.includes('\\') ? `E${quoted.replaceAll('\\', '\\\\')}` : quoted;
+}
 
 export const qualified = (schema: string | undefined, table: string): string =>
   schema ? `${quote(schema)}.${quote(table)}` : quote(table);

@@ -1,19 +1,33 @@
-import type { Model, Stored, Values } from '../config/model.js';
+import { columnFields, type Model, type Stored, type Values } from '../config/model.js';
 import type { ID } from '../config/types/request.js';
 import { decodeRow, encodeValues, flatten, ROW, selectList } from './columns.js';
 import type { Queryable } from './database.js';
 import { byId, selectRows } from './read-rows.js';
-import { asRefusal } from './refusals.js';
+import { asDeleteRefusal, asRefusal } from './refusals.js';
 import { literal, quote, SQL_TYPES, Statement } from './sql.js';
+import { toWallClock } from './value-parsers.js';
 import { compileFilter } from './where/compile.js';
 import type { Condition } from './where/condition.js';
 
-async function write(db: Queryable, model: Model, text: string, statement: Statement): Promise<Stored | undefined> {
+const isZoneless = ({ fields }: Model, column: string): boolean =>
+  columnFields(fields).some(({ store }) => store?.kind === 'column' && store.column === column && store.zoneless);
+
+/** The present time, for a column that is kept up. */
+const now = (model: Model, column: string, statement: Statement): string =>
+  isZoneless(model, column) ? statement.bind(toWallClock(new Date())) : 'clock_timestamp()';
+
+async function write(
+  db: Queryable,
+  model: Model,
+  text: string,
+  statement: Statement,
+  refusal: (error: unknown, model: Model) => unknown = asRefusal,
+): Promise<Stored | undefined> {
   try {
     const [row] = await db.query(`${text} returning ${selectList(model, true)}`, statement.values);
     return row && decodeRow(model, row, true);
   } catch (error) {
-    throw asRefusal(error, model);
+    throw refusal(error, model);
   }
 }
 
@@ -29,11 +43,15 @@ async function writeLinks(
     if (!row || store?.kind !== 'link') continue;
     const [own, target] = [quote(store.ownColumn), quote(store.targetColumn)];
     const [id, list] = [`$1::${SQL_TYPES[model.id.valueType]}`, `$2::${SQL_TYPES[valueType]}[]`];
-    await db.query(
-      `with removed as (delete from ${store.table} where ${own} = ${id} and ${target} <> all(${list}))
+    await db
+      .query(
+        `with removed as (delete from ${store.table} where ${own} = ${id} and ${target} <> all(${list}))
        insert into ${store.table} (${own}, ${target}) select ${id}, unnest(${list}) on conflict do nothing`,
-      [row.id, ids ?? []],
-    );
+        [row.id, ids ?? []],
+      )
+      .catch((error: unknown) => {
+        throw asRefusal(error, model);
+      });
     changed = true;
   }
   return row && changed ? (await selectRows(db, model, { filter: byId(model, row.id), secrets: true }))[0] : row;
@@ -46,9 +64,13 @@ export async function insertRow(
   values: Values,
   ifAbsent = false,
 ): Promise<Stored | undefined> {
-  const { name, version, discriminator } = model.table;
+  const { name, createdAt, updatedAt, version, discriminator } = model.table;
   const statement = new Statement();
   const columns = new Map([...encodeValues(model, values)].map(([column, value]) => [column, statement.bind(value)]));
+  for (const column of [createdAt?.store?.column, updatedAt]) {
+    // Their default would be the time in the session's zone.
+    if (column && !columns.has(column) && isZoneless(model, column)) columns.set(column, now(model, column, statement));
+  }
   if (version) columns.set(version, '1');
   if (discriminator) columns.set(discriminator.column, literal(discriminator.values[0] ?? ''));
   const names = [...columns.keys()].map(quote).join(', ');
@@ -75,7 +97,7 @@ export async function updateRow(
   const statement = new Statement();
   const columns = new Map([...encodeValues(model, values)].map(([column, value]) => [column, statement.bind(value)]));
   columns.delete(model.id.store?.column ?? '');
-  if (touch && updatedAt) columns.set(updatedAt, 'clock_timestamp()');
+  if (touch && updatedAt) columns.set(updatedAt, now(model, updatedAt, statement));
   if (touch && version) columns.set(version, `${quote(version)} + 1`);
   if (columns.size === 0) {
     const [row] = await selectRows(db, model, { filter: byId(model, id, filter), secrets: true });
@@ -90,11 +112,14 @@ export async function updateRow(
 export function deleteRow(db: Queryable, model: Model, id: ID, filter: Condition): Promise<Stored | undefined> {
   const { name, deletedAt } = model.table;
   const statement = new Statement();
-  const action = deletedAt ? `update ${name} ${ROW} set ${quote(deletedAt)} = now()` : `delete from ${name} ${ROW}`;
+  const action = deletedAt
+    ? `update ${name} ${ROW} set ${quote(deletedAt)} = ${now(model, deletedAt, statement)}`
+    : `delete from ${name} ${ROW}`;
   return write(
     db,
     model,
     `${action} where ${compileFilter(model, ROW, byId(model, id, filter), statement)}`,
     statement,
+    asDeleteRefusal,
   );
 }

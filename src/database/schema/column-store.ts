@@ -1,6 +1,8 @@
+import { parse as parseArray } from 'postgres-array';
 import type { Driver, EntityMetadata } from 'typeorm';
 import { type ColumnStore, type Field, isList, type ValueType } from '../../config/model.js';
 import { isNil } from '../../config/values.js';
+import { toWallClock } from '../value-parsers.js';
 
 export type ColumnMetadata = EntityMetadata['columns'][number];
 
@@ -62,12 +64,27 @@ export function columnStore(driver: Driver, field: Field, column: ColumnMetadata
   const isTransformed = transformers.length > 0 && !isList(field) && field.valueType !== 'json';
   const transform = (value: unknown): unknown =>
     transformers.reduce((result: unknown, transformer): unknown => transformer.to(result), toEntity(value));
+  const type = driver.normalizeType(column);
+  const zoneless = type === 'timestamp without time zone' && !column.isArray;
+  const ignoresCase = type === 'citext';
+  const hydrate = (raw: unknown): unknown => {
+    // pg knows no arrays of an extension's type.
+    const isUnparsed = ignoresCase && column.isArray && typeof raw === 'string';
+    return driver.prepareHydratedValue(isUnparsed ? parseArray(raw) : raw, column);
+  };
+  const encode = (value: unknown): unknown => {
+    const stored: unknown = driver.preparePersistentValue(toEntity(value), column);
+    return zoneless && stored instanceof Date ? toWallClock(stored) : stored;
+  };
   return {
     kind: 'column',
     column: column.databaseName,
     comparable: comparable(driver, column),
-    decode: isHost ? (raw) => toDocument(driver.prepareHydratedValue(raw, column)) : toDocument,
-    encode: (value): unknown => driver.preparePersistentValue(toEntity(value), column),
+    decode: isHost ? (raw) => toDocument(hydrate(raw)) : toDocument,
+    encode,
+    ignoresCase,
+    zoneless,
+    ...(isListColumn(column) && { listAs: column.isArray ? 'array' : 'commas' }),
     ...(isTransformed && { transform, transformedType: looseTypeOf(driver, column) }),
   };
 }
