@@ -1,14 +1,10 @@
-import { type Field, isFlatGroup, isList, type Model, type ValueType } from '../../config/model.js';
-import { literal, quote, SQL_TYPES, type Statement } from '../sql.js';
-import { type Comparison, type Condition, EVERY_ROW, type Order, type Path, type Step } from './condition.js';
+import { type Field, isFlatGroup, isList, type Model } from '../../config/model.js';
+import { literal, quote, type Statement } from '../sql.js';
+import { compare, exists, folded, ignoresCase, scalar, type Test, type Value } from './compare.js';
+import { type Condition, EVERY_ROW, type Order, type Path, type Step } from './condition.js';
 
 /** Where a path has got to: a table's row, or a value, which is jsonb or of its own SQL type. */
 type Place = { alias: string; model: Model } | Value;
-
-interface Value {
-  sql: string;
-  json: boolean;
-}
 
 export const idColumn = (model: Model, alias: string): string => `${alias}.${quote(model.id.store?.column ?? 'id')}`;
 
@@ -48,23 +44,12 @@ function enter(place: Place, field: Field): Place {
   return { sql: field.store.comparable(`${place.alias}.${quote(field.store.column)}`), json };
 }
 
-const scalar = ({ sql, json }: Value, type: ValueType): string =>
-  json ? `(${sql} #>> '{}')::${SQL_TYPES[type]}` : sql;
-
-const exists = (from: string, condition: string): string => `exists (select 1 from ${from} where ${condition})`;
-
 /** The `from` and `where` that lead from a relationship's value to its row. */
 function related({ field, within }: Step, target: Model, value: Value, statement: Statement): [string, string, Place] {
   const alias = statement.alias();
   const filter = compileFilter(target, alias, within ?? EVERY_ROW, statement);
-  const join = `${idColumn(target, alias)} = ${scalar(value, field.valueType)} and ${filter}`;
+  const join = `${folded(target.id, idColumn(target, alias))} = ${folded(target.id, scalar(value, field.valueType))} and ${filter}`;
   return [`${target.table.name} ${alias}`, join, { alias, model: target }];
-}
-
-interface Test {
-  path: Path;
-  comparison: Comparison;
-  statement: Statement;
 }
 
 const isMany = ({ field, locales = [] }: Step): boolean => isList(field) || locales.length > 1;
@@ -81,7 +66,7 @@ function amongPassing({ field, within }: Step, model: Model, value: Value, rest:
   const filter = compileFilter(model, alias, within ?? EVERY_ROW, test.statement);
   const passing = `${model.table.name} ${alias} where ${filter} and ${someValue({ alias, model }, rest, test)}`;
   // `is true` keeps Postgres from turning this back into a join.
-  return `(${scalar(value, field.valueType)} in (select ${idColumn(model, alias)} from ${passing})) is true`;
+  return `(${folded(model.id, scalar(value, field.valueType))} in (select ${folded(model.id, idColumn(model, alias))} from ${passing})) is true`;
 }
 
 /** Lists and relations become `exists`, so a row is never repeated. */
@@ -101,11 +86,12 @@ function someValue(place: Place, [step, ...rest]: Step[], test: Test): string {
   const oneLocale = (value: Value): string => {
     if (!isList(field)) return single(value);
     if (rest.length === 0 && comparison.operator === 'in' && comparison.values.length === 1) {
-      const isExact = ['text', 'integer', 'uuid'].includes(comparison.type);
+      const isExact = ['text', 'integer', 'uuid'].includes(comparison.type) && !ignoresCase(field);
       if (isExact) return `${value.sql} @> ${statement.bind(JSON.stringify(comparison.values))}::jsonb`;
     }
     const item = statement.alias();
-    const items = `jsonb_array_elements(nullif(${value.sql}, 'null')) ${item}(value)`;
+    // A host's JSON column may hold anything.
+    const items = `jsonb_array_elements(case when jsonb_typeof(${value.sql}) = 'array' then ${value.sql} end) ${item}(value)`;
     return exists(items, single({ sql: `${item}.value`, json: true }));
   };
 
@@ -124,28 +110,6 @@ function someValue(place: Place, [step, ...rest]: Step[], test: Test): string {
   return exists(codes, oneLocale({ sql: `${value.sql}->${locale}.code`, json: true }));
 }
 
-function compare(place: Value, field: Field, { path, comparison, statement }: Test): string {
-  const value = path.keys.length
-    ? { sql: `(${place.sql} #> ${statement.bind(path.keys)}::text[])`, json: true }
-    : place;
-  if (comparison.operator === 'exists') return `${scalar(value, 'text')} is not null`;
-  if (comparison.operator === 'contains') {
-    const parts = comparison.parts.length > 0 ? comparison.parts : [''];
-    const patterns = parts.map((part) => `%${part.replace(/[\\%_]/g, '\\$&')}%`);
-    return `${scalar(value, 'text')} ilike all(${statement.bind(patterns)}::text[])`;
-  }
-  const store = field.store?.kind === 'column' ? field.store : undefined;
-  const { transform = (item: unknown): unknown => item, transformedType: type = comparison.type } = store ?? {};
-  const bind = (item: unknown): string => `${statement.bind(item)}::${SQL_TYPES[type]}`;
-  const left =
-    field.type === 'json' && type === 'number'
-      ? `case when jsonb_typeof(${value.sql}) = 'number' then ${scalar(value, type)} end`
-      : scalar(value, type);
-  if (comparison.operator !== 'in') return `${left} ${comparison.operator} ${bind(transform(comparison.value))}`;
-  const values = comparison.values.map(transform);
-  return values.length === 1 ? `${left} = ${bind(values[0])}` : `${left} = any(${bind(values)}[])`;
-}
-
 export function compileOrder(model: Model, alias: string, orders: Order[], statement: Statement): string {
   const valueAt = (place: Place, [step, ...rest]: Step[]): string => {
     if (!step) return 'null';
@@ -154,7 +118,7 @@ export function compileOrder(model: Model, alias: string, orders: Order[], state
     let value = enter(place, field);
     if (!('sql' in value)) return valueAt(value, rest);
     if (locales) value = { sql: `${value.sql}->${literal(locales[0] ?? '')}`, json: true };
-    if (rest.length === 0) return scalar(value, field.valueType);
+    if (rest.length === 0) return folded(field, scalar(value, field.valueType));
     if (!field.target) return valueAt(value, rest);
     const [from, join, row] = related(step, field.target, value, statement);
     return `(select ${valueAt(row, rest)} from ${from} where ${join})`;

@@ -18,9 +18,9 @@ export interface Path {
 
 export type Comparison =
   | { operator: 'exists' }
-  | { operator: 'in'; type: ValueType; values: unknown[] }
+  | { operator: 'in'; type: ValueType; values: unknown[]; exact?: boolean }
   | { operator: '<' | '<=' | '>' | '>='; type: ValueType; value: unknown }
-  | { operator: 'contains'; parts: string[] };
+  | { operator: 'contains' | 'like'; parts: string[] };
 
 /** A test holds when some value on its path passes. Every negative operator is a `not` around a test. */
 export type Condition =
@@ -41,11 +41,9 @@ export const not = (condition: Condition): Condition => ({ kind: 'not', conditio
 export const pathTo = (field: Field): Path => ({ text: field.path, steps: [{ field }], keys: [] });
 
 export function isOneOf(field: Field, values: unknown[]): Condition {
-  return { kind: 'test', path: pathTo(field), comparison: { operator: 'in', type: field.valueType, values } };
-}
-
-export function isInFuture(field: Field): Condition {
-  return { kind: 'test', path: pathTo(field), comparison: { operator: '>', type: 'date', value: new Date() } };
+  // A row has one id, also in `citext`: a rule that compares the id in code must not meet another spelling.
+  const exact = field.path === 'id';
+  return { kind: 'test', path: pathTo(field), comparison: { operator: 'in', type: field.valueType, values, exact } };
 }
 
 /** Whether it is plain, with no look at the rows, that none can match. */

@@ -1,3 +1,4 @@
+import { emailSpellings } from '../../config/email-address.js';
 import type { Field, ValueType } from '../../config/model.js';
 import type { Operator } from '../../config/types/access.js';
 import { convertValue, expectedValue, idOf, isNil, normaliseEmail } from '../../config/values.js';
@@ -65,10 +66,14 @@ function listOf(operand: Operand, value: unknown): unknown[] {
   return items;
 }
 
+/** Rows may hold an address in any of its spellings. */
+const spellings = ({ field }: Operand, value: unknown): unknown[] =>
+  field.type === 'email' && typeof value === 'string' ? emailSpellings(value) : [value];
+
 function among(operand: Operand, items: unknown[]): Condition {
   const type = typeFor(operand, 'text');
   const values = items.filter((item) => !isNull(operand, item)).map((item) => convert(operand, type, item));
-  const found = test(operand, { operator: 'in', type, values });
+  const found = test(operand, { operator: 'in', type, values: values.flatMap((value) => spellings(operand, value)) });
   return values.length < items.length ? { kind: 'or', conditions: [found, absent(operand)] } : found;
 }
 
@@ -89,17 +94,17 @@ const ordered =
     return test(operand, { operator, type, value: convert(operand, type, value) });
   };
 
-function containing(operand: Operand, value: unknown, split: (text: string) => string[]): Condition {
+function containing(operand: Operand, value: unknown, operator: 'contains' | 'like'): Condition {
   if (typeFor(operand, 'text') !== 'text') refuse(operand, 'needs a text field');
-  const parts = split(convert(operand, 'text', value) as string);
+  const text = convert(operand, 'text', value) as string;
+  const parts = operator === 'like' ? text.split(/\s+/).filter(Boolean) : [text];
   operand.checkList(parts.length);
   // An empty text is part of every text, which is never what a rule means.
   if (operand.fromRule && !parts.some(Boolean)) throw new Unmatchable(false);
-  return test(operand, { operator: 'contains', parts });
+  return test(operand, { operator, parts });
 }
 
-const like = (operand: Operand, value: unknown): Condition =>
-  containing(operand, value, (text) => text.split(/\s+/).filter(Boolean));
+const like = (operand: Operand, value: unknown): Condition => containing(operand, value, 'like');
 
 export const OPERATORS: Record<Operator, (operand: Operand, value: unknown) => Condition> = {
   equals: (operand, value) => among(operand, [value]),
@@ -121,6 +126,6 @@ export const OPERATORS: Record<Operator, (operand: Operand, value: unknown) => C
   contains(operand, value) {
     const { hasMany, type } = operand.field;
     // A list contains whole values: a rule on `admin` must not match `not-admin`.
-    return hasMany || type === 'relationship' ? among(operand, [value]) : containing(operand, value, (text) => [text]);
+    return hasMany || type === 'relationship' ? among(operand, [value]) : containing(operand, value, 'contains');
   },
 };
