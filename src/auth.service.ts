@@ -19,6 +19,12 @@ import { countDocuments, findDocument, findDocuments } from './documents/read.js
 
 type Target = { id: ID } | { where: Where };
 
+/** A user's document names its collection, as in Payload, so that it can be passed on as `user`. */
+function named(model: Model, doc: Document): Document {
+  if (model.auth) doc.collection = model.slug;
+  return doc;
+}
+
 /** The in-process API, which is also what `req.payload` holds. Without a `req` or `user` key, a call is trusted. */
 @Injectable()
 export class AuthService implements Api.Payload {
@@ -80,7 +86,7 @@ export class AuthService implements Api.Payload {
       },
     };
     return {
-      ...doc,
+      ...named(model, doc),
       ...methods,
       email: doc.email as string,
       resetPasswordExpiration: typeof expiry === 'string' ? Date.parse(expiry) : 0,
@@ -92,11 +98,14 @@ export class AuthService implements Api.Payload {
   }
 
   async find<T = Document>(options: Api.FindOptions<T>): Promise<Api.PaginatedDocs<T>> {
-    return (await findDocuments(...(await this.forCollection(options)), options)) as Api.PaginatedDocs<T>;
+    const [call, model] = await this.forCollection(options);
+    const page = await findDocuments(call, model, options);
+    return { ...page, docs: page.docs.map((doc) => named(model, doc) as T) };
   }
 
   async findByID<T = Document>(options: Api.CollectionOptions<T> & TypeWithID): Promise<T> {
-    return (await findDocument(...(await this.forCollection(options)), options)) as T;
+    const [call, model] = await this.forCollection(options);
+    return named(model, await findDocument(call, model, options)) as T;
   }
 
   async count(options: Api.CollectionOptions<unknown> & { where?: Where }): Promise<{ totalDocs: number }> {
@@ -104,22 +113,21 @@ export class AuthService implements Api.Payload {
   }
 
   async create<T = Document>(options: Api.CollectionOptions<T> & { data: Api.WriteData<T> }): Promise<T> {
-    return (await this.writes.create(...(await this.forCollection(options)), options)) as T;
+    const [call, model] = await this.forCollection(options);
+    return named(model, await this.writes.create(call, model, options)) as T;
   }
 
   update<T = Document>(options: Api.CollectionOptions<T> & { id: ID; data: Api.WriteData<T> }): Promise<T>;
-  update<T = Document>(
-    options: Api.CollectionOptions<T> & { where: Where; data: Api.WriteData<T> },
-  ): Promise<Api.BulkResult<T>>;
+  update<T = Document>(options: Api.BulkOptions<T> & { data: Api.WriteData<T> }): Promise<Api.BulkResult<T>>;
   async update(options: Api.CollectionOptions<unknown> & Target & { data: unknown }): Promise<unknown> {
     const [call, model] = await this.forCollection(options);
-    if ('id' in options) return this.writes.update(call, model, options);
+    if ('id' in options) return named(model, await this.writes.update(call, model, options));
     const { docs, errors } = await this.writes.updateMany(call, model, options);
-    return { docs, errors };
+    return { docs: docs.map((doc) => named(model, doc)), errors };
   }
 
   delete<T = Document>(options: Api.CollectionOptions<T> & TypeWithID): Promise<T>;
-  delete<T = Document>(options: Api.CollectionOptions<T> & { where: Where }): Promise<Api.BulkResult<T>>;
+  delete<T = Document>(options: Api.BulkOptions<T>): Promise<Api.BulkResult<T>>;
   async delete(options: Api.CollectionOptions<unknown> & Target): Promise<unknown> {
     const [call, model] = await this.forCollection(options);
     if ('id' in options) return this.writes.delete(call, model, options);

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { Request } from 'express';
-import { Call, type CallState, type Identity, isHttpRequest } from '../access/call.js';
+import { Call, type CallState, type Identity, isHttpRequest, isUser } from '../access/call.js';
 import { Runtime } from '../access/runtime.js';
 import type { AuthModel } from '../config/model.js';
 import type { CallOptions } from '../config/types/payload.js';
@@ -55,24 +55,43 @@ export class Callers {
       identity,
       source,
       db: parent?.db,
+      isJoined: parent !== undefined && parent.db !== this.runtime.db,
       trail: parent?.trail,
     });
   }
 
   private async userOf(options: CallOptions, parent?: Call): Promise<User | undefined> {
     const { req } = options;
-    if ('user' in options) return this.withCollection(options.user);
+    if ('user' in options) return this.withCollection(this.asUser(options.user));
     if (!('req' in options)) return parent?.user;
-    if (Call.of(req) || !isHttpRequest(req)) return this.withCollection(req?.user as User | undefined);
+    const user = this.asUser(req?.user);
+    if (Call.of(req) || !isHttpRequest(req)) return this.withCollection(user);
     // A route with no guard has not looked at the credentials yet.
-    return (req.user as User | undefined) ?? (await this.identifyOnce(req))?.user;
+    return user ?? (await this.identifyOnce(req))?.user;
   }
 
-  /** A document from `find` does not name its collection. With only one to choose from, it need not. */
-  private withCollection(user: User | null | undefined): User | undefined {
+  /** Every user that comes from the host passes here. */
+  private asUser(given: unknown): User | undefined {
+    if (isUser(given)) return given;
+    if (typeof given === 'object' && given !== null) {
+      this.runtime.warnOnce(
+        'An object with no "id" was given as "user" or "req.user". It is no user, so rules ignore it. ' +
+          'If your own guard puts it there, give it the "id" and "collection" of a user.',
+      );
+    }
+    return undefined;
+  }
+
+  /** With only one auth collection to choose from, a user need not name it. */
+  private withCollection(user: User | undefined): User | undefined {
     const [only, second] = this.runtime.registry.authModels;
-    if (!user) return undefined;
-    return user.collection || !only || second ? user : { ...user, collection: only.slug };
+    if (!user || user.collection || !only) return user;
+    if (!second) return { ...user, collection: only.slug };
+    this.runtime.warnOnce(
+      'A user with no "collection" passes neither self, owner nor signedInTo, since there are several auth ' +
+        "collections. Give it one: { ...user, collection: '<slug>' }.",
+    );
+    return user;
   }
 
   private locales(given: LocaleOptions, inherited?: LocaleOptions): Pick<CallState, 'locale' | 'fallbackLocale'> {

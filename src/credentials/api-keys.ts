@@ -3,12 +3,10 @@ import { Injectable } from '@nestjs/common';
 import type { Call } from '../access/call.js';
 import { Runtime } from '../access/runtime.js';
 import type { AuthModel, Stored } from '../config/model.js';
-import type { Batch } from '../database/batch.js';
 import { decodeRow, ROW } from '../database/columns.js';
-import type { Row } from '../database/sql.js';
 import { accountColumn, OWNED, type Owner, ownerKey } from './account-rows.js';
 import { digest, randomToken } from './tokens.js';
-import { userLookup } from './user-lookup.js';
+import { type UserLookup, userLookup } from './user-lookup.js';
 
 /** Tells a named key from a user's `apiKey`, and lets secret scanners spot one. */
 export const NAMED_KEY_PREFIX = 'nca_';
@@ -30,7 +28,7 @@ const USE_IS_DUE = "(c.last_used_at is null or c.last_used_at < now() - interval
 @Injectable()
 export class ApiKeys {
   private readonly table: string;
-  private readonly lookups = new Map<string, { model: AuthModel; single: Batch<Row>; named: Batch<Row> }>();
+  private readonly lookups = new Map<string, { model: AuthModel; single: UserLookup; named: UserLookup }>();
 
   constructor(private readonly runtime: Runtime) {
     const { db, registry } = runtime;
@@ -52,7 +50,7 @@ export class ApiKeys {
 
   async find(slug: string, key: string): Promise<{ model: AuthModel; stored: Stored; scopes?: string[] } | undefined> {
     const lookup = this.lookups.get(slug);
-    const row = await lookup?.[key.startsWith(NAMED_KEY_PREFIX) ? 'named' : 'single'].get(digest(key));
+    const row = await lookup?.[key.startsWith(NAMED_KEY_PREFIX) ? 'named' : 'single'](digest(key));
     if (!lookup || !row) return undefined;
     const stored = decodeRow(lookup.model, row);
     if (stored.enableAPIKey === false) return undefined;

@@ -3,13 +3,11 @@ import { Injectable } from '@nestjs/common';
 import type { Call, Identity } from '../access/call.js';
 import { Runtime } from '../access/runtime.js';
 import type { AuthModel, Values } from '../config/model.js';
-import type { Batch } from '../database/batch.js';
 import { decodeRow } from '../database/columns.js';
-import type { Row } from '../database/sql.js';
 import { AuthError } from '../errors.js';
 import { OWNED, type Owner, ownerKey } from './account-rows.js';
 import { Keyring } from './keyring.js';
-import { userLookup } from './user-lookup.js';
+import { type UserLookup, userLookup } from './user-lookup.js';
 
 export type Session = NonNullable<Identity['session']>;
 
@@ -34,7 +32,7 @@ const EXPIRY = 'floor(extract(epoch from expires_at))::text as exp';
 @Injectable()
 export class Sessions {
   private readonly table: string;
-  private readonly lookups = new Map<unknown, [AuthModel, Batch<Row>]>();
+  private readonly lookups = new Map<unknown, [AuthModel, UserLookup]>();
 
   constructor(
     { db, registry }: Runtime,
@@ -52,7 +50,7 @@ export class Sessions {
     const [model, lookup] = this.lookups.get(claims?.collection) ?? [];
     if (!claims || !model) return undefined;
     const { sid, exp } = claims as { sid: string; exp: number };
-    const row = await lookup?.get(sid);
+    const row = await lookup?.(sid);
     return row && { model, stored: decodeRow(model, row), session: { id: sid, token, exp } };
   }
 

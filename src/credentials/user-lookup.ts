@@ -1,10 +1,13 @@
 import type { AuthModel } from '../config/model.js';
+import { isObject } from '../config/values.js';
 import { Batch } from '../database/batch.js';
 import { ROW, selectList } from '../database/columns.js';
 import type { Database } from '../database/database.js';
 import { literal, type Row, SQL_TYPES, Statement } from '../database/sql.js';
 import { compileFilter, idColumn } from '../database/where/compile.js';
 import { EVERY_ROW } from '../database/where/condition.js';
+
+export type UserLookup = (key: string) => Promise<Row | undefined>;
 
 interface Lookup {
   /** The key of a found row, and any further columns beside the user's. */
@@ -17,13 +20,28 @@ interface Lookup {
 }
 
 /** Finds a credential and its user in one statement, shared by the requests of one event-loop turn. */
-export function userLookup(db: Database, model: AuthModel, { key, columns, table, where }: Lookup): Batch<Row> {
+export function userLookup(db: Database, model: AuthModel, { key, columns, table, where }: Lookup): UserLookup {
   const users = `${model.table.name} ${ROW}`;
   const join = `${idColumn(model, ROW)} = c.user_id::${SQL_TYPES[model.id.valueType]}`;
   const from = table ? `${table} c join ${users} on ${join} and c.collection = ${literal(model.slug)}` : users;
   const selected = [`${key} as "$key"`, columns, selectList(model)].filter(Boolean).join(', ');
   const text = `select ${selected} from ${from} where ${where} and ${compileFilter(model, ROW, EVERY_ROW, new Statement())}`;
-  return new Batch(
+  const batch = new Batch(
     async (keys) => new Map((await db.query(text, [keys], true)).map((row) => [row.$key as string, row])),
   );
+  return async (wanted) => {
+    const row = await batch.get(wanted);
+    return row && ownCopy(row);
+  };
+}
+
+/** One request's change to a list in `req.user` must not reach another that shared the statement. */
+function ownCopy(row: Row): Row {
+  const copy = { ...row };
+  for (const name in copy) {
+    const value = copy[name];
+    const isJson = Array.isArray(value) || (isObject(value) && Object.getPrototypeOf(value) === Object.prototype);
+    if (isJson) copy[name] = structuredClone(value);
+  }
+  return copy;
 }
