@@ -31,6 +31,7 @@ const ERRORS = {
   RATE_LIMITED: [429, 'Too many requests. Try again later.'],
   INTERNAL_ERROR: [500, 'Something went wrong.'],
   DATABASE_UNAVAILABLE: [503, 'The database is unavailable. Try again shortly.'],
+  HOOK_TIMEOUT: [503, 'The operation took too long, and changed nothing.'],
   OVERLOADED: [503, 'Too many passwords are being checked. Try again shortly.'],
 } as const;
 

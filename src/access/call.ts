@@ -2,15 +2,18 @@ import type { Request } from 'express';
 import type { AuthModel, Model, Stored, Values } from '../config/model.js';
 import type { Where } from '../config/types/access.js';
 import type { ID, PayloadRequest, User } from '../config/types/request.js';
-import { isObject } from '../config/values.js';
+import { isObject, isPending } from '../config/values.js';
 import type { Queryable } from '../database/database.js';
-import { inTransaction, Transaction } from '../database/transaction.js';
+import { holdsConnection, inTransaction, rootOf, Transaction } from '../database/transaction.js';
 import { AuthError } from '../errors.js';
+import { Ambient } from './ambient.js';
+import { withinHookTime } from './hook-time.js';
 import type { Runtime } from './runtime.js';
 
 /** Shared by all copies of the package, so that a ready rule from another one finds its call too. */
 const CALL = Symbol.for('nest-collection-auth.call');
 const MAX_NESTING = 32;
+const PASSWORDS = ['password', 'currentPassword', 'confirmPassword', 'confirm-password'];
 
 /** Who a request's credentials belong to. */
 export interface Identity {
@@ -30,8 +33,8 @@ export interface Frame {
   isFieldRule?: boolean;
   /** For a field's rule on a read: the rows of the reply that its document is among. */
   rows?: RowSet;
-  /** For a field's rule on a create: the part of the input that the caller may write. */
-  writable?: () => Values;
+  /** For a field's rule on a create: the values at a path of the input, less what the caller may not write. */
+  writable?: (path: string) => unknown[];
   /** Set by `hasRole` and `signedInTo`. */
   passedByRole?: boolean;
   askedCollection?: boolean;
@@ -55,6 +58,10 @@ export interface CallState {
   fallbackLocale: string | undefined;
   showHidden: boolean;
   context: Record<string, unknown>;
+  /** `req.data`. */
+  data: Values | undefined;
+  /** Whether it runs in a transaction that its caller may yet roll back. */
+  isJoined: boolean;
   /** The host's code that led to this call. */
   trail: readonly Frame[];
 }
@@ -65,6 +72,9 @@ export const isHttpRequest = (req: unknown): req is Request =>
 /** Only an object with an id is a user. An optional passport guard, for one, leaves `false` in `req.user`. */
 export const isUser = (value: unknown): value is User =>
   isObject(value) && (typeof value.id === 'string' ? value.id !== '' : Number.isFinite(value.id));
+
+/** The host's code that is running in a transaction. */
+const running = new Ambient<{ call: Call; frame: Frame }>();
 
 /** One operation: who asks, in which locale, and in which transaction. */
 export class Call implements Readonly<CallState> {
@@ -77,6 +87,8 @@ export class Call implements Readonly<CallState> {
   readonly fallbackLocale: string | undefined;
   readonly showHidden: boolean;
   readonly context: Record<string, unknown>;
+  readonly data: Values | undefined;
+  readonly isJoined: boolean;
   readonly trail: readonly Frame[];
   frame: Frame | undefined;
   private frameWrites: Transaction | undefined;
@@ -96,6 +108,8 @@ export class Call implements Readonly<CallState> {
     this.fallbackLocale = state.fallbackLocale;
     this.showHidden = state.showHidden ?? false;
     this.context = state.context ?? {};
+    this.data = state.data;
+    this.isJoined = state.isJoined ?? false;
     this.trail = state.trail ?? [];
   }
 
@@ -117,14 +131,27 @@ export class Call implements Readonly<CallState> {
     req.locale = this.locale;
     req.fallbackLocale = this.fallbackLocale;
     req.context = this.context;
+    req.data = this.data;
     req.payload = this.runtime.payloadFor(this);
     return (this.request = req);
   }
 
   with(changes: Partial<CallState>): Call {
-    const { db, trusted, user, identity, source, locale, fallbackLocale, showHidden, context, trail } = this;
-    const state = { db, trusted, user, identity, source, locale, fallbackLocale, showHidden, context, trail };
-    return new Call(this.runtime, { ...state, ...changes });
+    const { db, trusted, user, identity, source, locale, fallbackLocale, showHidden, context } = this;
+    const state = { db, trusted, user, identity, source, locale, fallbackLocale, showHidden, context };
+    return new Call(this.runtime, {
+      ...state,
+      data: this.data,
+      isJoined: this.isJoined,
+      trail: this.trail,
+      ...changes,
+    });
+  }
+
+  /** The call for an operation with this input. Passwords stay out of `req.data`, which hooks tend to log. */
+  withInput(model: Model, input: Values | undefined): Call {
+    if (!input || !model.auth) return this.with({ data: input });
+    return this.with({ data: Object.fromEntries(Object.entries(input).filter(([name]) => !PASSWORDS.includes(name))) });
   }
 
   transaction<T>(work: (call: Call) => Promise<T>): Promise<T> {
@@ -140,7 +167,7 @@ export class Call implements Readonly<CallState> {
     }
     this.frame = frame;
     try {
-      const result = await code();
+      const result = await this.supervise(frame, code);
       if (this.frameWrites) await this.frameWrites.commit();
       return result;
     } catch (error) {
@@ -151,10 +178,25 @@ export class Call implements Readonly<CallState> {
     }
   }
 
-  /** What a call made by the running code starts from. */
+  /**
+   * What a call made by the running code starts from. That code may use the `req` of an earlier hook, as a shared
+   * DataLoader does. The call joins the running hook all the same, or each would wait for the other.
+   */
   nested(): Call {
-    if (!this.frame) return this;
-    this.frameWrites ??= new Transaction(this.db, true);
-    return this.with({ db: this.frameWrites, trail: [...this.trail, this.frame] });
+    const current = running.current();
+    const isRunning = current !== undefined && current.call.frame === current.frame;
+    const maker = isRunning && rootOf(current.call.db) === rootOf(this.frameWrites ?? this.db) ? current.call : this;
+    if (!maker.frame) return this;
+    maker.frameWrites ??= new Transaction(maker.db, true);
+    return this.with({ db: maker.frameWrites, trail: [...maker.trail, maker.frame] });
+  }
+
+  private supervise<T>(frame: Frame, code: () => T | Promise<T>): T | Promise<T> {
+    const start = (): T | Promise<T> => {
+      const result = code();
+      if (!isPending(result)) return result;
+      return withinHookTime(this.runtime, frame.name, result, () => holdsConnection(this.frameWrites ?? this.db));
+    };
+    return this.db instanceof Transaction ? running.run({ call: this, frame }, start) : start();
   }
 }

@@ -1,13 +1,11 @@
 import type { AccessResult, FieldAccessArgs, FieldAccessRule, Where } from '../config/types/access.js';
+import { isPending } from '../config/values.js';
 import { Call } from './call.js';
 import { isFilter } from './rule-filter.js';
 import { storedRowMatches } from './stored-match.js';
 
 type Answer = AccessResult | Promise<AccessResult>;
 type Part = FieldAccessRule | Where;
-
-const isPending = (answer: Answer): answer is Promise<AccessResult> =>
-  typeof (answer as { then?: unknown } | null | undefined)?.then === 'function';
 
 /** Allows the rows that every part allows. A part is a rule or a filter. */
 export const allOf = (...parts: Part[]): FieldAccessRule => combine('and', parts);
@@ -29,7 +27,7 @@ function combine(kind: 'and' | 'or', parts: Part[]): FieldAccessRule {
       };
       const part = parts[index];
       const answer = typeof part === 'function' ? part(args) : part;
-      return isPending(answer) ? answer.then(take) : take(answer);
+      return isPending<AccessResult>(answer) ? answer.then(take) : take(answer);
     };
     return askFrom(0);
   };

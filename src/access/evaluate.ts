@@ -62,7 +62,7 @@ export async function foresee(call: Call, model: Model, operation: Operation, su
 
 /** A rule that fails denies, unless it failed because Postgres is away: that is no answer about the caller. */
 export function reportFailure(call: Call, rule: string, error: unknown): void {
-  if (hasCode(error, 'DATABASE_UNAVAILABLE', 'CONFLICT')) throw error;
+  if (hasCode(error, 'DATABASE_UNAVAILABLE', 'CONFLICT', 'HOOK_TIMEOUT')) throw error;
   if (hasCode(error, 'RULE_RECURSION') && call.trail.length > 0) throw error;
   call.runtime.logger.error(`${rule} failed, so access is denied: ${describeError(error)}`);
 }

@@ -28,7 +28,8 @@ export function parseOperation(model: Model, given: unknown): Operation {
 export async function answer(call: Call, { model, operation, id: given, data }: Question): Promise<Answer> {
   const id =
     given === undefined || operation === 'create' || model.kind === 'global' ? undefined : parseId(model, given);
-  const decision = await foresee(call, model, operation, { id: operation === 'unlock' ? undefined : id, data });
+  const subject = { id: operation === 'unlock' ? undefined : id, data };
+  const decision = await foresee(call.withInput(model, data), model, operation, subject);
   const rowId = model.kind === 'global' ? GLOBAL_ID : id;
   if (decision.kind === 'deny' || rowId === undefined) return { decision };
   return { decision, matched: await anyRow(call.db, model, byId(model, rowId, enforce(decision))) };

@@ -18,6 +18,7 @@ interface FieldQuestion extends Pick<Frame, 'rows' | 'writable'> {
 export function settledWithoutRule(call: Call, field: Field, operation: FieldOperation): boolean | undefined {
   const hasRule = !call.trusted && field.access[operation] !== undefined;
   if (operation === 'read') return field.hidden && !call.showHidden ? false : hasRule ? undefined : true;
+  if (field.frozenOn?.includes(operation)) return false;
   if (field.writers === 'library' || call.trusted) return field.writers !== 'library';
   if (field.writers === 'trusted') return false;
   return hasRule || field.writers === 'admins' ? undefined : !field.hidden;
@@ -41,7 +42,7 @@ async function ask(
     if (result === true) warnOfForeignRole(call, frame);
     return result === true;
   } catch (error) {
-    if (!isQuiet?.() || hasCode(error, 'DATABASE_UNAVAILABLE')) reportFailure(call, name, error);
+    if (!isQuiet?.() || hasCode(error, 'DATABASE_UNAVAILABLE', 'HOOK_TIMEOUT')) reportFailure(call, name, error);
     return false;
   }
 }
@@ -81,8 +82,9 @@ export async function fieldAlwaysAllows(
     },
   );
   const isStored = operation !== 'create';
+  const asker = operation === 'read' || known.data ? call : call.with({ data: unknown });
   const args: FieldAccessArgs = {
-    req: call.req,
+    req: asker.req,
     get id() {
       return known.id ?? (isStored ? look<FieldSubject['id']>(undefined) : undefined);
     },
@@ -92,5 +94,5 @@ export async function fieldAlwaysAllows(
     siblingDoc: known.siblingDoc ?? (isStored ? unknown : undefined),
   };
   const hasLooked = (): boolean => looked;
-  return (await ask(call, question, args, { id: known.id, isQuiet: hasLooked })) && !hasLooked();
+  return (await ask(asker, question, args, { id: known.id, isQuiet: hasLooked })) && !hasLooked();
 }

@@ -1,7 +1,7 @@
 import type { Field, Model } from '../config/model.js';
 import type { AccessArgs, AccessResult, FieldAccessArgs } from '../config/types/access.js';
 import type { User } from '../config/types/request.js';
-import { asObject, idOf } from '../config/values.js';
+import { idOf, valuesAt } from '../config/values.js';
 import { parsePath } from '../database/where/path.js';
 import { ConfigError } from '../errors.js';
 import { Call, type Frame, isUser } from './call.js';
@@ -62,7 +62,6 @@ function pointsAtUser(args: FieldAccessArgs, path: string, slugOf: (model: Model
 function resultFor(frame: Frame, args: FieldAccessArgs, path: string, user: User): AccessResult {
   if (!frame.isFieldRule) return { [path]: { equals: user.id } };
   if (!args.doc && path === 'id') return false;
-  let values: unknown[] = [args.doc ?? frame.writable?.() ?? args.data];
-  for (const name of path.split('.')) values = values.flatMap((value) => asObject(value)[name]);
+  const values = args.doc ? valuesAt(args.doc, path) : (frame.writable?.(path) ?? valuesAt(args.data, path));
   return values.some((value) => String(idOf(value)) === String(user.id));
 }

@@ -41,7 +41,8 @@ async function modelNode(call: Call, model: Model, subject: Subject = {}, rowId?
   for (const operation of operationsOf(model)) {
     const isWrite = operation === 'create' || operation === 'update';
     const id = operation === 'create' || operation === 'unlock' ? undefined : subject.id;
-    const decision = await foresee(call, model, operation, { id, data: isWrite ? subject.data : undefined });
+    const data = isWrite ? subject.data : undefined;
+    const decision = await foresee(data ? call.withInput(model, data) : call, model, operation, { id, data });
     const isAboutRow = rowId !== undefined && operation !== 'create';
     // Only a caller who may read every row learns that this one is missing.
     if (isAboutRow && !stored && operation === 'read' && decision.kind === 'allow') throw new AuthError('NOT_FOUND');
@@ -52,10 +53,10 @@ async function modelNode(call: Call, model: Model, subject: Subject = {}, rowId?
   }
   const doc = stored && viewOf(ruleLocales(call), model, stored);
   const { data } = subject;
-  const fields = await fieldNodes(call, model, model.fields, allowed, {
+  const fields = await fieldNodes(call.withInput(model, data), model, model.fields, allowed, {
     create: { data, siblingData: data },
-    read: { id: stored?.id, doc, siblingData: doc },
-    update: { id: stored?.id, doc, data, siblingData: data },
+    read: { id: stored?.id, doc, siblingData: doc, siblingDoc: doc },
+    update: { id: stored?.id, doc, data, siblingData: data, siblingDoc: doc },
   });
   const isOthersAccount = stored && model.auth && !(call.user?.collection === model.slug && call.user.id === stored.id);
   if (isOthersAccount && fields.email?.update.permission) fields.email.update.permission = await isAdmin(call);
@@ -91,9 +92,12 @@ async function fieldNodes(
 
 /** An array's rows differ, so below one the siblings are not known. */
 function inside(field: Field, known: Known): Known {
-  const step = (subject: FieldSubject): FieldSubject => {
-    const isKnown = field.type === 'group' && subject.siblingData;
-    return { ...subject, siblingData: isKnown ? asObject(subject.siblingData?.[field.name]) : undefined };
-  };
+  const enter = (siblings: Values | undefined): Values | undefined =>
+    field.type === 'group' && siblings ? asObject(siblings[field.name]) : undefined;
+  const step = (subject: FieldSubject): FieldSubject => ({
+    ...subject,
+    siblingData: enter(subject.siblingData),
+    siblingDoc: enter(subject.siblingDoc),
+  });
   return { create: step(known.create), read: step(known.read), update: step(known.update) };
 }

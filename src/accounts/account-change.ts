@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import type { Call } from '../access/call.js';
 import { requireAdmin } from '../access/evaluate.js';
 import type { AuditTrail } from '../audit/audit-trail.js';
@@ -59,6 +60,8 @@ export class AccountChange {
     if (hash) Object.assign(changes, { hash, salt: null }, NO_LINKS, UNLOCKED);
     if (!stored) {
       await this.refuseOtherSpelling(call, changes.email);
+      const { writers, valueType } = this.model.id;
+      if (writers === 'admins' && ['uuid', 'text'].includes(valueType)) changes.id ??= randomUUID();
       changes.loginAttempts ??= 0;
       if (this.model.auth.verify) changes._verified ??= false;
       if (isUnverified(this.model, changes as Stored)) await this.askToVerify(call, changes, changes.email as string);

@@ -62,7 +62,7 @@ export class Lockout {
   /** Gives `false` for an unknown email. */
   unlock(outer: Call, model: AuthModel, data: unknown): Promise<boolean> {
     const { email } = parseInput(model, EmailInput, data);
-    return outer.transaction(async (call) => {
+    return outer.withInput(model, { email }).transaction(async (call) => {
       const filter = enforce(await decide(call, model, 'unlock', { data: { email } }));
       const account = await findByEmail(call, model, email);
       if (!account) return false;

@@ -39,7 +39,7 @@ export class Login {
       const found = await findByEmail(outer, model, email);
       const { id, hash = '' } = await this.check.verify(outer, model, found, password, 'INVALID_CREDENTIALS');
       const newHash = this.hasher.isCurrent(hash) ? undefined : await this.hasher.hash(password);
-      const result = await outer.transaction(async (call) => {
+      const result = await outer.withInput(model, { email }).transaction(async (call) => {
         let account = await findAccount(call, model, byId(model, id), true);
         if (account?.hash !== hash) return undefined;
         if (newHash) account = await updateAccount(call, { model, id }, { hash: newHash, salt: null });

@@ -49,8 +49,8 @@ export class OwnCredentials {
     const data = { email, currentPassword: dataOf(given).currentPassword };
     // Dropping the one field of this write would pass for success.
     const question = { model, field: accountField(model, 'email'), operation: 'update' } as const;
-    if (!(await fieldAllows(call, question, { id, data, doc: call.user, siblingData: data })))
-      throw new AuthError('FORBIDDEN');
+    const subject = { id, data, doc: call.user, siblingData: data, siblingDoc: call.user };
+    if (!(await fieldAllows(call.withInput(model, data), question, subject))) throw new AuthError('FORBIDDEN');
     await this.writes.update(call, model, { id, data, depth: 0 }, true);
   }
 

@@ -181,7 +181,7 @@ export class Recovery {
     await this.limiter.count(outer, 'mail', model, { email: canonicalEmail(email) });
     const evenTime = outer.trusted ? undefined : sleep(EVEN_REPLY_MS);
     try {
-      return await outer.transaction(async (call) => {
+      return await outer.withInput(model, { email }).transaction(async (call) => {
         const account = await findByEmail(call, model, email, true);
         return account && work(call, account, account.email ?? email);
       });

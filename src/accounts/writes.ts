@@ -13,7 +13,7 @@ import { RateLimiter } from '../credentials/rate-limiter.js';
 import { Sessions } from '../credentials/sessions.js';
 import { parseId } from '../database/read-rows.js';
 import { type BulkOutcome, deleteDocuments, updateDocuments } from '../documents/bulk.js';
-import { dataOf, depthOf } from '../documents/options.js';
+import { dataOf, depthOf, type Narrowing, refuseFilter } from '../documents/options.js';
 import { createDocument, deleteDocument, updateDocument, type Write, type WriteSteps } from '../documents/write.js';
 import { hasCode, validationError } from '../errors.js';
 import { AccountMail } from '../mail/account-mail.js';
@@ -23,7 +23,7 @@ import { forgetAccount } from './forget.js';
 import { PasswordCheck } from './password-check.js';
 import { isCaller, refuseApiKey } from './requirements.js';
 
-type WriteRequest = Partial<Record<'id' | 'where' | 'data' | 'depth', unknown>>;
+type WriteRequest = Narrowing & { data?: unknown; depth?: unknown };
 
 const writeOf = (call: Call, { data, depth }: WriteRequest): Write => ({
   data: dataOf(data),
@@ -90,6 +90,7 @@ export class Writes {
 
   /** With `ownAccount`, the collection's update rule is not asked: users may always change their own credentials. */
   async update(call: Call, model: Model, request: WriteRequest, ownAccount = false): Promise<Document> {
+    refuseFilter(request);
     const write = writeOf(call, request);
     if (!isAuthModel(model)) return updateDocument(call, model, request.id, write);
     const owner = { model, id: parseId(model, request.id) };
@@ -104,7 +105,7 @@ export class Writes {
 
   async updateMany(call: Call, model: Model, request: WriteRequest): Promise<BulkOutcome> {
     const write = writeOf(call, request);
-    if (!isAuthModel(model)) return updateDocuments(call, model, request.where, write);
+    if (!isAuthModel(model)) return updateDocuments(call, model, request, write);
     const named = ['email', 'password', 'apiKey'].filter((path) => write.data[path]);
     if (named.length > 0) {
       throw validationError(
@@ -114,19 +115,20 @@ export class Writes {
     }
     // Rows are written one after another, and `before` starts each afresh.
     const change = new AccountChange(this.services, model, { isBulk: true });
-    return updateDocuments(call, model, request.where, {
+    return updateDocuments(call, model, request, {
       ...write,
       before: change.before.bind(change),
       after: change.after.bind(change),
     });
   }
 
-  async delete(call: Call, model: Model, { id, depth }: WriteRequest): Promise<Document> {
-    return deleteDocument(call, model, id, { depth: depthOf(call, depth), ...this.deleteSteps(model) });
+  async delete(call: Call, model: Model, request: WriteRequest): Promise<Document> {
+    refuseFilter(request);
+    return deleteDocument(call, model, request.id, { depth: depthOf(call, request.depth), ...this.deleteSteps(model) });
   }
 
-  async deleteMany(call: Call, model: Model, { where, depth }: WriteRequest): Promise<BulkOutcome> {
-    return deleteDocuments(call, model, where, { depth: depthOf(call, depth), ...this.deleteSteps(model) });
+  async deleteMany(call: Call, model: Model, request: WriteRequest): Promise<BulkOutcome> {
+    return deleteDocuments(call, model, request, { depth: depthOf(call, request.depth), ...this.deleteSteps(model) });
   }
 
   private async credentialsFor(call: Call, owner: Owner, { data }: Write): Promise<Credentials> {

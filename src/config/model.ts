@@ -68,6 +68,8 @@ export interface Field {
   relationTo?: string;
   /** Who may write a field that the library looks after. */
   writers?: 'admins' | 'trusted' | 'library';
+  /** The operations in which a host's entity forbids writing it, to anyone. */
+  frozenOn?: FieldOperation[];
   /** Not even selected, unless an operation asks for secrets. */
   secret?: boolean;
   /** A column or relation of a host's entity that `fields` does not name. */

@@ -90,3 +90,10 @@ export const expectedValue = (type: ValueType): string => CONVERTERS[type][0];
 
 /** A relationship may be given as an id or as the populated document. */
 export const idOf = (value: unknown): unknown => (isObject(value) ? value.id : value);
+
+/** The values at a dotted path, which may lead through lists. */
+export const valuesAt = (root: unknown, path: string): unknown[] =>
+  path.split('.').reduce((values, name) => values.flatMap((value) => asObject(value)[name]), [root]);
+
+export const isPending = <T>(value: T | PromiseLike<T>): value is PromiseLike<T> =>
+  typeof (value as { then?: unknown } | null | undefined)?.then === 'function';

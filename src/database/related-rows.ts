@@ -24,16 +24,10 @@ function sharedLookup(db: Database, model: Model): { batch: Batch<Stored>; hasJs
   return lookup;
 }
 
-/** Up to `max` + 1 of the rows with these ids. Outside a transaction, requests with no filter share a statement. */
-export async function selectRelated(
-  db: Queryable,
-  model: Model,
-  { ids, filter, max }: { ids: unknown[]; filter: Condition; max: number },
-): Promise<Stored[]> {
-  if (filter !== EVERY_ROW || !(db instanceof Database) || model.entity || ids.length > MAX_JOINED) {
-    const limit = ids.length > max ? max + 1 : undefined;
-    return selectRows(db, model, { filter: allOf(isOneOf(model.id, ids), filter), limit });
-  }
+/** The rows with these ids. Outside a transaction, requests with no filter share a statement. */
+export async function selectRelated(db: Queryable, model: Model, ids: unknown[], filter: Condition): Promise<Stored[]> {
+  if (filter !== EVERY_ROW || !(db instanceof Database) || model.entity || ids.length > MAX_JOINED)
+    return selectRows(db, model, { filter: allOf(isOneOf(model.id, ids), filter) });
   const { batch, hasJson } = sharedLookup(db, model);
   const rows = await batch.getAll(ids.map(String));
   // Free JSON is the one value that reaches a reply uncopied, where one request's hook could change another's.

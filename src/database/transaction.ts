@@ -16,9 +16,13 @@ export class Transaction implements Queryable {
 
   /** With `onFirstWrite`, statements go to the parent until a transaction is opened inside this one. */
   constructor(
-    private readonly parent: Queryable,
+    readonly parent: Queryable,
     private readonly onFirstWrite = false,
   ) {}
+
+  get isOpen(): boolean {
+    return this.lease !== undefined && this.outcome === undefined;
+  }
 
   async query<T = Row>(text: string, values?: unknown[], prepare?: boolean): Promise<T[]> {
     if (this.outcome && !(await this.outcome)) return inTransaction(this, (db) => db.query(text, values, prepare));
@@ -93,6 +97,15 @@ export class Transaction implements Queryable {
     await (await this.lease)?.finish(commit);
     this.committed = commit;
   }
+}
+
+/** The outermost transaction, or the pool if there is none. */
+export const rootOf = (db: Queryable): Queryable =>
+  db instanceof Transaction && db.parent instanceof Transaction ? rootOf(db.parent) : db;
+
+export function holdsConnection(db: Queryable): boolean {
+  const root = rootOf(db);
+  return root instanceof Transaction && root.isOpen;
 }
 
 export async function inTransaction<T>(parent: Queryable, work: (db: Queryable) => Promise<T>): Promise<T> {

@@ -6,8 +6,9 @@ import type { BulkResult } from '../config/types/payload.js';
 import type { Document } from '../config/types/request.js';
 import { isObject } from '../config/values.js';
 import { selectRows } from '../database/read-rows.js';
-import { allOf, type Condition, pathsOf } from '../database/where/condition.js';
+import { allOf, type Condition, isOneOf, pathsOf } from '../database/where/condition.js';
 import { AuthError, limitError, queryError } from '../errors.js';
+import { type Narrowing, refuseNarrowing, wholeNumber } from './options.js';
 import { present } from './present.js';
 import { capOf } from './read.js';
 import { applyDelete, applyUpdate, lockTarget, mayRead, type Target, type Write } from './write.js';
@@ -24,27 +25,41 @@ class Failed extends Error {
 
 interface Bulk {
   operation: 'update' | 'delete';
-  where: unknown;
+  query: Narrowing;
   data?: Values;
 }
 
 /** Only rows that the caller may also read, or the `where` would tell about the others. */
-async function lockTargets(call: Call, model: Model, { operation, where, data }: Bulk): Promise<Target[]> {
+async function lockRows(call: Call, model: Model, { operation, query, data }: Bulk): Promise<Stored[]> {
+  refuseNarrowing(query, `a bulk ${operation}`, ['where', 'limit']);
+  const { where } = query;
+  const [cap, limit] = [capOf(call), wholeNumber('limit', query.limit, 0)];
+  if (cap && limit && limit > cap) throw limitError('limit', cap, '"limit"');
   const allowed: Condition = allOf(
     enforce(await decide(call, model, operation, { data })),
     enforce(await decide(call, model, 'read')),
   );
-  const filter = await callersFilter(call, model, isObject(where) ? where : undefined);
-  const isMissing = call.trusted ? !isObject(where) : pathsOf(filter).length === 0;
+  const asked = await callersFilter(call, model, isObject(where) ? where : undefined);
+  const isMissing = call.trusted ? !isObject(where) : pathsOf(asked).length === 0;
   if (isMissing) throw queryError('where', `Missing 'where' query of documents to ${operation}.`);
-  const cap = capOf(call);
+  let filter = allOf(allowed, asked);
+  if (limit) {
+    // The documents that `find` would list with the same `where`, `sort` and `limit`.
+    const order = await callersOrder(call, model, query.sort);
+    const ids = (await selectRows(call.db, model, { filter, order, limit, adHoc: true })).map(({ id }) => id);
+    filter = allOf(filter, isOneOf(model.id, ids));
+  }
   // Every bulk write locks in the order of the ids, so that two of them cannot deadlock.
   const order = await callersOrder(call, model, 'id');
-  const selection = { filter: allOf(allowed, filter), order, limit: cap && cap + 1, lock: true, adHoc: true };
-  const rows = await selectRows(call.db, model, selection);
+  const rows = await selectRows(call.db, model, { filter, order, limit: cap && cap + 1, lock: true, adHoc: true });
   if (cap && rows.length > cap) throw limitError('limit', cap, `The number of documents to ${operation}`);
+  return rows;
+}
+
+async function lockTargets(call: Call, model: Model, bulk: Bulk): Promise<Target[]> {
+  const { operation, data } = bulk;
   const targets: Target[] = [];
-  for (const { id } of rows) {
+  for (const { id } of await lockRows(call, model, bulk)) {
     // A rule may answer differently once it has the id.
     const decision = await decide(call, model, operation, { id, data });
     const target = decision.kind === 'deny' ? undefined : await lockTarget(call, model, id, decision);
@@ -91,9 +106,9 @@ async function allOrNothing(outer: Call, work: (call: Call) => Promise<Document[
   }
 }
 
-export function updateDocuments(outer: Call, model: Model, where: unknown, write: Write): Promise<BulkOutcome> {
-  return allOrNothing(outer, async (call) => {
-    const targets = await lockTargets(call, model, { operation: 'update', where, data: write.data });
+export function updateDocuments(outer: Call, model: Model, query: Narrowing, write: Write): Promise<BulkOutcome> {
+  return allOrNothing(outer.withInput(model, write.data), async (call) => {
+    const targets = await lockTargets(call, model, { operation: 'update', query, data: write.data });
     const rows = await applyToAll(call, targets, async (inner, target) => {
       // A hook on an earlier row may have changed this one since it was locked.
       const current = await lockTarget(inner, model, target.stored.id, target.decision);
@@ -107,11 +122,11 @@ export function updateDocuments(outer: Call, model: Model, where: unknown, write
 export function deleteDocuments(
   outer: Call,
   model: Model,
-  where: unknown,
+  query: Narrowing,
   write: Omit<Write, 'data'>,
 ): Promise<BulkOutcome> {
   return allOrNothing(outer, async (call) => {
-    const targets = await lockTargets(call, model, { operation: 'delete', where });
+    const targets = await lockTargets(call, model, { operation: 'delete', query });
     const rows = targets.map(({ stored }) => stored);
     const docs = await replies(call, model, rows, write.depth);
     await applyToAll(call, targets, (inner, target) => applyDelete(inner, model, target, write));

@@ -5,7 +5,7 @@ import { anyRow, byId } from '../database/read-rows.js';
 import { insertRow } from '../database/write-rows.js';
 import { hasCode } from '../errors.js';
 import { Merge } from './merge.js';
-import { dataOf, depthOf } from './options.js';
+import { dataOf, depthOf, refuseFilter } from './options.js';
 import { findDocument } from './read.js';
 import { updateDocument } from './write.js';
 
@@ -19,7 +19,13 @@ export async function seedGlobal(outer: Call, model: Model): Promise<void> {
   await insertRow(call.db, model, { ...(await new Merge(call, model, {}).changes()), id: GLOBAL_ID }, true);
 }
 
-export async function findGlobal(call: Call, model: Model, { depth }: { depth?: unknown }): Promise<Document> {
+export async function findGlobal(
+  call: Call,
+  model: Model,
+  query: { depth?: unknown; where?: unknown },
+): Promise<Document> {
+  refuseFilter(query);
+  const { depth } = query;
   try {
     return await findDocument(call, model, { id: GLOBAL_ID, depth });
   } catch (error) {
@@ -32,9 +38,10 @@ export async function findGlobal(call: Call, model: Model, { depth }: { depth?: 
 export async function updateGlobal(
   call: Call,
   model: Model,
-  { data, depth }: { data: unknown; depth?: unknown },
+  request: { data: unknown; depth?: unknown; where?: unknown },
 ): Promise<Document> {
-  const write = { data: dataOf(data), depth: depthOf(call, depth) };
+  refuseFilter(request);
+  const write = { data: dataOf(request.data), depth: depthOf(call, request.depth) };
   await seedGlobal(call, model);
   return updateDocument(call, model, GLOBAL_ID, write);
 }

@@ -3,8 +3,7 @@ import type { Call } from '../access/call.js';
 import { type Field, isFlatGroup, type Model, type Stored, type Values } from '../config/model.js';
 import type { DefaultValue } from '../config/types/fields.js';
 import { asList, asObject, isBlank, isObject } from '../config/values.js';
-import { selectRows } from '../database/read-rows.js';
-import { isOneOf } from '../database/where/condition.js';
+import { existingIds } from '../database/read-rows.js';
 import { describeError, type FieldProblem, hasCode } from '../errors.js';
 import { boundsProblem, checkValue, REQUIRED, shapeProblem } from './field-values.js';
 
@@ -49,8 +48,7 @@ export class Merge {
   async changes(): Promise<Values> {
     const changes = await this.level(this.model.fields, this.data, this.stored, '', false);
     for (const [target, uses] of this.related) {
-      const filter = isOneOf(target.id, [...new Set(uses.map(({ id }) => id))]);
-      const found = new Set<unknown>((await selectRows(this.call.db, target, { filter })).map(({ id }) => id));
+      const found = await existingIds(this.call.db, target, [...new Set(uses.map(({ id }) => id))]);
       for (const { id, spot } of uses) if (!found.has(id)) this.refuse(spot, 'The related document does not exist.');
     }
     return changes;
@@ -66,7 +64,7 @@ export class Merge {
   ): Promise<Values> {
     const values: Values = inJson ? { ...stored } : {};
     for (const field of fields) {
-      if (field.writers === 'library') continue;
+      if (field.writers === 'library' || field.frozenOn?.includes(this.stored ? 'update' : 'create')) continue;
       const spot = { field, path: prefix + field.name, siblings: input, inJson: inJson || field.localized === true };
       const current = stored?.[field.name];
       let given = input[field.name];
@@ -168,7 +166,7 @@ export class Merge {
     try {
       result = await call.run({ name, model }, () => spot.field.validate?.(value, args));
     } catch (error) {
-      if (hasCode(error, 'DATABASE_UNAVAILABLE', 'RULE_RECURSION')) throw error;
+      if (hasCode(error, 'DATABASE_UNAVAILABLE', 'RULE_RECURSION', 'HOOK_TIMEOUT')) throw error;
       call.runtime.logger.error(`${name} failed, so the value is refused: ${describeError(error)}`);
     }
     if (result !== true) this.refuse(spot, typeof result === 'string' ? result : 'This value is invalid.');

@@ -24,3 +24,19 @@ export function dataOf(given: unknown): Values {
   if (isObject(given)) return given;
   throw new AuthError('INVALID_BODY', 'The data must be a JSON object.');
 }
+
+const NARROWING = ['id', 'where', 'limit', 'page', 'offset', 'skip'] as const;
+
+export type Narrowing = Partial<Record<(typeof NARROWING)[number] | 'sort', unknown>>;
+
+/** An option that would narrow an operation is honoured or refused: ignored, it would let the operation reach more. */
+export function refuseNarrowing(given: Narrowing, operation: string, honoured: (keyof Narrowing)[]): void {
+  const name = NARROWING.find((key) => !honoured.includes(key) && !isNil(given[key]));
+  if (name) throw queryError(name, `"${name}" cannot be used in ${operation}.`);
+}
+
+/** For an operation on one document, which any `limit` leaves as it is. */
+export function refuseFilter({ where }: Narrowing): void {
+  if (isNil(where) || (isObject(where) && Object.keys(where).length === 0)) return;
+  throw queryError('where', '"where" cannot be used on a single document. Name the id in "where" instead.');
+}

@@ -8,7 +8,7 @@ import { convertValue, isNil } from '../config/values.js';
 import { byId, countRows, parseId, selectPage, selectRows } from '../database/read-rows.js';
 import { allOf, type Condition } from '../database/where/condition.js';
 import { AuthError, limitError, queryError } from '../errors.js';
-import { depthOf, wholeNumber } from './options.js';
+import { depthOf, refuseFilter, wholeNumber } from './options.js';
 import { present, presentOne } from './present.js';
 
 const DEFAULT_LIMIT = 10;
@@ -69,8 +69,9 @@ export async function countDocuments(call: Call, model: Model, where: unknown): 
 export async function findDocument(
   call: Call,
   model: Model,
-  query: { id: unknown; depth?: unknown },
+  query: { id: unknown; depth?: unknown; where?: unknown },
 ): Promise<Document> {
+  refuseFilter(query);
   const [id, depth] = [parseId(model, query.id), depthOf(call, query.depth)];
   const decision = await decide(call, model, 'read', model.kind === 'global' ? {} : { id });
   const filter = byId(model, id, enforce(decision));

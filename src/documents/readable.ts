@@ -1,4 +1,4 @@
-import type { Call } from '../access/call.js';
+import type { Call, RowSet } from '../access/call.js';
 import { fieldAllows, settledWithoutRule } from '../access/field-access.js';
 import { ruleLocales, shownLocale, viewLevel } from '../access/view.js';
 import type { Field, Model, Stored, Values } from '../config/model.js';
@@ -13,7 +13,7 @@ export interface Reference {
 }
 
 /** Copies of one stored document what the caller may read. Nothing reaches a reply by another way. */
-export class ReadableCopy {
+class ReadableCopy {
   readonly references: Reference[] = [];
   private readonly views = new Map<Values, Values>();
 
@@ -21,6 +21,7 @@ export class ReadableCopy {
     private readonly call: Call,
     private readonly model: Model,
     private readonly stored: Stored,
+    private readonly options: { rows: RowSet; maxReferences: number },
   ) {}
 
   make(): Promise<Document> {
@@ -81,20 +82,25 @@ export class ReadableCopy {
     const isRelationship = target !== undefined && type === 'relationship';
     if (hasMany) {
       const items = (holder[key] = [...asList(value)]);
-      if (isRelationship) for (const index of items.keys()) this.references.push({ holder: items, key: index, target });
+      if (isRelationship) for (const index of items.keys()) this.refer(items, index, target);
       return;
     }
     holder[key] = value ?? null;
-    if (isRelationship && !isNil(value)) this.references.push({ holder, key, target });
+    if (isRelationship && !isNil(value)) this.refer(holder, key, target);
+  }
+
+  private refer(holder: Reference['holder'], key: Reference['key'], target: Model): void {
+    if (this.references.length < this.options.maxReferences) this.references.push({ holder, key, target });
   }
 
   private ruleAllows(call: Call, field: Field, siblings: Field[], source: Values): Promise<boolean> {
     const { model, stored } = this;
     const doc = this.view(model.fields, stored) as Document;
+    const siblingDoc = this.view(siblings, source);
     return fieldAllows(
       call,
-      { model, field, operation: 'read' },
-      { id: stored.id, doc, siblingData: this.view(siblings, source) },
+      { model, field, operation: 'read', rows: this.options.rows },
+      { id: stored.id, doc, siblingData: siblingDoc, siblingDoc },
     );
   }
 
@@ -103,4 +109,23 @@ export class ReadableCopy {
     if (!view) this.views.set(source, (view = viewLevel(ruleLocales(this.call), fields, source)));
     return view;
   }
+}
+
+/** A readable document, and the places in it that could be populated. */
+export interface Copy {
+  model: Model;
+  id: Stored['id'];
+  doc: Document;
+  references: Reference[];
+}
+
+export async function readableCopies(call: Call, model: Model, stored: Stored[], depth: number): Promise<Copy[]> {
+  const rows: RowSet = { ids: stored.map(({ id }) => id), tested: [] };
+  const maxReferences = depth > 0 ? call.runtime.settings.limits.populated : 0;
+  const copies: Copy[] = [];
+  for (const row of stored) {
+    const copy = new ReadableCopy(call, model, row, { rows, maxReferences });
+    copies.push({ model, id: row.id, doc: await copy.make(), references: copy.references });
+  }
+  return copies;
 }

@@ -1,12 +1,15 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Call } from '../access/call.js';
 import { fieldAllows } from '../access/field-access.js';
-import { ruleLocales, viewOf } from '../access/view.js';
+import { ruleLocales, viewLevel, viewOf } from '../access/view.js';
 import { allFields, type Field, type Model, type Stored, type Values } from '../config/model.js';
 import type { Document } from '../config/types/request.js';
-import { asList, asObject, isObject } from '../config/values.js';
-import { limitError, validationError } from '../errors.js';
+import { asList, asObject, isObject, valuesAt } from '../config/values.js';
+import { AuthError, limitError, validationError } from '../errors.js';
 import { shapeProblem } from './field-values.js';
 import { cleared, defaultOf } from './merge.js';
+
+const MAX_PASSES = 5;
 
 const hasGuard = ({ hidden, access }: Field): boolean => hidden === true || Object.keys(access).length > 0;
 
@@ -21,6 +24,9 @@ const holdsGuards = ({ trusted }: Call, { fields }: Field): boolean => !trusted 
 export class WritableInput {
   private readonly doc?: Document;
   private rowCount = 0;
+  /** What is taken to be kept, and the paths at which a rule has looked into it. */
+  private assumed: Values;
+  private readonly reliedOn = new Set<string>();
 
   constructor(
     private readonly call: Call,
@@ -29,21 +35,40 @@ export class WritableInput {
     private readonly stored?: Stored,
   ) {
     this.doc = stored && viewOf(ruleLocales(call), model, stored);
+    this.assumed = data;
   }
 
-  make(): Promise<Values> {
-    return this.level(this.call, this.model.fields, this.data, this.stored ?? {});
+  /**
+   * On a create, `owner()` in one field's rule looks at another field's input, which may itself be dropped. The rules
+   * are then asked again, until all that they relied on is kept.
+   */
+  async make(): Promise<Values> {
+    for (let pass = 0; pass < MAX_PASSES; pass++) {
+      this.rowCount = 0;
+      const kept = await this.level(this.call, this.model.fields, this.data, this.stored);
+      const holds = (path: string): boolean => isDeepStrictEqual(valuesAt(kept, path), valuesAt(this.assumed, path));
+      if ([...this.reliedOn].every(holds)) return kept;
+      this.assumed = kept;
+    }
+    throw new AuthError('FORBIDDEN');
   }
 
-  private async level(call: Call, fields: Field[], input: Values, stored: Values): Promise<Values> {
-    const { model, doc, data } = this;
+  private readonly writable = (path: string): unknown[] => {
+    this.reliedOn.add(path);
+    return valuesAt(this.assumed, path);
+  };
+
+  /** With no `stored`, the level is new. */
+  private async level(call: Call, fields: Field[], input: Values, stored: Values | undefined): Promise<Values> {
+    const { model, doc, data, writable } = this;
     const kept: Values = {};
+    const siblingDoc = stored === this.stored ? doc : stored && viewLevel(ruleLocales(call), fields, stored);
     for (const field of fields) {
-      const [given, current] = [input[field.name], stored[field.name]];
+      const [given, current] = [input[field.name], stored?.[field.name]];
       if (given === undefined) continue;
-      const question = { model, field, operation: doc ? 'update' : 'create' } as const;
+      const question = { model, field, operation: doc ? 'update' : 'create', writable } as const;
       const allows = (caller: Call): Promise<boolean> =>
-        fieldAllows(caller, question, { id: doc?.id, doc, data, siblingData: input });
+        fieldAllows(caller, question, { id: doc?.id, doc, data, siblingData: input, siblingDoc });
       if (field.localized && call.locale === 'all' && (given === null || isObject(given))) {
         const locales = call.runtime.settings.localization?.locales ?? [];
         for (const [locale, value] of given ? Object.entries(given) : locales.map((code) => [code, null] as const)) {
@@ -73,8 +98,10 @@ export class WritableInput {
       return given;
     }
     // Clearing a group clears its fields one by one, each under its own rule.
-    if (type === 'group')
-      return this.level(call, fields, given === null ? cleared(field) : asObject(given), asObject(current));
+    if (type === 'group') {
+      const input = given === null ? cleared(field) : asObject(given);
+      return this.level(call, fields, input, isObject(current) ? current : undefined);
+    }
     if (type !== 'array' || given === null) return given;
     return this.rows(call, field, given as Values[], asList(current).map(asObject));
   }
@@ -90,7 +117,7 @@ export class WritableInput {
     for (const [index, row] of given.entries()) {
       const replaced = byPosition ? storedRows[index] : undefined;
       const input = replaced ? await this.replacing(call, field.fields, { ...row, id: replaced.id }) : row;
-      rows.push(await this.level(call, field.fields, input, byId.get(input.id) ?? {}));
+      rows.push(await this.level(call, field.fields, input, byId.get(input.id)));
       // The merge refuses a repeated id. Until then, a large stored row must not be gone through for each repeat.
       byId.delete(input.id);
     }

@@ -45,6 +45,22 @@ export async function lockTarget(call: Call, model: Model, id: ID, decision: Dec
   return stored && { stored, decision };
 }
 
+/** Holds the row before its rule is asked, so that what the rule looks up about it cannot change before the write. */
+async function targetOf(
+  call: Call,
+  model: Model,
+  operation: 'update' | 'delete',
+  { id, data, ownAccount }: { id: ID } & Partial<Write>,
+): Promise<Target> {
+  const asksRule = !call.trusted && !ownAccount;
+  const isThere = !asksRule || (await anyRow(call.db, model, byId(model, id), { lock: true }));
+  const decision = asksRule ? await decide(call, model, operation, { id: subjectId(model, id), data }) : TRUSTED;
+  enforce(decision);
+  const target = isThere ? await lockTarget(call, model, id, decision) : undefined;
+  if (!target) throw missingRow(operation, decision);
+  return target;
+}
+
 export async function mayRead(call: Call, model: Model, id: ID): Promise<boolean> {
   return allowsRow(call, model, await decide(call, model, 'read', { id: subjectId(model, id) }), id);
 }
@@ -105,7 +121,7 @@ async function finish(
 }
 
 export function createDocument(outer: Call, model: Model, write: Write): Promise<Document> {
-  return outer.transaction(async (call) => {
+  return outer.withInput(model, write.data).transaction(async (call) => {
     const decision = await decide(call, model, 'create', { data: write.data });
     enforce(decision);
     const { data, changes } = await changesFor(call, model, write);
@@ -133,11 +149,8 @@ export async function applyUpdate(
 
 export function updateDocument(outer: Call, model: Model, givenId: unknown, write: Write): Promise<Document> {
   const id = parseId(model, givenId);
-  return outer.transaction(async (call) => {
-    const subject = { id: subjectId(model, id), data: write.data };
-    const decision = write.ownAccount ? TRUSTED : await decide(call, model, 'update', subject);
-    const target = await lockTarget(call, model, id, decision);
-    if (!target) throw missingRow('update', decision);
+  return outer.withInput(model, write.data).transaction(async (call) => {
+    const target = await targetOf(call, model, 'update', { ...write, id });
     return replyWith(call, model, await applyUpdate(call, model, target, write), write);
   });
 }
@@ -166,9 +179,7 @@ export function deleteDocument(
 ): Promise<Document> {
   const id = parseId(model, givenId);
   return outer.transaction(async (call) => {
-    const decision = await decide(call, model, 'delete', { id });
-    const target = await lockTarget(call, model, id, decision);
-    if (!target) throw missingRow('delete', decision);
+    const target = await targetOf(call, model, 'delete', { id });
     const doc = await replyWith(call, model, target.stored, write);
     await applyDelete(call, model, target, write);
     return doc;

@@ -151,8 +151,9 @@ test('when updateCheck denies, the tree, can and explain do not promise an updat
   expect(await t.permissions.can({ ...question, data: { tenant: 'b' } })).toBe(true);
 });
 
-test('a row that leaves the filter after the rule has answered is not written', async () => {
-  const moveAway = async ({ id }) => (await t.sql(`update posts set tenant = 'z' where id = ${id}`)) && inA;
+test('a row that leaves the filter while the rule runs is not written', async () => {
+  const moveAway = async ({ req, id }) =>
+    (await req.payload.update({ collection: 'posts', id, data: { tenant: 'z' } })) && inA;
   rules = { update: moveAway, delete: moveAway };
   expect(await statuses(1)).toEqual([200, 403, 403]);
 });

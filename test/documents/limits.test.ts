@@ -105,17 +105,16 @@ describe.each([
     expect((await atLimit('whereListItems', (size) => list(encode(upTo(size))))).totalDocs).toBeGreaterThan(0);
   });
 
-  test('populated documents, counting each copy', async () => {
-    const send = async (size) => {
-      await t.auth.update({ collection: 'items', id: 4, data: { links: Array(size).fill(1) }, depth: 0 });
-      return t.get('/api/items/4?depth=1');
-    };
-    expect((await atLimit('populated', send)).links.filter(({ n }) => n === 1)).toHaveLength(max.populated);
+  test('populated documents, counting each copy: the rest stay ids', async () => {
+    await t.auth.update({ collection: 'items', id: 4, data: { links: Array(max.populated + 1).fill(1) }, depth: 0 });
+    const { links } = (await t.get('/api/items/4?depth=1')).body;
+    expect([links.filter(({ n }) => n === 1).length, links.at(-1)]).toEqual([max.populated, 1]);
   });
 
-  test('a write whose reply would be too large changes nothing', async () => {
+  test('a write whose reply cannot be populated whole is made all the same', async () => {
     const reply = await t.patch('/api/items/5', { links: Array(max.populated + 1).fill(1) });
-    expect([reply.code, (await t.get('/api/items/5')).body.links]).toEqual(['LIMIT_EXCEEDED', []]);
+    expect([reply.status, reply.body.doc.links.at(-1)]).toEqual([200, 1]);
+    await t.auth.update({ collection: 'items', id: 5, data: { links: [] } });
   });
 
   test('a bulk write of more rows than limit changes nothing', async () => {

@@ -103,6 +103,13 @@ export interface FindOptions<T = Document> extends CollectionOptions<T> {
   pagination?: boolean;
 }
 
+/** With a `limit`, a bulk write takes the documents that `find` would list first. */
+export interface BulkOptions<T> extends CollectionOptions<T> {
+  where: Where;
+  limit?: number;
+  sort?: string | string[];
+}
+
 export interface PaginatedDocs<T = Document> {
   docs: T[];
   totalDocs: number;
@@ -145,9 +152,9 @@ export interface Payload {
   count(options: CollectionOptions<unknown> & { where?: Where }): Promise<{ totalDocs: number }>;
   create<T = Document>(options: CollectionOptions<T> & { data: WriteData<T> }): Promise<T>;
   update<T = Document>(options: CollectionOptions<T> & { id: ID; data: WriteData<T> }): Promise<T>;
-  update<T = Document>(options: CollectionOptions<T> & { where: Where; data: WriteData<T> }): Promise<BulkResult<T>>;
+  update<T = Document>(options: BulkOptions<T> & { data: WriteData<T> }): Promise<BulkResult<T>>;
   delete<T = Document>(options: CollectionOptions<T> & TypeWithID): Promise<T>;
-  delete<T = Document>(options: CollectionOptions<T> & { where: Where }): Promise<BulkResult<T>>;
+  delete<T = Document>(options: BulkOptions<T>): Promise<BulkResult<T>>;
   findGlobal<T = Document>(options: CallOptions & { slug: string }): Promise<T>;
   updateGlobal<T = Document>(options: CallOptions & { slug: string; data: WriteData<T> }): Promise<T>;
 }

@@ -43,6 +43,8 @@ export interface PayloadRequest extends Request {
   locale?: string;
   fallbackLocale?: string;
   payload: Payload;
+  /** The input of the operation, not yet validated, and without passwords. */
+  data?: Record<string, Untyped>;
   /** Shared by the rules and hooks of one operation and of the calls they make. */
   context?: Record<string, unknown>;
 }

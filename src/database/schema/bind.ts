@@ -6,7 +6,7 @@ import type { Registry } from '../../config/registry.js';
 import { ConfigError } from '../../errors.js';
 import { metadataOf } from './attach.js';
 import { type ColumnMetadata, columnStore } from './column-store.js';
-import { addUnlistedFields, fitToColumn } from './host-fields.js';
+import { addUnlistedFields, fitToColumn, frozenOn } from './host-fields.js';
 import { isFollowable, isToMany, linkStore, type RelationMetadata, tableName } from './link-store.js';
 
 /** Tells each field where it is stored. Generated entities and the host's own are read from TypeORM alike. */
@@ -60,6 +60,7 @@ class Binder {
     const column =
       field === model.id ? key : relation ? (relation.isManyToMany ? undefined : relation.joinColumns[0]) : named;
     if (relation) this.bindTarget(where, field, relation);
+    if (model.entity) field.frozenOn = frozenOn(column, relation);
     if (relation && !column) {
       field.store = linkStore(relation, field);
       if (!relation.isManyToMany) field.writers = 'library';
@@ -75,6 +76,8 @@ class Binder {
       const twin = column.relationMetadata;
       if (twin && field !== model.id && isFollowable(twin)) field.target ??= this.modelFor(twin.inverseEntityMetadata);
       fitToColumn(driver, where, field, column);
+      // Whoever chose their own id could take that of a deleted user, and all that was shared with them.
+      if (model.auth && field === model.id) field.writers ??= 'admins';
     }
     field.store = columnStore(driver, field, column, model.entity !== undefined);
   }

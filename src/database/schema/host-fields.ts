@@ -3,7 +3,7 @@ import { makeField } from '../../config/fields.js';
 import { type Field, fieldNamed, type Model, type ValueType } from '../../config/model.js';
 import { ConfigError } from '../../errors.js';
 import { type ColumnMetadata, isListColumn, looseTypeOf, valueTypeOf } from './column-store.js';
-import { isFollowable, isToMany } from './link-store.js';
+import { isFollowable, isToMany, type RelationMetadata } from './link-store.js';
 
 type Level = Pick<EntityMetadata, 'columns' | 'relations' | 'embeddeds'>;
 
@@ -70,4 +70,11 @@ export function fitToColumn(driver: Driver, where: string, field: Field, column:
     throw new ConfigError(`${where}: it does not fit its column. Give it type "${FIELD_TYPES[valueType]}"${list}.`);
   }
   field.valueType = valueType;
+}
+
+/** TypeORM's `insert: false`, `update: false` and `persistence: false`. */
+export function frozenOn(column?: ColumnMetadata, relation?: RelationMetadata): Field['frozenOn'] {
+  const isPersisted = relation?.persistenceEnabled !== false;
+  const isWritten = { create: column?.isInsert !== false, update: column?.isUpdate !== false };
+  return (['create', 'update'] as const).filter((operation) => !isPersisted || !isWritten[operation]);
 }

@@ -35,7 +35,7 @@ export class DocumentEndpoints {
       on('findGlobal', 'GET /', ({ call, query }) => findGlobal(call, model, query)),
       on('updateGlobal', 'POST /', async ({ call, body, query }) => ({
         message: 'Updated successfully.',
-        result: await updateGlobal(call, model, { data: body, depth: query.depth }),
+        result: await updateGlobal(call, model, { ...query, data: body }),
       })),
     ];
   }
@@ -50,23 +50,21 @@ export class DocumentEndpoints {
         res.statusCode = 201;
         return { message: `${model.singular} successfully created.`, doc };
       }),
-      on('updateMany', 'PATCH /', async ({ call, res, body, query: { where, depth } }) =>
-        bulkReply(res, model, 'update', await writes.updateMany(call, model, { where, depth, data: body })),
+      on('updateMany', 'PATCH /', async ({ call, res, body, query }) =>
+        bulkReply(res, model, 'update', await writes.updateMany(call, model, { ...query, data: body })),
       ),
-      on('deleteMany', 'DELETE /', async ({ call, res, query: { where, depth } }) =>
-        bulkReply(res, model, 'delete', await writes.deleteMany(call, model, { where, depth })),
+      on('deleteMany', 'DELETE /', async ({ call, res, query }) =>
+        bulkReply(res, model, 'delete', await writes.deleteMany(call, model, query)),
       ),
       on('count', 'GET /count', ({ call, query }) => countDocuments(call, model, query.where)),
-      on('findByID', 'GET /:id', ({ call, params, query }) =>
-        findDocument(call, model, { id: params.id, depth: query.depth }),
-      ),
+      on('findByID', 'GET /:id', ({ call, params, query }) => findDocument(call, model, { ...query, id: params.id })),
       on('update', 'PATCH /:id', async ({ call, params, body, query }) => ({
         message: 'Updated successfully.',
-        doc: await writes.update(call, model, { id: params.id, data: body, depth: query.depth }),
+        doc: await writes.update(call, model, { ...query, id: params.id, data: body }),
       })),
       on('delete', 'DELETE /:id', async ({ call, params, query }) => ({
         message: 'Deleted successfully.',
-        doc: await writes.delete(call, model, { id: params.id, depth: query.depth }),
+        doc: await writes.delete(call, model, { ...query, id: params.id }),
       })),
     ];
   }

@@ -3,7 +3,7 @@ import type { ErrorCode } from '../../errors.js';
 import { createExample, updateExample } from './examples.js';
 import { modelSchema } from './field-schemas.js';
 import { body, type Operation, type Operations, type Subject } from './operation.js';
-import { idOf, locales, paging, shaping, WHERE } from './parameters.js';
+import { firstOnly, idOf, locales, paging, shaping, WHERE } from './parameters.js';
 import { ANY_OBJECT, FLAG, listOf, nullable, object, type Schema, WHOLE, withMessage } from './schema.js';
 
 const WRITE_ERRORS: ErrorCode[] = ['REJECTED', 'CONFLICT'];
@@ -25,7 +25,7 @@ const bulk = (subject: Subject, verb: string): Operation => ({
   summary: `${verb} the documents that match a filter`,
   description: ALL_OR_NOTHING,
   caller: 'rules',
-  parameters: [{ ...WHERE, required: true }, ...shaping(subject)],
+  parameters: [{ ...WHERE, required: true }, ...firstOnly(subject.settings), ...shaping(subject)],
   reply: withMessage({ docs: listOf(documentOf(subject)), errors: { ...listOf(ANY_OBJECT), example: [] } }),
   errors: WRITE_ERRORS,
 });

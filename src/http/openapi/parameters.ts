@@ -23,9 +23,16 @@ export const WHERE = inQuery(
     'like, not_like, contains; join them with `and` and `or`.',
 );
 
+const SORT = inQuery('sort', TEXT, 'Fields with commas between them. A leading `-` sorts downwards.');
+
+export const firstOnly = ({ limits }: Settings): Parameter[] => [
+  inQuery('limit', { ...WHOLE, minimum: 0, maximum: limits.limit }, 'Takes only the first so many. 0 is all.'),
+  SORT,
+];
+
 export const paging = ({ limits }: Settings): Parameter[] => [
   WHERE,
-  inQuery('sort', TEXT, 'Fields with commas between them. A leading `-` sorts downwards.'),
+  SORT,
   inQuery('limit', { ...WHOLE, minimum: 0, maximum: limits.limit }, 'Documents in a page. Default 10; 0 is all.'),
   inQuery('page', { ...WHOLE, minimum: 1 }, 'Default 1.'),
   inQuery('pagination', FLAG, `\`false\` gives all documents, if there are at most ${limits.limit}.`),
