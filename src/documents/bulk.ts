@@ -6,6 +6,7 @@ import type { BulkResult } from '../config/types/payload.js';
 import type { Document } from '../config/types/request.js';
 import { isObject } from '../config/values.js';
 import { selectRows } from '../database/read-rows.js';
+import { removeReferences } from '../database/references.js';
 import { allOf, type Condition, isOneOf, pathsOf } from '../database/where/condition.js';
 import { AuthError, limitError, queryError } from '../errors.js';
 import { type Narrowing, refuseNarrowing, wholeNumber } from './options.js';
@@ -130,6 +131,8 @@ export function deleteDocuments(
     const rows = targets.map(({ stored }) => stored);
     const docs = await replies(call, model, rows, write.depth);
     await applyToAll(call, targets, (inner, target) => applyDelete(inner, model, target, write));
+    const ids = rows.map(({ id }) => id);
+    await removeReferences(call.db, call.runtime.registry.models, model, ids);
     return docs;
   });
 }

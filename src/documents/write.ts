@@ -4,6 +4,7 @@ import { viewOf } from '../access/view.js';
 import type { Model, Stored, Values } from '../config/model.js';
 import type { Document, ID } from '../config/types/request.js';
 import { anyRow, byId, parseId, selectRows } from '../database/read-rows.js';
+import { removeReferences } from '../database/references.js';
 import { deleteRow, insertRow, updateRow } from '../database/write-rows.js';
 import { AuthError, type FieldProblem, validationError } from '../errors.js';
 import { runHooks } from './hooks.js';
@@ -182,6 +183,7 @@ export function deleteDocument(
     const target = await targetOf(call, model, 'delete', { id });
     const doc = await replyWith(call, model, target.stored, write);
     await applyDelete(call, model, target, write);
+    await removeReferences(call.db, call.runtime.registry.models, model, [target.stored.id]);
     return doc;
   });
 }

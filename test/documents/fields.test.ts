@@ -206,7 +206,7 @@ test('a deleted document clears a single relationship and does not block saving 
   const { id } = (await t.post('/api/things', { tag, tags: [tag], rows: [{ tag }] })).body.doc;
   expect((await t.delete(`/api/tags/${tag}`)).status).toBe(200);
   const { body } = await t.get(`/api/things/${id}`);
-  expect(body).toMatchObject({ tag: null, tags: [tag] });
+  expect(body).toMatchObject({ tag: null, tags: [] });
   expect((await t.patch(`/api/things/${id}`, body)).status).toBe(200);
 });
 
