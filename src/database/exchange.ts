@@ -1,4 +1,5 @@
 import type { Connection as Wire, PoolClient, QueryConfig, QueryResult, Submittable } from 'pg';
+import type { DataSource } from 'typeorm';
 import type { LocalSettings } from './local-settings.js';
 import { type Prepared, PreparedStatements } from './prepared-statements.js';
 import type { Row } from './sql.js';
@@ -23,6 +24,16 @@ interface PgQuery extends Submittable {
 }
 
 type Callback = (error: Error | null | undefined, result: QueryResult<Row>) => void;
+
+/** TypeORM takes pg-native whenever it is installed. */
+export function driverWarnings({ driver }: DataSource): string[] {
+  const { postgres } = driver as { postgres?: { Query?: { prototype: Partial<PgQuery> } } };
+  if (!postgres?.Query || postgres.Query.prototype.prepare) return [];
+  return [
+    "With pg-native, dates and races depend on the database's DateStyle and default isolation level. " +
+      'Set TypeORM\'s "nativeDriver" to false.',
+  ];
+}
 
 /** Gives the name to bind, which is empty for a statement that is not kept. */
 function parse(wire: Wire, text: string, kept?: Prepared): string {

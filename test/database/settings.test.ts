@@ -68,6 +68,10 @@ afterAll(async () => {
 
 const login = (email, password = PASSWORD) => t.post('/api/users/login', { email, password });
 
+test("pg's own driver gets no warning", () => {
+  expect(t.logs.join()).not.toContain('pg-native');
+});
+
 test('dates, numbers and JSON come back as they were written', async () => {
   const data = { at: WHEN, size: 0.1 + 0.2, data: { path: ['a\\b'] } };
   const { doc } = (await t.post('/api/notes', data)).body;

@@ -4,6 +4,7 @@ import type { Model } from '../../config/model.js';
 import type { Settings } from '../../config/settings.js';
 import { asObject } from '../../config/values.js';
 import { ConfigError } from '../../errors.js';
+import { driverWarnings } from '../exchange.js';
 import { quote } from '../sql.js';
 import { extendTables } from './extend.js';
 import { dataSourceOf, schemaOf } from './library-tables.js';
@@ -28,7 +29,7 @@ export async function prepareSchema(dataSource: DataSource, models: Model[], set
     warnings.push(...(await claimLibraryTables(runner)));
     if (!isManual) await extendCollections(runner, plans, settings);
     await runner.commitTransaction();
-    return [...warnings, ...plans.flatMap((plan) => plan.warnings)];
+    return [...driverWarnings(dataSource), ...warnings, ...plans.flatMap((plan) => plan.warnings)];
   } catch (error) {
     await runner.rollbackTransaction().catch(() => undefined);
     const { code, message } = asObject(error);
