@@ -118,5 +118,6 @@ export class AuthCoreModule implements NestModule, OnModuleInit, OnApplicationBo
 
   async beforeApplicationShutdown(): Promise<void> {
     await Promise.all([this.parts.get(MailSender).stop(), this.parts.get(Housekeeping).stop()]);
+    await this.runtime.db.close();
   }
 }

@@ -148,6 +148,11 @@ export class Call implements Readonly<CallState> {
     });
   }
 
+  /** The call for what must be kept whatever the caller rolls back: the count of a wrong password, and its event. */
+  lasting(): Call {
+    return this.isJoined ? this.with({ db: this.runtime.db.aside }) : this;
+  }
+
   /** The call for an operation with this input. Passwords stay out of `req.data`, which hooks tend to log. */
   withInput(model: Model, input: Values | undefined): Call {
     if (!input || !model.auth) return this.with({ data: input });

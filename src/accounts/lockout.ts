@@ -4,58 +4,32 @@ import { decide, enforce } from '../access/evaluate.js';
 import { AuditTrail } from '../audit/audit-trail.js';
 import type { AuthModel } from '../config/model.js';
 import { findByEmail } from '../credentials/account-emails.js';
-import { accountColumn, type Owner, UNLOCKED, updateAccount } from '../credentials/account-rows.js';
-import { AuthError, type ErrorCode } from '../errors.js';
+import { findAccount, type Owner, UNLOCKED, updateAccount } from '../credentials/account-rows.js';
+import { addFailures, addPendingFailure, isLocked, takePendingFailures } from '../credentials/failed-attempts.js';
+import { byId } from '../database/read-rows.js';
+import { AuthError, describeError, type ErrorCode } from '../errors.js';
 import { EmailInput, parseInput } from './inputs.js';
-
-function notLocked(model: AuthModel): string {
-  const until = accountColumn(model, 'lockUntil');
-  return `(${until} is null or ${until} <= statement_timestamp())`;
-}
 
 @Injectable()
 export class Lockout {
   constructor(private readonly audit: AuditTrail) {}
 
   /**
-   * Counts a wrong password or code, and gives the error to answer with. One statement both counts and locks, and it
-   * passes over a locked row: of any burst, exactly `maxLoginAttempts` get `code` and the rest are told of the lock.
-   * The caller commits this before it throws.
+   * Counts a wrong password or code, and gives the error to answer with. Of any burst, at most `maxLoginAttempts` get
+   * `code` and the rest are told of the lock. The caller commits this before it throws.
    */
   async countFailure(call: Call, owner: Owner, code: ErrorCode): Promise<AuthError> {
-    const { model, id } = owner;
-    const { maxLoginAttempts, lockTimeMs } = model.auth;
-    let counted: { locks?: unknown } | undefined = {};
-    if (maxLoginAttempts > 0) {
-      const [attempts, until] = [accountColumn(model, 'loginAttempts'), accountColumn(model, 'lockUntil')];
-      const count = `case when ${until} is null then coalesce(${attempts}, 0) + 1 else 1 end`;
-      [counted] = await call.db.query(
-        `update ${model.table.name} set ${attempts} = ${count},
-           ${until} = case when ${count} >= $2 then statement_timestamp() + $3 * interval '1 millisecond' end
-         where ${accountColumn(model, 'id')} = $1 and ${notLocked(model)} returning ${until} is not null as locks`,
-        [id, maxLoginAttempts, lockTimeMs],
-        true,
-      );
-    }
+    if (owner.model.auth.maxLoginAttempts === 0) return this.refusal(call, owner, code);
+    if (call.isJoined) return this.countAside(call, owner, code);
+    const counted = await addFailures(call, owner, 1);
     const error = await this.refusal(call, owner, counted ? code : 'ACCOUNT_LOCKED');
     if (counted?.locks) await this.audit.record(call, 'account.locked', owner);
     return error;
   }
 
-  /** After a right password. It lifts no lock that other guesses have set meanwhile. */
-  async forgetFailures(call: Call, { model, id }: Owner): Promise<void> {
-    const [attempts, until] = [accountColumn(model, 'loginAttempts'), accountColumn(model, 'lockUntil')];
-    await call.db.query(
-      `update ${model.table.name} set ${attempts} = 0, ${until} = null
-       where ${accountColumn(model, 'id')} = $1 and (${attempts} > 0 or ${until} is not null) and ${notLocked(model)}`,
-      [id],
-      true,
-    );
-  }
-
   /** Records a refusal that does not count. */
   async refusal(call: Call, about: Partial<Owner> & { model: AuthModel }, code: ErrorCode): Promise<AuthError> {
-    await this.audit.record(call, 'login.failed', about, { reason: code });
+    await this.audit.record(call.lasting(), 'login.failed', about, { reason: code });
     return new AuthError(code);
   }
 
@@ -71,5 +45,28 @@ export class Lockout {
       await this.audit.record(call, 'account.unlocked', owner);
       return true;
     });
+  }
+
+  /** For a call in a transaction that the refusal itself is likely to roll back. */
+  private async countAside(call: Call, owner: Owner, code: ErrorCode): Promise<AuthError> {
+    const lasting = call.lasting();
+    await addPendingFailure(lasting, owner);
+    const isPastLimit = await isLocked(lasting, owner, 1);
+    await call.db.afterEnd(() => this.settlePending(call, owner));
+    return this.refusal(call, owner, isPastLimit ? 'ACCOUNT_LOCKED' : code);
+  }
+
+  private async settlePending(joined: Call, owner: Owner): Promise<void> {
+    const { db, logger } = joined.runtime;
+    try {
+      await joined.with({ db, isJoined: false }).transaction(async (call) => {
+        await findAccount(call, owner.model, byId(owner.model, owner.id), true);
+        const failures = await takePendingFailures(call, owner);
+        const counted = failures > 0 ? await addFailures(call, owner, failures) : undefined;
+        if (counted?.locks) await this.audit.record(call, 'account.locked', owner);
+      });
+    } catch (error) {
+      logger.warn(`A wrong password counts, but is not yet on its user's row: ${describeError(error)}`);
+    }
   }
 }

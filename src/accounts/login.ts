@@ -5,14 +5,13 @@ import type { AuthModel } from '../config/model.js';
 import type { ID } from '../config/types/request.js';
 import { findByEmail } from '../credentials/account-emails.js';
 import { findAccount, updateAccount } from '../credentials/account-rows.js';
-import { isLocked } from '../credentials/deadlines.js';
+import { forgetFailures, isLocked } from '../credentials/failed-attempts.js';
 import { PasswordHasher } from '../credentials/password-hasher.js';
 import { RateLimiter } from '../credentials/rate-limiter.js';
 import { byId } from '../database/read-rows.js';
 import { depthOf } from '../documents/options.js';
 import { AuthError } from '../errors.js';
 import { LoginInput, parseInput, PasswordInput } from './inputs.js';
-import { Lockout } from './lockout.js';
 import { PasswordCheck } from './password-check.js';
 import { requireFeature } from './requirements.js';
 import { orThrow, type SignedIn, SignIn } from './sign-in.js';
@@ -24,7 +23,6 @@ export class Login {
   constructor(
     private readonly check: PasswordCheck,
     private readonly hasher: PasswordHasher,
-    private readonly lockout: Lockout,
     private readonly signIn: SignIn,
     private readonly limiter: RateLimiter,
   ) {}
@@ -33,7 +31,15 @@ export class Login {
     requireFeature(model, 'local');
     const { email, password, code } = parseInput(model, LoginInput, given.data);
     const depth = depthOf(outer, given.depth, model.auth.depth);
-    await this.limiter.count(outer, 'password', model, { email: canonicalEmail(email) });
+    const key = { email: canonicalEmail(email) };
+    const attempt = (): Promise<SignedIn> => this.attempt(outer, model, { email, password, code }, depth);
+    if (outer.trail.length > 0) return this.limiter.countIfWrong(outer, model, key, attempt);
+    await this.limiter.count(outer, 'password', model, key);
+    return attempt();
+  }
+
+  private async attempt(outer: Call, model: AuthModel, input: LoginInput, depth: number): Promise<SignedIn> {
+    const { email, password, code } = input;
     // The hash can change under a login. After another login's rehash the password is still right; after a reset it is not.
     for (let tries = 0; tries < MAX_TRIES; tries++) {
       const found = await findByEmail(outer, model, email);
@@ -54,18 +60,16 @@ export class Login {
   async authenticate(outer: Call, model: AuthModel, id: ID, given: unknown): Promise<void> {
     requireFeature(model, 'local');
     const { password } = parseInput(model, PasswordInput, { password: given });
-    await this.check.verify(
-      outer,
-      model,
-      await findAccount(outer, model, byId(model, id)),
-      password,
-      'INVALID_CREDENTIALS',
+    const account = await findAccount(outer, model, byId(model, id));
+    const key = account?.email ? { email: canonicalEmail(account.email) } : { id };
+    await this.limiter.countIfWrong(outer, model, key, () =>
+      this.check.verify(outer, model, account, password, 'INVALID_CREDENTIALS'),
     );
     await outer.transaction(async (call) => {
       await findAccount(call, model, byId(model, id), true);
       if (await isLocked(call, { model, id })) throw new AuthError('ACCOUNT_LOCKED');
       // With a second factor, a right password alone must not give more guesses at the code.
-      if (!model.auth.totp) await this.lockout.forgetFailures(call, { model, id });
+      if (!model.auth.totp) await forgetFailures(call, { model, id });
     });
   }
 }

@@ -4,7 +4,7 @@ import { canonicalEmail } from '../config/email-address.js';
 import type { AuthModel } from '../config/model.js';
 import { asObject } from '../config/values.js';
 import { type Account, findAccount, type Owner } from '../credentials/account-rows.js';
-import { isLocked } from '../credentials/deadlines.js';
+import { forgetFailures, isLocked } from '../credentials/failed-attempts.js';
 import { PasswordHasher } from '../credentials/password-hasher.js';
 import { RateLimiter } from '../credentials/rate-limiter.js';
 import { Sessions } from '../credentials/sessions.js';
@@ -71,7 +71,7 @@ export class PasswordCheck {
       await this.verify(call, model, account, currentPassword, 'CURRENT_PASSWORD_INCORRECT');
       // Other guesses may have locked the account meanwhile. No later error may then show that this one was right.
       await requireUnchanged(call, model, account, await findAccount(call, model, byId(model, id)));
-      await this.lockout.forgetFailures(call, { model, id });
+      await forgetFailures(call, { model, id });
       return account;
     }
     const session = call.identity?.session;

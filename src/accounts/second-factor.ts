@@ -3,7 +3,7 @@ import type { Call } from '../access/call.js';
 import { AuditTrail } from '../audit/audit-trail.js';
 import type { AuthModel } from '../config/model.js';
 import { findAccount, type Owner } from '../credentials/account-rows.js';
-import { isLocked } from '../credentials/deadlines.js';
+import { isLocked } from '../credentials/failed-attempts.js';
 import { Sessions } from '../credentials/sessions.js';
 import { TotpSecrets } from '../credentials/totp-secrets.js';
 import { byId } from '../database/read-rows.js';

@@ -5,7 +5,7 @@ import { AuditTrail } from '../audit/audit-trail.js';
 import type { AuthModel } from '../config/model.js';
 import type { ID, User } from '../config/types/request.js';
 import { type Account, findAccount, isUnverified, UNLOCKED, updateAccount } from '../credentials/account-rows.js';
-import { isLocked } from '../credentials/deadlines.js';
+import { isLocked } from '../credentials/failed-attempts.js';
 import { Keyring } from '../credentials/keyring.js';
 import { RateLimiter } from '../credentials/rate-limiter.js';
 import { Sessions } from '../credentials/sessions.js';

@@ -11,8 +11,6 @@ export async function isAhead(call: Call, { model, id }: Owner, field: string): 
   return (await call.db.query(text, [id], true)).length > 0;
 }
 
-export const isLocked = (call: Call, owner: Owner): Promise<boolean> => isAhead(call, owner, 'lockUntil');
-
 /** A date so many seconds ahead by the clock of Postgres. */
 export async function deadlineIn(call: Call, seconds: number): Promise<string> {
   const [row] = await call.db.query('select extract(epoch from statement_timestamp())::text as now', [], true);

@@ -2,7 +2,6 @@ import { Injectable } from '@nestjs/common';
 import ipaddr from 'ipaddr.js';
 import { RateLimiterPostgres, RateLimiterRes } from 'rate-limiter-flexible';
 import type { Call } from '../access/call.js';
-import { Runtime } from '../access/runtime.js';
 import type { AuthModel } from '../config/model.js';
 import type { RateLimits } from '../config/types/options.js';
 import type { ID } from '../config/types/request.js';
@@ -24,29 +23,50 @@ function networkOf(given = ''): string {
   return address.toByteArray().slice(0, 8).join('.');
 }
 
-/** Counts in Postgres, so that all instances share one allowance. */
+type Allowance = [name: keyof RateLimits, key: string];
+
+/** A call with no HTTP request behind it has none. */
+function allowancesOf({ http }: Call, kind: 'password' | 'mail', model: AuthModel, account?: AccountKey): Allowance[] {
+  if (!http) return [];
+  const byAddress: Allowance = [`${kind}ByAddress`, networkOf(http.ip)];
+  if (!account) return [byAddress];
+  const key = 'email' in account ? `email ${account.email}` : `id ${account.id}`;
+  return [byAddress, [`${kind}ByAccount`, `${model.slug} ${key}`]];
+}
+
+/** Counts in Postgres, so that all instances share one allowance. No rollback undoes a count. */
 @Injectable()
 export class RateLimiter {
-  constructor(private readonly runtime: Runtime) {}
-
-  /**
-   * Counts one request against its address and, if given, an account. Call it outside the operation's transaction,
-   * or a refusal would undo the count. Calls with no HTTP request behind them, and those of hooks, are not counted.
-   */
+  /** Counts one request against its address and, if given, an account. The calls that hooks make are no requests. */
   async count(call: Call, kind: 'password' | 'mail', model: AuthModel, account?: AccountKey): Promise<void> {
-    const { http } = call;
-    if (!http || call.trail.length > 0) return;
-    await this.consume(`${kind}ByAddress`, networkOf(http.ip));
-    if (!account) return;
-    const key = 'email' in account ? `email ${account.email}` : `id ${account.id}`;
-    await this.consume(`${kind}ByAccount`, `${model.slug} ${key}`);
+    if (call.trail.length > 0) return;
+    for (const allowance of allowancesOf(call, kind, model, account)) await this.consume(call, allowance);
   }
 
-  private async consume(name: keyof RateLimits, key: string): Promise<void> {
-    const { settings, db } = this.runtime;
-    const limit = settings.rateLimits?.[name];
-    if (!limit) return;
-    const limiter = new RateLimiterPostgres({
+  /** For a password that the host's code checks, perhaps once for each row of a write. A right one is given back. */
+  async countIfWrong<T>(call: Call, model: AuthModel, account: AccountKey, check: () => Promise<T>): Promise<T> {
+    const allowances = allowancesOf(call, 'password', model, account);
+    for (const allowance of allowances) await this.consume(call, allowance);
+    const result = await check();
+    for (const [name, key] of allowances) await this.limiterFor(call, name)?.reward(digest(key));
+    return result;
+  }
+
+  private async consume(call: Call, [name, key]: Allowance): Promise<void> {
+    try {
+      await this.limiterFor(call, name)?.consume(digest(key));
+    } catch (error) {
+      if (!(error instanceof RateLimiterRes)) throw error;
+      const retryAfterSeconds = Math.max(Math.ceil(error.msBeforeNext / 1000), 1);
+      throw new AuthError('RATE_LIMITED', undefined, { retryAfterSeconds, data: { limit: name } });
+    }
+  }
+
+  private limiterFor({ runtime, isJoined }: Call, name: keyof RateLimits): RateLimiterPostgres | undefined {
+    const limit = runtime.settings.rateLimits?.[name];
+    if (!limit) return undefined;
+    const db = isJoined ? runtime.db.aside : runtime.db;
+    return new RateLimiterPostgres({
       storeType: 'pool',
       storeClient: {
         query: async ({ text, values }: { text: string; values: unknown[] }) => ({
@@ -61,12 +81,5 @@ export class RateLimiter {
       points: limit.max,
       duration: limit.windowSeconds,
     });
-    try {
-      await limiter.consume(digest(key));
-    } catch (error) {
-      if (!(error instanceof RateLimiterRes)) throw error;
-      const retryAfterSeconds = Math.max(Math.ceil(error.msBeforeNext / 1000), 1);
-      throw new AuthError('RATE_LIMITED', undefined, { retryAfterSeconds, data: { limit: name } });
-    }
   }
 }

@@ -8,6 +8,7 @@ import type { Exchange } from './exchange.js';
 import { type LocalSettings, localSettings } from './local-settings.js';
 import { asCommitRefusal, asRefusal } from './refusals.js';
 import { type LibraryTables, libraryTables } from './schema/library-tables.js';
+import { sidePool } from './side-pool.js';
 import type { Row } from './sql.js';
 
 /** An open transaction or savepoint. */
@@ -22,6 +23,8 @@ export interface Queryable {
   query<T = Row>(text: string, values?: unknown[], prepare?: boolean): Promise<T[]>;
   /** Runs the task once all that has been written so far is committed, and never after a rollback. */
   afterCommit(task: () => void): void;
+  /** Runs the task once the outermost transaction has ended, either way. The task must not throw. */
+  afterEnd(task: () => Promise<void>): Promise<void>;
   lend(): Promise<Lease>;
 }
 
@@ -29,15 +32,32 @@ export interface Queryable {
 export class Database implements Queryable {
   readonly tables: LibraryTables;
   private readonly local: LocalSettings;
+  private side?: { pool: Pool; db: Database };
 
   constructor(
     readonly dataSource: DataSource,
     private readonly options: Settings['database'],
     private readonly models: Model[],
-    searchPath: string,
+    private readonly searchPath: string,
+    private readonly pool = (): Pool => (dataSource.driver as unknown as { master: Pool }).master,
   ) {
     this.local = localSettings(searchPath);
     this.tables = libraryTables(dataSource);
+  }
+
+  /** For what must outlast a rollback, written by a call that holds a connection and could wait for ever for a second. */
+  get aside(): Database {
+    if (!this.side) {
+      const pool = sidePool(this.pool());
+      this.side = { pool, db: new Database(this.dataSource, this.options, this.models, this.searchPath, () => pool) };
+    }
+    return this.side.db;
+  }
+
+  async close(): Promise<void> {
+    const { side } = this;
+    this.side = undefined;
+    await side?.pool.end();
   }
 
   async query<T = Row>(text: string, values?: unknown[], prepare?: boolean): Promise<T[]> {
@@ -52,6 +72,10 @@ export class Database implements Queryable {
 
   afterCommit(task: () => void): void {
     task();
+  }
+
+  afterEnd(task: () => Promise<void>): Promise<void> {
+    return task();
   }
 
   async lend(): Promise<Lease> {
@@ -79,7 +103,7 @@ export class Database implements Queryable {
   }
 
   private connect(): Promise<Connection> {
-    return Connection.open((this.dataSource.driver as unknown as { master: Pool }).master, this.options.timeoutMs);
+    return Connection.open(this.pool(), this.options.timeoutMs);
   }
 
   private async send(connection: Connection, query: Exchange): Promise<QueryResult<Row>> {

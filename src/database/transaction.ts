@@ -13,6 +13,8 @@ export class Transaction implements Queryable {
   private committed = false;
   private lastChild: Promise<void> = Promise.resolve();
   private readonly tasks: (() => void)[] = [];
+  /** `undefined` once it has ended. */
+  private endTasks: (() => Promise<void>)[] | undefined = [];
 
   /** With `onFirstWrite`, statements go to the parent until a transaction is opened inside this one. */
   constructor(
@@ -35,6 +37,11 @@ export class Transaction implements Queryable {
   afterCommit(task: () => void): void {
     if (this.committed) this.parent.afterCommit(task);
     else this.tasks.push(task);
+  }
+
+  async afterEnd(task: () => Promise<void>): Promise<void> {
+    if (this.endTasks) this.endTasks.push(task);
+    else await this.parent.afterEnd(task);
   }
 
   /** Children take turns, since savepoints on one connection cannot overlap. */
@@ -88,8 +95,14 @@ export class Transaction implements Queryable {
       () => commit,
       () => false,
     );
-    await finished;
-    if (commit) for (const task of this.tasks) this.parent.afterCommit(task);
+    try {
+      await finished;
+      if (commit) for (const task of this.tasks) this.parent.afterCommit(task);
+    } finally {
+      const { endTasks = [] } = this;
+      this.endTasks = undefined;
+      for (const task of endTasks) await this.parent.afterEnd(task);
+    }
   }
 
   private async finish(commit: boolean): Promise<void> {
