@@ -72,15 +72,17 @@ export class AuthModule {
       return Runtime.open(dataSource, options, all, (path) => withGlobalPrefix(app, path));
     };
     const dataSource = { token: getDataSourceToken(name), optional: true };
+    const { controller, methods } = createController();
     const core: DynamicModule = {
       module: AuthCoreModule,
       global: true,
       imports,
-      controllers: [createController()],
+      controllers: [controller],
       providers: [
         { provide: OPTIONS, inject, useFactory },
         { provide: Runtime, inject: [OPTIONS, dataSource, ModulesContainer, ApplicationConfig], useFactory: open },
         { provide: ROOT, useExisting: Runtime },
+        methods,
       ],
       exports: [Runtime, ROOT],
     };

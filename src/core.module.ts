@@ -6,7 +6,7 @@ import {
   type OnApplicationBootstrap,
   type OnModuleInit,
 } from '@nestjs/common';
-import { ApplicationConfig, HttpAdapterHost, ModuleRef, ModulesContainer, Reflector } from '@nestjs/core';
+import { ApplicationConfig, HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core';
 import { Call } from './access/call.js';
 import { Runtime } from './access/runtime.js';
 import { AccountSessions } from './accounts/account-sessions.js';
@@ -35,6 +35,7 @@ import { Sessions } from './credentials/sessions.js';
 import { Strategies } from './credentials/strategies.js';
 import { TotpSecrets } from './credentials/totp-secrets.js';
 import { seedGlobal } from './documents/globals.js';
+import { ConfigError } from './errors.js';
 import { BodyReader } from './http/body.js';
 import { checkDecorators } from './http/check-decorators.js';
 import { ROUTES } from './http/controller.js';
@@ -43,7 +44,8 @@ import { AccountEndpoints } from './http/endpoints/account.js';
 import { DocumentEndpoints } from './http/endpoints/documents.js';
 import { ProviderEndpoints } from './http/endpoints/providers.js';
 import { SignInEndpoints } from './http/endpoints/sign-in.js';
-import { guardForTheRest, RouteGuard } from './http/guard.js';
+import { RouteGuard } from './http/guard.js';
+import { findUsersForTheRest, guardTheRest } from './http/implied-guards.js';
 import { readOwnBodies, servePaths } from './http/middleware.js';
 import { RestRoutes } from './http/rest-routes.js';
 import type { Route } from './http/route.js';
@@ -86,7 +88,9 @@ export class AuthCoreModule implements NestModule, OnModuleInit, OnApplicationBo
     bodies: BodyReader,
     guard: RouteGuard,
   ) {
-    if (runtime.settings.globalGuard) app.addGlobalGuard(guardForTheRest(guard, new Reflector()));
+    // Here, since Nest binds gateways and microservices before it calls any hook.
+    if (runtime.settings.globalGuard) guardTheRest(app, modules, guard);
+    else findUsersForTheRest(modules, guard);
     // Here, since `configure()` comes after the host's body parser. A testing module gets its adapter later.
     host.init$.subscribe(() => {
       (host.httpAdapter as typeof host.httpAdapter | null)?.use(readOwnBodies(routes, runtime.urls, bodies));
@@ -94,6 +98,12 @@ export class AuthCoreModule implements NestModule, OnModuleInit, OnApplicationBo
   }
 
   configure(): void {
+    // Nest calls this even on a module that it has not constructed, where no route and no `globalGuard` would exist.
+    if (!Object.hasOwn(this, 'runtime')) {
+      throw new ConfigError(
+        'AuthModule.forRootAsync(): "inject" names a request-scoped provider. Name only singletons.',
+      );
+    }
     const callbacks = this.parts.get(RestRoutes).ownCallbacks();
     if (callbacks.size > 0) this.host.httpAdapter.use(servePaths(callbacks));
     const { api } = this.runtime.settings.routes;
@@ -106,7 +116,7 @@ export class AuthCoreModule implements NestModule, OnModuleInit, OnApplicationBo
 
   async onModuleInit(): Promise<void> {
     const { runtime } = this;
-    checkDecorators(this.modules, runtime.registry);
+    checkDecorators(this.modules, runtime);
     for (const model of runtime.registry.models)
       if (model.kind === 'global') await seedGlobal(new Call(runtime), model);
   }

@@ -67,6 +67,24 @@ export class AuthError extends HttpException {
   }
 }
 
+/** Kept beside the errors, so that no filter or serializer can hand a reason to the client. */
+const reasons = new WeakMap<object, string | undefined>();
+
+/** An error with a reason that only the log gets. */
+export function refusal(code: ErrorCode, reason: string, message?: string): AuthError {
+  const error = new AuthError(code, message);
+  reasons.set(error, reason);
+  return error;
+}
+
+export const reasonOf = (error: object): string | undefined => reasons.get(error);
+
+/** Lets what stands for an error in a reply keep its reason. */
+export function withReasonOf<T extends object>(error: AuthError, standIn: T): T {
+  reasons.set(standIn, reasonOf(error));
+  return standIn;
+}
+
 /** A mistake in the host's config or schema. The message names the option and the fix. */
 export class ConfigError extends Error {
   override name = 'ConfigError';

@@ -3,15 +3,17 @@ import type { AccessArgs, AccessRule, Operation, Where } from '../config/types/a
 import { isObject } from '../config/values.js';
 import { anyRow, byId } from '../database/read-rows.js';
 import { type Condition, EVERY_ROW, isImpossible } from '../database/where/condition.js';
-import { AuthError, describeError, hasCode } from '../errors.js';
+import { type AuthError, ConfigError, describeError, hasCode, refusal } from '../errors.js';
 import type { Call, Frame } from './call.js';
 import { self } from './ready-rules.js';
 import { isFilter, parseRuleFilter } from './rule-filter.js';
 import { warnOfForeignRole } from './two-collections.js';
 
-/** `rule` names what decided, and `reason` says how. */
+/** `rule` names what decided, and `reason` says how. `fault` is a mistake in the rule, for the log alone. */
 export type Decision = { rule: string; reason: string } & (
-  { kind: 'allow' } | { kind: 'deny'; error?: AuthError } | { kind: 'filter'; where: Where; condition: Condition }
+  | { kind: 'allow' }
+  | { kind: 'deny'; error?: AuthError; fault?: string }
+  | { kind: 'filter'; where: Where; condition: Condition }
 );
 
 export type Subject = Omit<AccessArgs, 'req'>;
@@ -42,9 +44,8 @@ export async function decide(call: Call, model: Model, name: RuleName, subject: 
   } catch (error) {
     reportFailure(call, rule, error);
     const reason = 'The rule threw, or gave a filter that is not valid. The log has the error.';
-    return hasCode(error, 'RULE_RECURSION')
-      ? { kind: 'deny', rule, reason: error.message, error }
-      : { kind: 'deny', rule, reason };
+    if (hasCode(error, 'RULE_RECURSION')) return { kind: 'deny', rule, reason: error.message, error };
+    return { kind: 'deny', rule, reason, fault: error instanceof ConfigError ? error.message : undefined };
   }
 }
 
@@ -98,7 +99,8 @@ function interpret(call: Call, frame: Frame, result: unknown): Decision {
 
 /** The rows that a decision allows. A denial throws, so it cannot be overlooked. */
 export function enforce(decision: Decision): Condition {
-  if (decision.kind === 'deny') throw decision.error ?? new AuthError('FORBIDDEN');
+  if (decision.kind === 'deny')
+    throw decision.error ?? refusal('FORBIDDEN', `${decision.rule}: ${decision.fault ?? decision.reason}`);
   return decision.kind === 'filter' ? decision.condition : EVERY_ROW;
 }
 
@@ -111,8 +113,14 @@ export async function allowsRow(call: Call, model: Model, decision: Decision, id
 
 /** The answer for a row that a decision's filter did not find. It does not show whether the row exists. */
 export function missingRow(operation: Operation, decision: Decision): AuthError {
-  return new AuthError(operation !== 'read' && decision.kind === 'filter' ? 'FORBIDDEN' : 'NOT_FOUND');
+  if (decision.kind !== 'filter') return refusal('NOT_FOUND', 'The document does not exist.');
+  const reason = `${decision.rule}: The document does not match the rule's filter, or does not exist.`;
+  return refusal(operation === 'read' ? 'NOT_FOUND' : 'FORBIDDEN', reason);
 }
+
+/** The answer for a write whose result a decision's filter does not allow. */
+export const rowOutOfReach = ({ rule }: Decision): AuthError =>
+  refusal('FORBIDDEN', `${rule}: The document as written would not match the rule's filter.`);
 
 /** `access.admin` of the user's own collection. A filter is tested against the user's record. */
 export async function isAdmin(call: Call): Promise<boolean> {
@@ -123,5 +131,7 @@ export async function isAdmin(call: Call): Promise<boolean> {
 }
 
 export async function requireAdmin(call: Call): Promise<void> {
-  if (!(await isAdmin(call))) throw new AuthError('FORBIDDEN');
+  if (await isAdmin(call)) return;
+  const rule = call.user?.collection ? `${call.user.collection}.access.admin` : 'access.admin';
+  throw refusal('FORBIDDEN', `${rule}: The caller is no admin.`);
 }

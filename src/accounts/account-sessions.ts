@@ -8,7 +8,7 @@ import { Cookies } from '../credentials/cookies.js';
 import { type SessionEntry, Sessions } from '../credentials/sessions.js';
 import { runHooks } from '../documents/hooks.js';
 import { depthOf } from '../documents/options.js';
-import { AuthError } from '../errors.js';
+import { AuthError, refusal } from '../errors.js';
 import { claimsOf, ownRecord } from './own-record.js';
 import { administeredAccount, ownAccount, parseEntryId, refuseApiKey } from './requirements.js';
 import type { SignedIn } from './sign-in.js';
@@ -43,7 +43,8 @@ export class AccountSessions {
     const depth = depthOf(outer, givenDepth, model.auth.depth);
     const { identity } = outer;
     refuseApiKey(outer);
-    if (identity?.model !== model || !identity.session) throw new AuthError('FORBIDDEN');
+    if (identity?.model !== model || !identity.session)
+      throw refusal('FORBIDDEN', `It needs a session of ${model.slug}.`);
     const { id } = identity.session;
     return outer.transaction(async (call) => {
       const session = await this.sessions.extend(
@@ -52,7 +53,7 @@ export class AccountSessions {
         id,
         await claimsOf(call, identity),
       );
-      if (!session) throw new AuthError('FORBIDDEN');
+      if (!session) throw refusal('FORBIDDEN', 'The session has ended.');
       const { token, exp } = session;
       await runHooks(call, model, 'afterRefresh', { token, exp });
       return { token, exp, user: await ownRecord(call, identity, depth) };

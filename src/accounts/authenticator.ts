@@ -1,6 +1,8 @@
 import { Injectable } from '@nestjs/common';
+import { parse } from 'cookie';
 import type { Request } from 'express';
 import { Call, type Identity } from '../access/call.js';
+import { logIgnoredCookie } from '../access/refusal-log.js';
 import { Runtime } from '../access/runtime.js';
 import { ruleLocales, viewLevel } from '../access/view.js';
 import type { AuthModel, Stored } from '../config/model.js';
@@ -56,7 +58,13 @@ export class Authenticator {
   private async fromCookies(req: Request, preferred?: AuthModel): Promise<Identity | undefined> {
     if (!req.headers.cookie) return undefined;
     const models = [...(preferred ? [preferred] : []), ...this.runtime.registry.authModels];
-    for (const name of new Set(models.map((model) => this.cookies.nameOf(model)))) {
+    const names = [...new Set(models.map((model) => this.cookies.nameOf(model)))];
+    if (this.cookies.isForeignWrite(req)) {
+      const sent = parse(req.headers.cookie);
+      if (names.some((name) => sent[name])) logIgnoredCookie(this.runtime, req);
+      return undefined;
+    }
+    for (const name of names) {
       for (const token of this.cookies.readTokens(req, name)) {
         const identity = await this.complete(await this.sessions.find(token), 'local-jwt');
         if (identity) return identity;

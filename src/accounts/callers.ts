@@ -71,7 +71,7 @@ export class Callers {
   }
 
   /** Every user that comes from the host passes here. */
-  private asUser(given: unknown): User | undefined {
+  asUser(given: unknown): User | undefined {
     if (isUser(given)) return given;
     if (typeof given === 'object' && given !== null) {
       this.runtime.warnOnce(

@@ -8,7 +8,7 @@ import { isSameSecret } from '../credentials/tokens.js';
 import { anyRow, byId } from '../database/read-rows.js';
 import { EVERY_ROW } from '../database/where/condition.js';
 import { dataOf, depthOf } from '../documents/options.js';
-import { AuthError } from '../errors.js';
+import { AuthError, refusal } from '../errors.js';
 import { requireFeature } from './requirements.js';
 import { orThrow, type SignedIn, SignIn } from './sign-in.js';
 import { Writes } from './writes.js';
@@ -47,7 +47,7 @@ export class FirstUser {
     const input = dataOf(given.data);
     const depth = depthOf(outer, given.depth, model.auth.depth);
     await this.limiter.count(outer, 'password', model);
-    if (await this.exists(outer, model)) throw new AuthError('FORBIDDEN');
+    if (await this.exists(outer, model)) throw refusal('FORBIDDEN', 'The first user already exists.');
     const { setupToken } = outer.runtime.settings;
     const hasToken = setupToken && typeof given.setupToken === 'string' && isSameSecret(given.setupToken, setupToken);
     if (!hasToken && !this.isOpen(outer)) throw new AuthError('SETUP_TOKEN_REQUIRED');
@@ -55,7 +55,7 @@ export class FirstUser {
     return outer.transaction(async (call) => {
       // Simultaneous attempts wait here, and then see the winner's row.
       await call.db.query('select pg_advisory_xact_lock(hashtext($1))', [`first-register ${model.table.name}`]);
-      if (await this.exists(call, model)) throw new AuthError('FORBIDDEN');
+      if (await this.exists(call, model)) throw refusal('FORBIDDEN', 'The first user already exists.');
       const trusted = call.with({ trusted: true, context: { firstRegister: true } });
       const { id } = await this.writes.create(trusted, model, { data, depth: 0 });
       const account = (await findAccount(call, model, byId(model, id))) as Account;

@@ -7,7 +7,7 @@ import { findByEmail } from '../credentials/account-emails.js';
 import { findAccount, type Owner, UNLOCKED, updateAccount } from '../credentials/account-rows.js';
 import { addFailures, addPendingFailure, isLocked, takePendingFailures } from '../credentials/failed-attempts.js';
 import { byId } from '../database/read-rows.js';
-import { AuthError, describeError, type ErrorCode } from '../errors.js';
+import { AuthError, describeError, type ErrorCode, refusal } from '../errors.js';
 import { EmailInput, parseInput } from './inputs.js';
 
 @Injectable()
@@ -37,11 +37,13 @@ export class Lockout {
   unlock(outer: Call, model: AuthModel, data: unknown): Promise<boolean> {
     const { email } = parseInput(model, EmailInput, data);
     return outer.withInput(model, { email }).transaction(async (call) => {
-      const filter = enforce(await decide(call, model, 'unlock', { data: { email } }));
+      const decision = await decide(call, model, 'unlock', { data: { email } });
+      const filter = enforce(decision);
       const account = await findByEmail(call, model, email);
       if (!account) return false;
       const owner = { model, id: account.id };
-      if (!(await updateAccount(call, owner, UNLOCKED, filter))) throw new AuthError('FORBIDDEN');
+      if (!(await updateAccount(call, owner, UNLOCKED, filter)))
+        throw refusal('FORBIDDEN', `${decision.rule}: The user does not match the rule's filter.`);
       await this.audit.record(call, 'account.unlocked', owner);
       return true;
     });

@@ -8,7 +8,7 @@ import { convertValue } from '../config/values.js';
 import { accountField } from '../credentials/account-rows.js';
 import { type ApiKeyEntry, ApiKeys } from '../credentials/api-keys.js';
 import { dataOf } from '../documents/options.js';
-import { AuthError, limitError, validationError } from '../errors.js';
+import { AuthError, refusal, limitError, validationError } from '../errors.js';
 import { AccountMail } from '../mail/account-mail.js';
 import { ApiKeyInput, EmailInput, parseInput } from './inputs.js';
 import { PasswordCheck } from './password-check.js';
@@ -50,7 +50,7 @@ export class OwnCredentials {
     // Dropping the one field of this write would pass for success.
     const question = { model, field: accountField(model, 'email'), operation: 'update' } as const;
     const subject = { id, data, doc: call.user, siblingData: data, siblingDoc: call.user };
-    if (!(await fieldAllows(call.withInput(model, data), question, subject))) throw new AuthError('FORBIDDEN');
+    if (!(await fieldAllows(call.withInput(model, data), question, subject))) throw refusal('FORBIDDEN', `${model.slug}.email.access.update: The rule denied it.`);
     await this.writes.update(call, model, { id, data, depth: 0 }, true);
   }
 

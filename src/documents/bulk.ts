@@ -8,7 +8,7 @@ import { isObject } from '../config/values.js';
 import { selectRows } from '../database/read-rows.js';
 import { removeReferences } from '../database/references.js';
 import { allOf, type Condition, isOneOf, pathsOf } from '../database/where/condition.js';
-import { AuthError, limitError, queryError } from '../errors.js';
+import { AuthError, limitError, queryError, withReasonOf } from '../errors.js';
 import { type Narrowing, refuseNarrowing, wholeNumber } from './options.js';
 import { present } from './present.js';
 import { capOf } from './read.js';
@@ -82,7 +82,8 @@ async function applyToAll<T>(
       results.push(await call.transaction((inner) => apply(inner, target)));
     } catch (error) {
       if (!(error instanceof AuthError) || error.getStatus() >= 500) throw error;
-      errors.push({ id: target.stored.id, message: error.message, code: error.code, data: error.data });
+      const { message, code, data } = error;
+      errors.push(withReasonOf(error, { id: target.stored.id, message, code, data }));
     }
   }
   if (errors.length > 0) throw new Failed({ docs: [], errors, matched: targets.length });

@@ -1,5 +1,5 @@
 import type { Call } from '../access/call.js';
-import { decide, enforce } from '../access/evaluate.js';
+import { decide, enforce, missingRow } from '../access/evaluate.js';
 import { callersFilter, callersOrder } from '../access/query-access.js';
 import type { Model } from '../config/model.js';
 import type { PaginatedDocs } from '../config/types/payload.js';
@@ -7,7 +7,7 @@ import type { Document } from '../config/types/request.js';
 import { convertValue, isNil } from '../config/values.js';
 import { byId, countRows, parseId, selectPage, selectRows } from '../database/read-rows.js';
 import { allOf, type Condition } from '../database/where/condition.js';
-import { AuthError, limitError, queryError } from '../errors.js';
+import { limitError, queryError } from '../errors.js';
 import { depthOf, refuseFilter, wholeNumber } from './options.js';
 import { present, presentOne } from './present.js';
 
@@ -76,6 +76,6 @@ export async function findDocument(
   const decision = await decide(call, model, 'read', model.kind === 'global' ? {} : { id });
   const filter = byId(model, id, enforce(decision));
   const [row] = await selectRows(call.db, model, { filter, secrets: call.showHidden });
-  if (!row) throw new AuthError('NOT_FOUND');
+  if (!row) throw missingRow('read', decision);
   return presentOne(call, model, row, depth);
 }

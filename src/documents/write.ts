@@ -1,12 +1,12 @@
 import type { Call } from '../access/call.js';
-import { allowsRow, decide, type Decision, enforce, missingRow, TRUSTED } from '../access/evaluate.js';
+import { allowsRow, decide, type Decision, enforce, missingRow, rowOutOfReach, TRUSTED } from '../access/evaluate.js';
 import { viewOf } from '../access/view.js';
 import type { Model, Stored, Values } from '../config/model.js';
 import type { Document, ID } from '../config/types/request.js';
 import { anyRow, byId, parseId, selectRows } from '../database/read-rows.js';
 import { removeReferences } from '../database/references.js';
 import { deleteRow, insertRow, updateRow } from '../database/write-rows.js';
-import { AuthError, type FieldProblem, validationError } from '../errors.js';
+import { type FieldProblem, validationError } from '../errors.js';
 import { runHooks } from './hooks.js';
 import { defaultOf, Merge } from './merge.js';
 import { presentOne } from './present.js';
@@ -112,7 +112,7 @@ async function finish(
   write: Write,
   { row, stored, decision, data }: { row?: Stored; stored?: Stored; decision: Decision; data: Values },
 ): Promise<Stored> {
-  if (!row || !(await allowsRow(call, model, decision, row.id))) throw new AuthError('FORBIDDEN');
+  if (!row || !(await allowsRow(call, model, decision, row.id))) throw rowOutOfReach(decision);
   await write.after?.(call, row, stored);
   if (model.hooks.afterChange) {
     const [doc, previousDoc] = [viewOf(call, model, row), stored && viewOf(call, model, stored)];

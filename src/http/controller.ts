@@ -5,6 +5,7 @@ import {
   Inject,
   Patch,
   Post,
+  type Provider,
   Req,
   Res,
   SetMetadata,
@@ -12,7 +13,7 @@ import {
   VERSION_NEUTRAL,
 } from '@nestjs/common';
 import type { Request, Response } from 'express';
-import { OWN_ROUTE } from './guard.js';
+import { OWN_ROUTE } from './marks.js';
 import type { Route } from './route.js';
 
 export const ROUTES = Symbol('nest-collection-auth routes');
@@ -25,17 +26,22 @@ interface Routed {
 
 /**
  * The controller of one app. Its routes depend on options and collections that are known only once the providers
- * exist, so it gains its methods when it is constructed. Nest and Swagger read them after that.
+ * exist, so a provider gives it its methods. Nest and Swagger read them after that. Its constructor could not: beside a
+ * request-scoped global guard, pipe, filter or interceptor, Nest constructs no controller until a request comes.
  */
-export function createController(): Type {
+export function createController(): { controller: Type; methods: Provider } {
   @Controller({ version: VERSION_NEUTRAL })
   @SetMetadata(OWN_ROUTE, true)
   class CollectionAuthController implements Routed {
-    constructor(@Inject(ROUTES) readonly routes: Route[]) {
-      for (const [index, route] of routes.entries()) addMethod(CollectionAuthController.prototype, route, index);
-    }
+    constructor(@Inject(ROUTES) readonly routes: Route[]) {}
   }
-  return CollectionAuthController;
+  const addMethods = (routes: Route[]): void => {
+    for (const [index, route] of routes.entries()) addMethod(CollectionAuthController.prototype, route, index);
+  };
+  return {
+    controller: CollectionAuthController,
+    methods: { provide: Symbol('controller methods'), inject: [ROUTES], useFactory: addMethods },
+  };
 }
 
 function addMethod(prototype: object, { method, path, decorators }: Route, index: number): void {

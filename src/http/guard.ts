@@ -1,32 +1,42 @@
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
-import { Reflector } from '@nestjs/core';
 import type { Request } from 'express';
-import type { Call } from '../access/call.js';
+import { type Call, isUser } from '../access/call.js';
 import { enforce, missingRow } from '../access/evaluate.js';
 import { answer, isYes, parseOperation } from '../access/explain.js';
+import { logRefusal, routeOf } from '../access/refusal-log.js';
 import { Runtime } from '../access/runtime.js';
 import { Callers } from '../accounts/callers.js';
-import type { Operation } from '../config/types/access.js';
+import type { User } from '../config/types/request.js';
 import { isObject } from '../config/values.js';
-import { AuthError, ConfigError } from '../errors.js';
+import { AuthError, ConfigError, refusal } from '../errors.js';
+import { type Audience, type Check, demandsOf } from './marks.js';
 
-export const OWN_ROUTE = Symbol('own route');
-export const AUDIENCE = Symbol('audience');
-export const CHECKS = Symbol('access checks');
+/** Whom a request's credentials name, once a guard has read them. */
+const foundUsers = new WeakMap<Request, { user: User | undefined; callers: Callers }>();
 
-/** Who may call a route: anyone, or users of the named collections. An empty list is any user. */
-export type Audience = 'public' | string[];
+/** The request whose credentials count. Another transport's first argument is a socket, a message or a parent object. */
+const requestOf = (context: ExecutionContext): Request | undefined =>
+  context.getType() === 'http' ? context.switchToHttp().getRequest<Request>() : undefined;
 
-export interface AccessOptions {
-  /** The route parameter that holds the document's id. Default `id`. */
-  param?: string;
-  /** The handler applies the rule's filter itself, with `PermissionsService.scope`. */
-  scoped?: boolean;
+/** What `@CurrentUser()` gives. */
+export function currentUser(context: ExecutionContext): User | undefined {
+  const req = requestOf(context);
+  if (!req) return undefined;
+  const found = foundUsers.get(req);
+  if (!found) return isUser(req.user) ? req.user : undefined;
+  return found.callers.asUser(req.user) ?? found.user;
 }
 
-export interface Check extends AccessOptions {
-  slug: string;
-  operation: Operation;
+/** A scoped key reaches only what its scopes name, and only `@Access` names something. */
+const isOutOfScope = (user: User | undefined, checks: Check[]): boolean =>
+  user?._scopes !== undefined && checks.length === 0;
+
+/** `rule` is what asks for a user, for the log. */
+function requireUser(user: User | undefined, slugs: string[], checks: Check[], rule: string): void {
+  if (!user) throw refusal('UNAUTHENTICATED', `${rule}: It needs a user, and no valid credential came.`);
+  if (isOutOfScope(user, checks)) throw refusal('FORBIDDEN', `${rule}: An API key with scopes needs an @Access route.`);
+  if (slugs.length > 0 && !slugs.includes(user.collection ?? ''))
+    throw refusal('FORBIDDEN', `${rule}: It needs a user of ${slugs.join(' or ')}.`);
 }
 
 /** The guard behind `@Auth`, `@Access`, `@Public` and `globalGuard`. */
@@ -35,33 +45,45 @@ export class RouteGuard implements CanActivate {
   constructor(
     private readonly runtime: Runtime,
     private readonly callers: Callers,
-    private readonly reflector: Reflector,
   ) {}
 
   async canActivate(context: ExecutionContext): Promise<boolean> {
-    const targets = [context.getHandler(), context.getClass()];
     const { registry, settings, payloadFor } = this.runtime;
-    const audience =
-      this.reflector.getAllAndOverride<Audience | undefined>(AUDIENCE, targets) ??
-      (settings.globalGuard ? [] : 'public');
-    const checks = targets.flatMap((target) => this.reflector.get<Check[] | undefined>(CHECKS, target) ?? []);
-    if (context.getType() !== 'http') return audience === 'public' && checks.length === 0;
+    const { audience: written, checks } = demandsOf(context.getHandler(), context.getClass());
+    const audience: Audience = written ?? (settings.globalGuard ? [] : 'public');
+    const req = requestOf(context);
+    if (!req) return (audience === 'public' && checks.length === 0) || this.refuseTransport(context);
 
-    const req = context.switchToHttp().getRequest<Request>();
-    const slugs = audience === 'public' ? [] : audience;
-    const preferred = slugs[0] === undefined ? undefined : registry.auth(slugs[0]);
-    const user = (await this.callers.identifyOnce(req, preferred))?.user;
-    // A scoped key reaches only what its scopes name, and only `@Access` names something.
-    const isOutOfScope = user?._scopes !== undefined && checks.length === 0;
-    if (audience !== 'public') {
-      if (!user) throw new AuthError('UNAUTHENTICATED');
-      if (isOutOfScope || (slugs.length > 0 && !slugs.includes(user.collection ?? '')))
-        throw new AuthError('FORBIDDEN');
+    const slug = audience === 'public' ? undefined : audience[0];
+    const user = (await this.callers.identifyOnce(req, slug === undefined ? undefined : registry.auth(slug)))?.user;
+    try {
+      if (audience !== 'public') requireUser(user, audience, checks, written ? '@Auth' : 'globalGuard');
+      if (checks.length > 0 || (user && !isOutOfScope(user, checks))) req.user = user;
+      foundUsers.set(req, { user: isOutOfScope(user, checks) ? undefined : user, callers: this.callers });
+      Object.assign(req, { payload: payloadFor() });
+      for (const check of checks) await this.enforce(await this.callers.forOptions({ req, user }), req, check);
+      return true;
+    } catch (error) {
+      if (error instanceof AuthError)
+        logRefusal(this.runtime, { route: routeOf(req), caller: { user }, status: error.getStatus(), error });
+      throw error;
     }
-    if (checks.length > 0 || (user && !isOutOfScope)) req.user = user;
-    Object.assign(req, { payload: payloadFor() });
-    for (const check of checks) await this.enforce(await this.callers.forOptions({ req, user }), req, check);
-    return true;
+  }
+
+  /** For `@CurrentUser()` with no guard of ours. It leaves `req.user` alone, since the host's guards go by that. */
+  async findUser(context: ExecutionContext): Promise<void> {
+    const req = requestOf(context);
+    if (!req) return;
+    const user = isUser(req.user) ? undefined : (await this.callers.identifyOnce(req))?.user;
+    foundUsers.set(req, { user: isOutOfScope(user, []) ? undefined : user, callers: this.callers });
+  }
+
+  /** It gives `false` and throws nothing, so that Nest answers with the transport's own kind of refusal. */
+  private refuseTransport(context: ExecutionContext): false {
+    const route = `${context.getType()} ${context.getClass().name}.${context.getHandler().name}`;
+    const error = refusal('FORBIDDEN', 'Credentials are read on HTTP routes only, so only @Public() handlers answer.');
+    logRefusal(this.runtime, { route, status: error.getStatus(), error });
+    return false;
   }
 
   private async enforce(call: Call, req: Request, { slug, operation, param, scoped }: Check): Promise<void> {
@@ -77,17 +99,6 @@ export class RouteGuard implements CanActivate {
       `@Access('${slug}', '${operation}') refused a filter, having no row to test it on. ` +
         'Name the id with { param }, or pass { scoped: true } and call PermissionsService.scope().',
     );
-    throw new AuthError('FORBIDDEN');
+    throw refusal('FORBIDDEN', `${result.decision.rule}: The rule returned a filter, and @Access has no row to test.`);
   }
-}
-
-/** For `globalGuard`: covers the routes that have none of our decorators, and so no guard of their own. */
-export function guardForTheRest(guard: RouteGuard, reflector: Reflector): CanActivate {
-  return {
-    canActivate(context) {
-      const targets = [context.getHandler(), context.getClass()];
-      const isCovered = [OWN_ROUTE, AUDIENCE, CHECKS].some((key) => reflector.getAllAndOverride<unknown>(key, targets));
-      return isCovered || guard.canActivate(context);
-    },
-  };
 }

@@ -1,11 +1,14 @@
 import { HttpException } from '@nestjs/common';
 import type { Response } from 'express';
+import type { Call } from '../access/call.js';
+import { logRefusal, routeOf } from '../access/refusal-log.js';
 import type { Runtime } from '../access/runtime.js';
 import { asRefusal } from '../database/refusals.js';
 import { AuthError, describeError } from '../errors.js';
 
 const OUTAGE_LOG_MS = 10_000;
 const outageLoggedAt = new WeakMap<Runtime, number>();
+const failures = new WeakMap<Response, AuthError>();
 
 export function sendJson(res: Response, status: number, body: unknown): void {
   const text = JSON.stringify(body);
@@ -20,8 +23,27 @@ export function sendRedirect(res: Response, location: string, status = 302): voi
   res.status(status).location(location).end();
 }
 
-/** What the caller is told of an error. Whatever was not meant for them is logged, and becomes a plain 500. */
+/** Gives a reply the status of an error, and keeps the error for `logIfRefused`. */
+export function markFailed(res: Response, error: AuthError, status = error.getStatus()): void {
+  if (!res.headersSent) res.statusCode = status;
+  failures.set(res, error);
+}
+
+/** Ends each of the library's routes. `call` is absent if the request failed before its caller was known. */
+export function logIfRefused(runtime: Runtime, res: Response, call: Call | undefined, path?: string): void {
+  const error = failures.get(res);
+  if (error) logRefusal(runtime, { route: routeOf(res.req, path), caller: call, status: res.statusCode, error });
+}
+
+/** Marks a reply as failed, and gives what the caller is told. */
 export function failureOf(runtime: Runtime, res: Response, thrown: unknown): { status: number; error: AuthError } {
+  const failure = translate(runtime, res, thrown);
+  markFailed(res, failure.error, failure.status);
+  return failure;
+}
+
+/** Whatever was not meant for the caller is logged, and becomes a plain 500. */
+function translate(runtime: Runtime, res: Response, thrown: unknown): { status: number; error: AuthError } {
   const error = asRefusal(thrown);
   if (error instanceof AuthError) {
     if (error.retryAfterSeconds) res.setHeader('Retry-After', error.retryAfterSeconds);

@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import type { Call } from '../access/call.js';
 import { Runtime } from '../access/runtime.js';
 import { Callers } from '../accounts/callers.js';
 import { isAuthModel, type Model } from '../config/model.js';
@@ -11,7 +12,7 @@ import { ProviderEndpoints } from './endpoints/providers.js';
 import { SignInEndpoints } from './endpoints/sign-in.js';
 import { endpointDescriber } from './openapi/describe.js';
 import { parseQuery } from './query.js';
-import { sendError, sendJson } from './reply.js';
+import { logIfRefused, sendError, sendJson } from './reply.js';
 import type { Route } from './route.js';
 
 /** Turns the endpoints into routes: it reads the request, finds the caller, and writes the reply or the error. */
@@ -59,17 +60,19 @@ export class RestRoutes {
     const preferred = model && isAuthModel(model) ? model : undefined;
     const takesBody = method !== 'get';
     return async (req, res) => {
+      let call: Call | undefined;
       try {
         const query = parseQuery(req.url, runtime.settings.limits);
         const body = takesBody ? await bodies.read(req, res, 'json') : {};
         const locales = { locale: query.locale, fallbackLocale: query['fallback-locale'] ?? query.fallbackLocale };
-        const call = await callers.forRequest(req, preferred, locales);
+        call = await callers.forRequest(req, preferred, locales);
         res.statusCode = 200;
         const reply = await endpoint.run({ call, res, params: req.params, query, body });
         if (reply !== undefined) sendJson(res, res.statusCode, reply);
       } catch (error) {
         sendError(runtime, res, error);
       }
+      logIfRefused(runtime, res, call, endpoint.path);
     };
   }
 }

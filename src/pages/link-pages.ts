@@ -4,7 +4,8 @@ import { requireFeature } from '../accounts/requirements.js';
 import type { AuthModel } from '../config/model.js';
 import { Cookies } from '../credentials/cookies.js';
 import type { LinkKind } from '../credentials/links.js';
-import { AuthError, statusOf } from '../errors.js';
+import { AuthError } from '../errors.js';
+import { markFailed } from '../http/reply.js';
 import type { Screen } from './view/layout.js';
 import { markup } from './view/markup.js';
 import { emailInput, footer, link, newPasswordInput } from './view/parts.js';
@@ -45,7 +46,7 @@ function requestScreen(visit: Visit, kind: LinkKind): Screen {
 function deadLinkScreen(visit: Visit, kind: LinkKind): Screen {
   const { path, feature } = REQUESTS[kind];
   const models = visit.call.runtime.registry.authModels.filter(({ auth }) => auth[feature]);
-  visit.res.statusCode = statusOf('INVALID_TOKEN');
+  markFailed(visit.res, new AuthError('INVALID_TOKEN'));
   return {
     title: 'This link no longer works',
     body: [

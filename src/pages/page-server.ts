@@ -1,13 +1,14 @@
 import { Injectable } from '@nestjs/common';
 import type { Request, Response } from 'express';
 import { isAdmin } from '../access/evaluate.js';
+import { whyForeign } from '../access/refusal-log.js';
 import { Runtime } from '../access/runtime.js';
 import { Callers } from '../accounts/callers.js';
 import { Cookies } from '../credentials/cookies.js';
-import { AuthError } from '../errors.js';
+import { type AuthError, refusal } from '../errors.js';
 import { BodyReader } from '../http/body.js';
 import { parseQuery } from '../http/query.js';
-import { failureOf, sendRedirect } from '../http/reply.js';
+import { failureOf, logIfRefused, sendRedirect } from '../http/reply.js';
 import { type Frame, Layout, type Screen } from './view/layout.js';
 import { attributes, type Content, markup } from './view/markup.js';
 import { noticeText } from './view/notices.js';
@@ -47,25 +48,27 @@ export class PageServer {
     this.layout.protect(res);
     res.statusCode = 200;
     let reply: Reply;
+    let visit: Visit | undefined;
     try {
-      const visit = await this.visitOf(page, req, res);
+      visit = await this.visitOf(page, req, res);
       frame.menu = await menuOf(visit);
       reply = await this.answer(visit, req.method === 'POST');
       frame.notice = noticeText(visit.query.done);
     } catch (thrown) {
       const { status, error } = failureOf(this.runtime, res, thrown);
-      res.statusCode = status;
       reply = errorScreen(status, error, frame.home);
     }
     if (typeof reply === 'string') sendRedirect(res, reply, 303);
     else this.layout.send(res, reply, frame);
+    logIfRefused(this.runtime, res, visit?.call);
   }
 
   private async visitOf(page: Page, req: Request, res: Response): Promise<Visit> {
     const { registry, settings } = this.runtime;
     // Also where no cookie is needed: another site must not sign a visitor in to an account of its choosing.
     if (this.cookies.isForeignWrite(req)) {
-      throw new AuthError('FORBIDDEN', `This form was sent from another site. Open it at ${settings.serverURL}.`);
+      const message = `This form was sent from another site. Open it at ${settings.serverURL}.`;
+      throw refusal('FORBIDDEN', `A form was refused: ${whyForeign(req)}.`, message);
     }
     const given = parseQuery(req.url, settings.limits);
     // Mail services add parameters of their own to links, so one that is not plain text is ignored.
@@ -91,7 +94,6 @@ export class PageServer {
       const { status, error } = failureOf(this.runtime, res, thrown);
       // Drawing the form again would only wait for the database a second time.
       if (error.code === 'DATABASE_UNAVAILABLE') throw error;
-      res.statusCode = status;
       visit.error = error;
       const reply = await page.show(visit);
       return typeof reply === 'string' ? errorScreen(status, error, homeOf(this.runtime)) : reply;

@@ -2,6 +2,7 @@ import { Controller, Get, Module, Req } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import { InjectRepository, TypeOrmModule } from '@nestjs/typeorm';
+import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import {
   Access,
   addAuthSchemes,
@@ -16,6 +17,7 @@ import {
   owner,
   type PayloadRequest,
   PermissionsService,
+  Public,
   type User,
 } from 'nest-collection-auth';
 import { Column, Entity, PrimaryGeneratedColumn, Repository } from 'typeorm';
@@ -76,6 +78,20 @@ class ReportsController {
   }
 }
 
+@WebSocketGateway()
+class ChatGateway {
+  @SubscribeMessage('bare')
+  bare(): string {
+    return 'served';
+  }
+
+  @SubscribeMessage('open')
+  @Public()
+  open(): string {
+    return 'served';
+  }
+}
+
 @Module({
   imports: [
     TypeOrmModule.forRoot({
@@ -88,6 +104,7 @@ class ReportsController {
     AuthModule.forRoot({
       secret: 'made-up-test-secret-0123456789abcdef',
       serverURL: `http://127.0.0.1:${process.env.PORT}`,
+      globalGuard: true,
       email: { transport: process.env.SMTP_URL ?? '', from: 'auth@example.test' },
     }),
     AuthModule.forCollection(Users),
@@ -95,6 +112,7 @@ class ReportsController {
     AuthModule.forCollection({ slug: 'invoices', entity: Invoice, access: { read: owner('customer') } }),
   ],
   controllers: [ReportsController],
+  providers: [ChatGateway],
 })
 class AppModule {}
 

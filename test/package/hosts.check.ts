@@ -1,5 +1,6 @@
 import fs from 'node:fs/promises';
 import path from 'node:path';
+import { io } from 'socket.io-client';
 import { afterAll, beforeAll, describe, expect, inject, test } from 'vitest';
 import { createDatabase, sql } from '../support/postgres.js';
 import { startSmtp } from '../support/smtp.js';
@@ -9,7 +10,9 @@ const HOSTS = [
   { nest: 12, typeorm: '1', typescript: '6', type: 'module', module: 'nodenext' },
   { nest: 11, typeorm: '0.3', typescript: '5', type: 'commonjs', module: 'commonjs' },
 ];
-const NEST = ['common', 'core', 'platform-express', 'swagger', 'typeorm'].map((name) => `@nestjs/${name}`);
+const NEST = ['common', 'core', 'platform-express', 'swagger', 'typeorm', 'websockets', 'platform-socket.io'].map(
+  (name) => `@nestjs/${name}`,
+);
 const ADA = { email: 'ada@example.test', password: 'correct horse battery', name: 'Ada' };
 
 describe.each(HOSTS)('a Nest $nest app of type $type with TypeORM $typeorm', (host) => {
@@ -51,6 +54,14 @@ describe.each(HOSTS)('a Nest $nest app of type $type with TypeORM $typeorm', (ho
   test('lets a user who verified by mail into a guarded route that uses the repository', async () => {
     expect((await app.get('/reports/mine')).status).toBe(401);
     expect((await app.get('/reports/mine', token)).body).toEqual([ADA.name, ADA.name]);
+  });
+
+  test('refuses an undecorated gateway handler under globalGuard', async () => {
+    const socket = io(app.url, { transports: ['websocket'], reconnection: false });
+    const ask = (event) => new Promise((resolve) => socket.once('exception', resolve).emit(event, {}, resolve));
+    const answers = [await ask('bare'), await ask('open')];
+    socket.close();
+    expect(answers).toMatchObject([{ message: 'Forbidden resource' }, 'served']);
   });
 
   test('writes and reads documents under their rules', async () => {

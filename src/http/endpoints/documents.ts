@@ -5,6 +5,8 @@ import type { Model } from '../../config/model.js';
 import type { BulkOutcome } from '../../documents/bulk.js';
 import { findGlobal, updateGlobal } from '../../documents/globals.js';
 import { countDocuments, findDocument, findDocuments } from '../../documents/read.js';
+import { reasonOf, refusal } from '../../errors.js';
+import { markFailed } from '../reply.js';
 import { below, type Endpoint } from './endpoint.js';
 
 function bulkReply(
@@ -14,9 +16,10 @@ function bulkReply(
   { docs, errors, matched }: BulkOutcome,
 ): object {
   const things = `${matched} ${matched === 1 ? model.singular : model.plural}`;
-  if (errors.length === 0)
-    return { message: `${verb === 'update' ? 'Updated' : 'Deleted'} ${things} successfully.`, docs, errors };
-  res.statusCode = 400;
+  const [first] = errors;
+  if (!first) return { message: `${verb === 'update' ? 'Updated' : 'Deleted'} ${things} successfully.`, docs, errors };
+  const reason = `${errors.length} of ${things} failed, so none was changed. ${reasonOf(first) ?? 'The reply says why.'}`;
+  markFailed(res, refusal(first.code, reason), 400);
   return { message: `Unable to ${verb} ${errors.length} out of ${things}.`, docs, errors };
 }
 

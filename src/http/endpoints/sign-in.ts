@@ -8,7 +8,7 @@ import { Recovery } from '../../accounts/recovery.js';
 import { type SignedIn, SignIn, TICKET_STEP } from '../../accounts/sign-in.js';
 import type { AuthModel } from '../../config/model.js';
 import { Cookies } from '../../credentials/cookies.js';
-import { AuthError } from '../../errors.js';
+import { AuthError, refusal } from '../../errors.js';
 import { below, type Endpoint } from './endpoint.js';
 
 const SUCCESS = { message: 'Success' };
@@ -96,7 +96,7 @@ export class SignInEndpoints {
       }),
       on('unlock', 'POST /unlock', async ({ call, body }) => {
         if (await this.lockout.unlock(call, model, body)) return SUCCESS;
-        throw new AuthError('FORBIDDEN');
+        throw refusal('FORBIDDEN', 'No user has that email.');
       }),
     ];
   }
