@@ -50,7 +50,8 @@ export class OwnCredentials {
     // Dropping the one field of this write would pass for success.
     const question = { model, field: accountField(model, 'email'), operation: 'update' } as const;
     const subject = { id, data, doc: call.user, siblingData: data, siblingDoc: call.user };
-    if (!(await fieldAllows(call.withInput(model, data), question, subject))) throw refusal('FORBIDDEN', `${model.slug}.email.access.update: The rule denied it.`);
+    if (!(await fieldAllows(call.withInput(model, data), question, subject)))
+      throw refusal('FORBIDDEN', `${model.slug}.email.access.update: The rule denied it.`);
     await this.writes.update(call, model, { id, data, depth: 0 }, true);
   }
 

@@ -5,7 +5,7 @@ import { ruleLocales, viewLevel, viewOf } from '../access/view.js';
 import { allFields, type Field, type Model, type Stored, type Values } from '../config/model.js';
 import type { Document } from '../config/types/request.js';
 import { asList, asObject, isObject, valuesAt } from '../config/values.js';
-import { AuthError, limitError, validationError } from '../errors.js';
+import { limitError, refusal, validationError } from '../errors.js';
 import { shapeProblem } from './field-values.js';
 import { cleared, defaultOf } from './merge.js';
 
@@ -50,7 +50,7 @@ export class WritableInput {
       if ([...this.reliedOn].every(holds)) return kept;
       this.assumed = kept;
     }
-    throw new AuthError('FORBIDDEN');
+    throw refusal('FORBIDDEN', `${this.model.slug}: Its fields' rules rely on input that other rules drop.`);
   }
 
   private readonly writable = (path: string): unknown[] => {

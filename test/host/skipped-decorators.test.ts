@@ -56,8 +56,7 @@ test.each([
   ],
   [
     'a resolver given as a value',
-    () =>
-      graphql({ providers: [{ provide: 'made', useValue: new (hostClass([], 'run', [Query(), Auth()]))() }] }),
+    () => graphql({ providers: [{ provide: 'made', useValue: new (hostClass([], 'run', [Query(), Auth()]))() }] }),
     /Host.run.*(List Host itself|useValue)/,
   ],
   [

@@ -60,7 +60,9 @@ const typeDefs = `
 const SOCKETS = {
   async 'socket.io'(url, headers, event) {
     const socket = io(url, { transports: ['websocket'], extraHeaders: headers, forceNew: true });
-    const answer = await new Promise<{ message?: string }>((resolve) => socket.once('exception', resolve).emit(event, {}, resolve));
+    const answer = await new Promise<{ message?: string }>((resolve) =>
+      socket.once('exception', resolve).emit(event, {}, resolve),
+    );
     socket.close();
     return answer.message ?? answer;
   },
