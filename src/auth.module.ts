@@ -2,7 +2,6 @@ import { type DynamicModule, Module } from '@nestjs/common';
 import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { getDataSourceToken } from '@nestjs/typeorm';
 import type { DataSource } from 'typeorm';
-import { Runtime } from './access/runtime.js';
 import { normaliseModel } from './config/collection.js';
 import { joinPath } from './config/settings.js';
 import type { CollectionConfig, GlobalConfig } from './config/types/collection.js';
@@ -12,7 +11,8 @@ import { AuthCoreModule } from './core.module.js';
 import { announceCollection, announceDataSource } from './database/schema/placeholders.js';
 import { ConfigError } from './errors.js';
 import { createController } from './http/controller.js';
-import { collectionToken } from './http/decorators.js';
+import { collectionToken } from './http/guards/decorators.js';
+import { Runtime } from './runtime/runtime.js';
 
 const OPTIONS = Symbol('AuthModule options');
 const ROOT = Symbol('AuthModule.forRoot()');

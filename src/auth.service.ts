@@ -1,11 +1,9 @@
 import { Injectable } from '@nestjs/common';
-import type { Call } from './access/call.js';
-import { Runtime } from './access/runtime.js';
-import { Callers } from './accounts/callers.js';
-import { Lockout } from './accounts/lockout.js';
-import { Login } from './accounts/login.js';
-import { Recovery } from './accounts/recovery.js';
-import { Writes } from './accounts/writes.js';
+import { Callers } from './accounts/callers/callers.js';
+import { Recovery } from './accounts/links/recovery.js';
+import { Lockout } from './accounts/passwords/lockout.js';
+import { Login } from './accounts/sign-in/login.js';
+import { Writes } from './accounts/writes/writes.js';
 import type { AuthModel, Model } from './config/model.js';
 import type { Where } from './config/types/access.js';
 import type * as Api from './config/types/payload.js';
@@ -16,6 +14,8 @@ import { Cookies } from './credentials/cookies.js';
 import { byId } from './database/read-rows.js';
 import { findGlobal, updateGlobal } from './documents/globals.js';
 import { countDocuments, findDocument, findDocuments } from './documents/read.js';
+import type { Call } from './runtime/call.js';
+import { Runtime } from './runtime/runtime.js';
 
 type Target = { id: ID } | { where: Where };
 

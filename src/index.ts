@@ -3,7 +3,7 @@ export { AuthService } from './auth.service.js';
 export { type AccessQuestion, PermissionsService } from './permissions.service.js';
 export { AuditService } from './audit/audit.service.js';
 
-export { Access, Auth, CurrentUser, InjectCollection, Public } from './http/decorators.js';
+export { Access, Auth, CurrentUser, InjectCollection, Public } from './http/guards/decorators.js';
 export { addAuthSchemes } from './http/openapi/security.js';
 export { allOf, anyOf } from './access/combine.js';
 export { anyone, hasRole, owner, self, signedIn, signedInTo } from './access/ready-rules.js';

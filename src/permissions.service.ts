@@ -1,14 +1,14 @@
 import { Injectable } from '@nestjs/common';
 import type { ObjectLiteral, QueryBuilder } from 'typeorm';
-import type { Call } from './access/call.js';
 import { answer, explain, isYes, parseOperation, type Question } from './access/explain.js';
-import { Runtime } from './access/runtime.js';
 import { scopeQuery } from './access/scope.js';
 import { permissionsTree } from './access/tree.js';
-import { Callers } from './accounts/callers.js';
+import { Callers } from './accounts/callers/callers.js';
 import type { Explanation, Operation, Permissions } from './config/types/access.js';
 import type { Caller } from './config/types/payload.js';
 import type { ID } from './config/types/request.js';
+import type { Call } from './runtime/call.js';
+import { Runtime } from './runtime/runtime.js';
 
 export interface AccessQuestion extends Caller {
   /** The slug of a collection or a global. */

@@ -1,6 +1,6 @@
 import type { AccessResult, FieldAccessArgs, FieldAccessRule, Where } from '../config/types/access.js';
 import { isPending } from '../config/values.js';
-import { Call } from './call.js';
+import { Call } from '../runtime/call.js';
 import { isFilter } from './rule-filter.js';
 import { storedRowMatches } from './stored-match.js';
 

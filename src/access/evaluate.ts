@@ -4,7 +4,7 @@ import { isObject } from '../config/values.js';
 import { anyRow, byId } from '../database/read-rows.js';
 import { type Condition, EVERY_ROW, isImpossible } from '../database/where/condition.js';
 import { type AuthError, ConfigError, describeError, hasCode, refusal } from '../errors.js';
-import type { Call, Frame } from './call.js';
+import type { Call, Frame } from '../runtime/call.js';
 import { self } from './ready-rules.js';
 import { isFilter, parseRuleFilter } from './rule-filter.js';
 import { warnOfForeignRole } from './two-collections.js';

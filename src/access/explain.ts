@@ -2,7 +2,7 @@ import { GLOBAL_ID, type Model, operationsOf, type Values } from '../config/mode
 import type { ExplainStep, Explanation, Operation } from '../config/types/access.js';
 import { anyRow, byId, parseId } from '../database/read-rows.js';
 import { validationError } from '../errors.js';
-import type { Call } from './call.js';
+import type { Call } from '../runtime/call.js';
 import { type Decision, enforce, foresee } from './evaluate.js';
 
 export interface Question {

@@ -2,7 +2,7 @@ import type { Field, Model } from '../config/model.js';
 import type { FieldAccessArgs, FieldOperation } from '../config/types/access.js';
 import { isObject } from '../config/values.js';
 import { hasCode } from '../errors.js';
-import type { Call, Frame } from './call.js';
+import type { Call, Frame } from '../runtime/call.js';
 import { isAdmin, reportFailure, ruleKey } from './evaluate.js';
 import { warnOfForeignRole } from './two-collections.js';
 

@@ -12,7 +12,7 @@ import {
 import { parseWhere } from '../database/where/parse.js';
 import { parseSort, type PathOptions } from '../database/where/path.js';
 import { limitError, queryError } from '../errors.js';
-import type { Call } from './call.js';
+import type { Call } from '../runtime/call.js';
 import { decide, enforce } from './evaluate.js';
 import { fieldAlwaysAllows } from './field-access.js';
 

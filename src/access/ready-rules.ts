@@ -4,7 +4,7 @@ import type { User } from '../config/types/request.js';
 import { idOf, valuesAt } from '../config/values.js';
 import { parsePath } from '../database/where/path.js';
 import { ConfigError } from '../errors.js';
-import { Call, type Frame, isUser } from './call.js';
+import { Call, type Frame, isUser } from '../runtime/call.js';
 
 type ReadyRule = (args: FieldAccessArgs) => AccessResult;
 

@@ -3,7 +3,7 @@ import { isObject } from '../config/values.js';
 import type { Condition } from '../database/where/condition.js';
 import { parseWhere } from '../database/where/parse.js';
 import { ConfigError, hasCode } from '../errors.js';
-import type { Call, Frame } from './call.js';
+import type { Call, Frame } from '../runtime/call.js';
 import { warnOfForeignId } from './two-collections.js';
 
 /** `{}` is none: it would match every row, and is usually a mistake. */

@@ -6,7 +6,7 @@ import { metadataOf } from '../database/schema/attach.js';
 import { quote, Statement } from '../database/sql.js';
 import { compileCondition } from '../database/where/compile.js';
 import { ConfigError } from '../errors.js';
-import type { Call } from './call.js';
+import type { Call } from '../runtime/call.js';
 import { decide, enforce } from './evaluate.js';
 
 /** TypeORM would take `::text` for the host's parameter `text`, and `from` for its property of that name. */

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Where } from '../config/types/access.js';
 import type { ID } from '../config/types/request.js';
 import { matchingIds } from '../database/related-rows.js';
-import type { Call, Frame, RowSet } from './call.js';
+import type { Call, Frame, RowSet } from '../runtime/call.js';
 import { parseRuleFilter } from './rule-filter.js';
 
 /** Past this many, the filters vary by row, and are tested on that row alone. */

@@ -1,11 +1,18 @@
 import { type Field, GLOBAL_ID, type Model, operationsOf, type Values } from '../config/model.js';
-import type { CollectionPermission, FieldOperation, FieldPermissions } from '../config/types/access.js';
-import type { GlobalPermission, Operation, Permission, Permissions } from '../config/types/access.js';
+import type {
+  CollectionPermission,
+  FieldOperation,
+  FieldPermissions,
+  GlobalPermission,
+  Operation,
+  Permission,
+  Permissions,
+} from '../config/types/access.js';
 import type { ID } from '../config/types/request.js';
 import { asObject } from '../config/values.js';
 import { byId, parseId, selectRows } from '../database/read-rows.js';
 import { AuthError } from '../errors.js';
-import type { Call } from './call.js';
+import type { Call } from '../runtime/call.js';
 import { allowsRow, foresee, isAdmin, type Subject } from './evaluate.js';
 import { fieldAlwaysAllows, type FieldSubject, settledWithoutRule } from './field-access.js';
 import { ruleLocales, viewOf } from './view.js';

@@ -1,6 +1,6 @@
 import { fieldNamed, type Model } from '../config/model.js';
 import type { Condition } from '../database/where/condition.js';
-import type { Call, Frame } from './call.js';
+import type { Call, Frame } from '../runtime/call.js';
 
 // Admin 1 and customer 1 are different people. These warn of rules that take one for the other.
 

@@ -1,7 +1,7 @@
 import { type Field, isList, type Model, type Stored, type Values } from '../config/model.js';
 import type { Document } from '../config/types/request.js';
 import { asList, asObject, isBlank } from '../config/values.js';
-import type { Call } from './call.js';
+import type { Call } from '../runtime/call.js';
 
 type Locales = Pick<Call, 'locale' | 'fallbackLocale'>;
 

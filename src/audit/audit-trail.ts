@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
-import type { Call } from '../access/call.js';
-import { Runtime } from '../access/runtime.js';
 import type { Model, Values } from '../config/model.js';
 import type { AuditEvent, AuditEventType } from '../config/types/options.js';
 import type { ID } from '../config/types/request.js';
 import { decodeRow } from '../database/columns.js';
 import { describeError } from '../errors.js';
+import type { Call } from '../runtime/call.js';
+import { Runtime } from '../runtime/runtime.js';
 import { auditModel } from './audit-model.js';
 
 export type AuditListener = (event: AuditEvent) => unknown;

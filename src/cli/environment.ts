@@ -38,7 +38,7 @@ export async function openEnvironment(configPath?: string, { serving = false } =
   }
   const common = { options, collections, globals, variables };
   if (variables.databaseUrl) return { ...common, databaseUrl: variables.databaseUrl, close: () => Promise.resolve() };
-  const { startEmbeddedPostgres } = await import('./postgres/embedded-postgres.js');
+  const { startEmbeddedPostgres } = await import('../embedded-postgres/embedded-postgres.js');
   const postgres = await startEmbeddedPostgres(variables.dataDir);
   return { ...common, databaseUrl: postgres.url, close: () => postgres.stop() };
 }

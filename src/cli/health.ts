@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Request, Response } from 'express';
-import type { Runtime } from '../access/runtime.js';
 import { AuthError } from '../errors.js';
 import { sendJson } from '../http/reply.js';
+import type { Runtime } from '../runtime/runtime.js';
 
 const ANSWER_MS = 2000;
 

@@ -33,7 +33,7 @@ async function run(args: string[]): Promise<void> {
     (token) => token.kind === 'positional',
   );
   if (first?.value === 'import') {
-    return (await import('./import/command.js')).runImport(args.toSpliced(first.index, 1));
+    return (await import('./import-command.js')).runImport(args.toSpliced(first.index, 1));
   }
   const { values, positionals } = parseArgs({ args, options: OPTIONS, allowPositionals: true });
   const [command, extra] = positionals;

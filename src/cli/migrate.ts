@@ -1,5 +1,5 @@
 import type { DataSource } from 'typeorm';
-import { Runtime } from '../access/runtime.js';
+import { Runtime } from '../runtime/runtime.js';
 import { withDatabase } from './with-database.js';
 
 interface Part {

@@ -1,9 +1,9 @@
 import type { INestApplication } from '@nestjs/common';
-import { Call } from '../access/call.js';
-import { Runtime } from '../access/runtime.js';
-import { FirstUser } from '../accounts/first-user.js';
+import { FirstUser } from '../accounts/sign-in/first-user.js';
 import type { AuthModel } from '../config/model.js';
 import { FIRST_EMAIL, minimalExample } from '../http/openapi/examples.js';
+import { Call } from '../runtime/call.js';
+import { Runtime } from '../runtime/runtime.js';
 import { type Environment, localUrl } from './environment.js';
 import { logTransport } from './log-transport.js';
 

@@ -1,4 +1,4 @@
-import type { FieldOperation, FieldAccessRule, AccessRule, Operation } from './types/access.js';
+import type { AccessRule, FieldAccessRule, FieldOperation, Operation } from './types/access.js';
 import type { AuthStrategy, ForgotPasswordConfig, PasswordConfig, VerifyConfig } from './types/auth.js';
 import type { CollectionConfig, EntityClass, Hooks } from './types/collection.js';
 import type { FieldConfig } from './types/fields.js';

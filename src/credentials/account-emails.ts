@@ -1,4 +1,3 @@
-import type { Call } from '../access/call.js';
 import { emailSpellings } from '../config/email-address.js';
 import type { AuthModel } from '../config/model.js';
 import type { ID } from '../config/types/request.js';
@@ -6,6 +5,7 @@ import { selectRows } from '../database/read-rows.js';
 import { EMAIL_TAKEN } from '../database/refusals.js';
 import { isOneOf } from '../database/where/condition.js';
 import { validationError } from '../errors.js';
+import type { Call } from '../runtime/call.js';
 import { type Account, accountField } from './account-rows.js';
 
 /** The accounts that hold an address in any spelling, the closest first. Only older rows can be more than one. */

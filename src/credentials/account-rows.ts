@@ -1,10 +1,10 @@
-import type { Call } from '../access/call.js';
 import { type AuthModel, type Field, fieldNamed, type Stored, type Values } from '../config/model.js';
 import type { ID } from '../config/types/request.js';
 import { selectRows } from '../database/read-rows.js';
 import { quote } from '../database/sql.js';
 import type { Condition } from '../database/where/condition.js';
 import { updateRow } from '../database/write-rows.js';
+import type { Call } from '../runtime/call.js';
 
 /** A user's row with its secrets. */
 export interface Account extends Stored {

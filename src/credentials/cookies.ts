@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import { parse, serialize } from 'cookie';
 import type { Request, Response } from 'express';
-import type { Call } from '../access/call.js';
-import { Runtime } from '../access/runtime.js';
 import type { AuthModel } from '../config/model.js';
+import type { Call } from '../runtime/call.js';
+import { Runtime } from '../runtime/runtime.js';
 import { Keyring } from './keyring.js';
 
 const READ_METHODS = ['GET', 'HEAD', 'OPTIONS'];

@@ -1,4 +1,4 @@
-import type { Call } from '../access/call.js';
+import type { Call } from '../runtime/call.js';
 import { accountColumn, type Owner } from './account-rows.js';
 
 /**

@@ -1,5 +1,5 @@
-import type { Call } from '../access/call.js';
 import type { AuthModel } from '../config/model.js';
+import type { Call } from '../runtime/call.js';
 import { accountColumn, type Owner, ownerKey } from './account-rows.js';
 import { digest } from './tokens.js';
 

@@ -1,8 +1,8 @@
 import { createCipheriv, createDecipheriv, createSecretKey, hkdfSync, type KeyObject, randomBytes } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { JwtService } from '@nestjs/jwt';
-import { Runtime } from '../access/runtime.js';
 import type { Values } from '../config/model.js';
+import { Runtime } from '../runtime/runtime.js';
 
 const CIPHER = 'aes-256-gcm';
 const IV_BYTES = 12;

@@ -1,6 +1,6 @@
-import type { Call } from '../access/call.js';
 import type { AuthModel, Values } from '../config/model.js';
 import { isOneOf } from '../database/where/condition.js';
+import type { Call } from '../runtime/call.js';
 import { type Account, accountField, findAccount } from './account-rows.js';
 import { deadlineIn, isAhead } from './deadlines.js';
 import { digest } from './tokens.js';

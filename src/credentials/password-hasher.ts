@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import argon2 from 'argon2';
 import pLimit, { type LimitFunction } from 'p-limit';
-import { Runtime } from '../access/runtime.js';
 import type { Hashing } from '../config/types/options.js';
 import { AuthError } from '../errors.js';
+import { Runtime } from '../runtime/runtime.js';
 import { hashFormatOf, type StoredPassword } from './hash-formats.js';
 
 /** Keyboards differ in how they send an accent. New hashes are of NFC; an older one is of whatever was typed. */

@@ -1,12 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import ipaddr from 'ipaddr.js';
 import { RateLimiterPostgres, RateLimiterRes } from 'rate-limiter-flexible';
-import type { Call } from '../access/call.js';
 import type { AuthModel } from '../config/model.js';
 import type { RateLimits } from '../config/types/options.js';
 import type { ID } from '../config/types/request.js';
 import { schemaOf } from '../database/schema/library-tables.js';
 import { AuthError } from '../errors.js';
+import type { Call } from '../runtime/call.js';
 import { digest } from './tokens.js';
 
 /** Kept apart, since anyone may send an id as an email, and would use up that user's allowance. */

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
-import type { Call, Identity } from '../access/call.js';
-import { Runtime } from '../access/runtime.js';
 import type { AuthModel, Values } from '../config/model.js';
 import { decodeRow } from '../database/columns.js';
 import { AuthError } from '../errors.js';
+import type { Call, Identity } from '../runtime/call.js';
+import { Runtime } from '../runtime/runtime.js';
 import { OWNED, type Owner, ownerKey } from './account-rows.js';
 import { Keyring } from './keyring.js';
 import { type UserLookup, userLookup } from './user-lookup.js';

@@ -1,4 +1,4 @@
-import type { Connection as Wire, PoolClient, QueryConfig, QueryResult, Submittable } from 'pg';
+import type { PoolClient, QueryConfig, QueryResult, Submittable, Connection as Wire } from 'pg';
 import type { DataSource } from 'typeorm';
 import type { LocalSettings } from './local-settings.js';
 import { type Prepared, PreparedStatements } from './prepared-statements.js';

@@ -1,4 +1,4 @@
-import { allFields, type ColumnStore, columnFields, type Field, isList, type Model } from '../config/model.js';
+import { allFields, columnFields, type ColumnStore, type Field, isList, type Model } from '../config/model.js';
 import type { ID } from '../config/types/request.js';
 import { ROW } from './columns.js';
 import type { Queryable } from './database.js';

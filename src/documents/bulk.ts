@@ -1,4 +1,3 @@
-import type { Call } from '../access/call.js';
 import { decide, enforce, missingRow } from '../access/evaluate.js';
 import { callersFilter, callersOrder } from '../access/query-access.js';
 import type { Model, Stored, Values } from '../config/model.js';
@@ -9,6 +8,7 @@ import { selectRows } from '../database/read-rows.js';
 import { removeReferences } from '../database/references.js';
 import { allOf, type Condition, isOneOf, pathsOf } from '../database/where/condition.js';
 import { AuthError, limitError, queryError, withReasonOf } from '../errors.js';
+import type { Call } from '../runtime/call.js';
 import { type Narrowing, refuseNarrowing, wholeNumber } from './options.js';
 import { present } from './present.js';
 import { capOf } from './read.js';

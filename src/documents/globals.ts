@@ -1,9 +1,9 @@
-import type { Call } from '../access/call.js';
 import { GLOBAL_ID, type Model } from '../config/model.js';
 import type { Document } from '../config/types/request.js';
 import { anyRow, byId } from '../database/read-rows.js';
 import { insertRow } from '../database/write-rows.js';
 import { hasCode } from '../errors.js';
+import type { Call } from '../runtime/call.js';
 import { Merge } from './merge.js';
 import { dataOf, depthOf, refuseFilter } from './options.js';
 import { findDocument } from './read.js';

@@ -1,7 +1,7 @@
-import type { Call } from '../access/call.js';
 import type { Model } from '../config/model.js';
 import type { HookArgs } from '../config/types/collection.js';
 import { isObject } from '../config/values.js';
+import type { Call } from '../runtime/call.js';
 
 /** Runs a collection's hooks in order. One that returns an object replaces the argument `replaces` for the next. */
 export async function runHooks<Name extends keyof HookArgs>(

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import type { Call } from '../access/call.js';
 import { type Field, isFlatGroup, type Model, type Stored, type Values } from '../config/model.js';
 import type { DefaultValue } from '../config/types/fields.js';
 import { asList, asObject, isBlank, isObject } from '../config/values.js';
 import { existingIds } from '../database/read-rows.js';
 import { describeError, type FieldProblem, hasCode } from '../errors.js';
+import type { Call } from '../runtime/call.js';
 import { boundsProblem, checkValue, REQUIRED, shapeProblem } from './field-values.js';
 
 /** Enough to act on, however large the input. */

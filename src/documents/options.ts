@@ -1,7 +1,7 @@
-import type { Call } from '../access/call.js';
 import type { Values } from '../config/model.js';
 import { convertValue, isNil, isObject } from '../config/values.js';
 import { AuthError, limitError, queryError } from '../errors.js';
+import type { Call } from '../runtime/call.js';
 
 const DEFAULT_DEPTH = 2;
 

@@ -1,7 +1,7 @@
-import type { Call } from '../access/call.js';
 import { decide, type Decision, enforce } from '../access/evaluate.js';
 import type { Model, Values } from '../config/model.js';
 import { selectRelated } from '../database/related-rows.js';
+import type { Call } from '../runtime/call.js';
 import { type Copy, readableCopies, type Reference } from './readable.js';
 
 /** Rows are loaded so many at a time, since their size is known only afterwards. */

@@ -1,6 +1,6 @@
-import type { Call } from '../access/call.js';
 import type { Model, Stored, Values } from '../config/model.js';
 import type { Document } from '../config/types/request.js';
+import type { Call } from '../runtime/call.js';
 import { runHooks } from './hooks.js';
 import { type Entry, Population } from './population.js';
 import { readableCopies } from './readable.js';

@@ -1,4 +1,3 @@
-import type { Call } from '../access/call.js';
 import { decide, enforce, missingRow } from '../access/evaluate.js';
 import { callersFilter, callersOrder } from '../access/query-access.js';
 import type { Model } from '../config/model.js';
@@ -8,6 +7,7 @@ import { convertValue, isNil } from '../config/values.js';
 import { byId, countRows, parseId, selectPage, selectRows } from '../database/read-rows.js';
 import { allOf, type Condition } from '../database/where/condition.js';
 import { limitError, queryError } from '../errors.js';
+import type { Call } from '../runtime/call.js';
 import { depthOf, refuseFilter, wholeNumber } from './options.js';
 import { present, presentOne } from './present.js';
 

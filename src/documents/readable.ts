@@ -1,9 +1,9 @@
-import type { Call, RowSet } from '../access/call.js';
 import { fieldAllows, settledWithoutRule } from '../access/field-access.js';
 import { ruleLocales, shownLocale, viewLevel } from '../access/view.js';
 import type { Field, Model, Stored, Values } from '../config/model.js';
 import type { Document } from '../config/types/request.js';
 import { asList, asObject, isNil } from '../config/values.js';
+import type { Call, RowSet } from '../runtime/call.js';
 
 /** A place in a reply that holds the id of a related document. */
 export interface Reference {

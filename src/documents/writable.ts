@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Call } from '../access/call.js';
 import { fieldAllows } from '../access/field-access.js';
 import { ruleLocales, viewLevel, viewOf } from '../access/view.js';
 import { allFields, type Field, type Model, type Stored, type Values } from '../config/model.js';
 import type { Document } from '../config/types/request.js';
 import { asList, asObject, isObject, valuesAt } from '../config/values.js';
 import { limitError, refusal, validationError } from '../errors.js';
+import type { Call } from '../runtime/call.js';
 import { shapeProblem } from './field-values.js';
 import { cleared, defaultOf } from './merge.js';
 

@@ -1,4 +1,3 @@
-import type { Call } from '../access/call.js';
 import { allowsRow, decide, type Decision, enforce, missingRow, rowOutOfReach, TRUSTED } from '../access/evaluate.js';
 import { viewOf } from '../access/view.js';
 import type { Model, Stored, Values } from '../config/model.js';
@@ -7,6 +6,7 @@ import { anyRow, byId, parseId, selectRows } from '../database/read-rows.js';
 import { removeReferences } from '../database/references.js';
 import { deleteRow, insertRow, updateRow } from '../database/write-rows.js';
 import { type FieldProblem, validationError } from '../errors.js';
+import type { Call } from '../runtime/call.js';
 import { runHooks } from './hooks.js';
 import { defaultOf, Merge } from './merge.js';
 import { presentOne } from './present.js';

@@ -1,10 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import bodyParser from 'body-parser';
 import type { Request, Response } from 'express';
-import { Runtime } from '../access/runtime.js';
 import type { Values } from '../config/model.js';
 import { asObject, isObject, jsonProblem } from '../config/values.js';
 import { AuthError } from '../errors.js';
+import { Runtime } from '../runtime/runtime.js';
 import type { Route } from './route.js';
 
 const MEDIA_TYPES = { json: 'application/json', form: 'application/x-www-form-urlencoded' };

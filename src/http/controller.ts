@@ -13,7 +13,7 @@ import {
   VERSION_NEUTRAL,
 } from '@nestjs/common';
 import type { Request, Response } from 'express';
-import { OWN_ROUTE } from './marks.js';
+import { OWN_ROUTE } from './guards/marks.js';
 import type { Route } from './route.js';
 
 export const ROUTES = Symbol('nest-collection-auth routes');

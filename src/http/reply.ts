@@ -1,10 +1,10 @@
 import { HttpException } from '@nestjs/common';
 import type { Response } from 'express';
-import type { Call } from '../access/call.js';
-import { logRefusal, routeOf } from '../access/refusal-log.js';
-import type { Runtime } from '../access/runtime.js';
 import { asRefusal } from '../database/refusals.js';
 import { AuthError, describeError } from '../errors.js';
+import type { Call } from '../runtime/call.js';
+import { logRefusal, routeOf } from '../runtime/refusal-log.js';
+import type { Runtime } from '../runtime/runtime.js';
 
 const OUTAGE_LOG_MS = 10_000;
 const outageLoggedAt = new WeakMap<Runtime, number>();

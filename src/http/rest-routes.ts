@@ -1,14 +1,14 @@
 import { Injectable } from '@nestjs/common';
-import type { Call } from '../access/call.js';
-import { Runtime } from '../access/runtime.js';
-import { Callers } from '../accounts/callers.js';
+import { Callers } from '../accounts/callers/callers.js';
 import { isAuthModel, type Model } from '../config/model.js';
+import { ProviderEndpoints } from '../features/strategies/endpoints.js';
+import type { Call } from '../runtime/call.js';
+import { Runtime } from '../runtime/runtime.js';
 import { BodyReader } from './body.js';
 import { AccessEndpoints } from './endpoints/access.js';
 import { AccountEndpoints } from './endpoints/account.js';
 import { DocumentEndpoints } from './endpoints/documents.js';
 import type { Endpoint } from './endpoints/endpoint.js';
-import { ProviderEndpoints } from './endpoints/providers.js';
 import { SignInEndpoints } from './endpoints/sign-in.js';
 import { endpointDescriber } from './openapi/describe.js';
 import { parseQuery } from './query.js';

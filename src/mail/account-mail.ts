@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
-import type { Call } from '../access/call.js';
 import { viewOf } from '../access/view.js';
 import type { AuthModel, Stored } from '../config/model.js';
+import type { Call } from '../runtime/call.js';
 import { MailSender } from './sender.js';
 import { linkMail, type LinkWording, type Notice, noticeMail } from './templates.js';
 

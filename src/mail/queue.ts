@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import PgBoss from 'pg-boss';
-import { Runtime } from '../access/runtime.js';
 import type { Queryable } from '../database/database.js';
 import { MAIL_QUEUE } from '../database/schema/library-tables.js';
 import { inTransaction } from '../database/transaction.js';
+import { Runtime } from '../runtime/runtime.js';
 
 interface MailJob {
   /** The message, encrypted: it holds a live token. */

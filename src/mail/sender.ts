@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
-import { Runtime } from '../access/runtime.js';
 import type { Queryable } from '../database/database.js';
 import { describeError, hasCode } from '../errors.js';
+import { Runtime } from '../runtime/runtime.js';
 import { isPermanent, MailFailure } from './failure.js';
 import { type FetchedJob, JOB_SECONDS, MailQueue } from './queue.js';
 import type { MailContent } from './templates.js';

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
-import { Recovery } from '../accounts/recovery.js';
-import { requireFeature } from '../accounts/requirements.js';
+import { requireFeature } from '../accounts/callers/requirements.js';
+import { Recovery } from '../accounts/links/recovery.js';
 import type { AuthModel } from '../config/model.js';
 import { Cookies } from '../credentials/cookies.js';
 import type { LinkKind } from '../credentials/links.js';

@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import { ApiExcludeEndpoint } from '@nestjs/swagger';
-import { Runtime } from '../access/runtime.js';
 import { joinPath } from '../config/settings.js';
+import { ExplorerPages } from '../features/explorer/page.js';
+import { TotpPages } from '../features/totp/pages.js';
 import type { Route } from '../http/route.js';
+import { Runtime } from '../runtime/runtime.js';
 import { AccountPages } from './account/account-pages.js';
-import { TotpPages } from './account/totp-pages.js';
-import { ExplorerPages } from './explorer/explorer-pages.js';
 import { LinkPages } from './link-pages.js';
 import { PageServer } from './page-server.js';
 import { SignInPages } from './sign-in-pages.js';

@@ -1,14 +1,14 @@
 import { Injectable } from '@nestjs/common';
 import type { Request, Response } from 'express';
 import { isAdmin } from '../access/evaluate.js';
-import { whyForeign } from '../access/refusal-log.js';
-import { Runtime } from '../access/runtime.js';
-import { Callers } from '../accounts/callers.js';
+import { Callers } from '../accounts/callers/callers.js';
 import { Cookies } from '../credentials/cookies.js';
 import { type AuthError, refusal } from '../errors.js';
 import { BodyReader } from '../http/body.js';
 import { parseQuery } from '../http/query.js';
 import { failureOf, logIfRefused, sendRedirect } from '../http/reply.js';
+import { whyForeign } from '../runtime/refusal-log.js';
+import { Runtime } from '../runtime/runtime.js';
 import { type Frame, Layout, type Screen } from './view/layout.js';
 import { attributes, type Content, markup } from './view/markup.js';
 import { noticeText } from './view/notices.js';

@@ -1,12 +1,12 @@
 import { Injectable } from '@nestjs/common';
 import { isAdmin } from '../access/evaluate.js';
-import { AccountSessions } from '../accounts/account-sessions.js';
-import { Login } from '../accounts/login.js';
-import { SecondFactorRequired, SignIn, TICKET_SECONDS, TICKET_STEP } from '../accounts/sign-in.js';
+import { AccountSessions } from '../accounts/sign-in/account-sessions.js';
+import { Login } from '../accounts/sign-in/login.js';
+import { SecondFactorRequired, SignIn, TICKET_SECONDS, TICKET_STEP } from '../accounts/sign-in/sign-in.js';
 import type { AuthModel } from '../config/model.js';
 import { Cookies } from '../credentials/cookies.js';
-import { Strategies } from '../credentials/strategies.js';
 import { AuthError, ERROR_CODES } from '../errors.js';
+import { Strategies } from '../features/strategies/strategies.js';
 import { SignUpPages } from './sign-up-pages.js';
 import { Form } from './view/form.js';
 import type { Screen } from './view/layout.js';

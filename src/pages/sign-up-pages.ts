@@ -1,13 +1,13 @@
 import { Injectable } from '@nestjs/common';
-import type { Call } from '../access/call.js';
 import { decide } from '../access/evaluate.js';
 import { fieldAlwaysAllows } from '../access/field-access.js';
-import { FirstUser } from '../accounts/first-user.js';
-import { requireFeature } from '../accounts/requirements.js';
-import { Writes } from '../accounts/writes.js';
+import { requireFeature } from '../accounts/callers/requirements.js';
+import { FirstUser } from '../accounts/sign-in/first-user.js';
+import { Writes } from '../accounts/writes/writes.js';
 import type { Field, Values } from '../config/model.js';
 import { Cookies } from '../credentials/cookies.js';
 import { AuthError } from '../errors.js';
+import type { Call } from '../runtime/call.js';
 import { fieldInput, formData, formDefaults, formFields } from './sign-up-fields.js';
 import { type Form, SETUP_TOKEN } from './view/form.js';
 import type { Screen } from './view/layout.js';

@@ -1,8 +1,8 @@
 import type { Response } from 'express';
-import type { Call } from '../access/call.js';
-import type { Runtime } from '../access/runtime.js';
 import type { AuthModel, Values } from '../config/model.js';
 import type { AuthError } from '../errors.js';
+import type { Call } from '../runtime/call.js';
+import type { Runtime } from '../runtime/runtime.js';
 import { Form } from './view/form.js';
 import type { Screen } from './view/layout.js';
 import type { Content } from './view/markup.js';

@@ -8,7 +8,7 @@ import os from 'node:os';
 import path from 'node:path';
 import pg from 'pg';
 import { SMTPServer } from 'smtp-server';
-import { startEmbeddedPostgres } from '../../src/cli/postgres/embedded-postgres.ts';
+import { startEmbeddedPostgres } from '../../src/embedded-postgres/embedded-postgres.ts';
 
 const PRODUCT = path.join(import.meta.dirname, '../../dist/cli/main.js');
 export const SETUP_TOKEN = 'made-up-setup-token-0123456789abcdef';

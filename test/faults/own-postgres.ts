@@ -3,7 +3,7 @@ import fs from 'node:fs/promises';
 import net from 'node:net';
 import os from 'node:os';
 import path from 'node:path';
-import { startEmbeddedPostgres } from '../../src/cli/postgres/embedded-postgres.js';
+import { startEmbeddedPostgres } from '../../src/embedded-postgres/embedded-postgres.js';
 import { sql } from '../support/postgres.js';
 
 /** A Postgres that a test may break, with fsync on. A loopback proxy keeps its address the same across restarts. */

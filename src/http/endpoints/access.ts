@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { documentNode, permissionsTree } from '../../access/tree.js';
-import { explainForAdmin, readAuditTrail } from '../../accounts/inspection.js';
+import { explainForAdmin, readAuditTrail } from '../../accounts/callers/inspection.js';
 import { AuditTrail } from '../../audit/audit-trail.js';
 import type { Model } from '../../config/model.js';
 import type { GlobalPermission } from '../../config/types/access.js';

@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
-import { AccountSessions } from '../../accounts/account-sessions.js';
-import { OwnCredentials } from '../../accounts/own-credentials.js';
-import { SecondFactor } from '../../accounts/second-factor.js';
+import { AccountSessions } from '../../accounts/sign-in/account-sessions.js';
+import { OwnCredentials } from '../../accounts/writes/own-credentials.js';
 import type { AuthModel } from '../../config/model.js';
+import { SecondFactor } from '../../features/totp/enrolment.js';
 import { below, type Endpoint } from './endpoint.js';
 
 /** Credentials and sessions: one's own, and for admins those of others. */

@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import type { Response } from 'express';
-import { Writes } from '../../accounts/writes.js';
+import { Writes } from '../../accounts/writes/writes.js';
 import type { Model } from '../../config/model.js';
 import type { BulkOutcome } from '../../documents/bulk.js';
 import { findGlobal, updateGlobal } from '../../documents/globals.js';

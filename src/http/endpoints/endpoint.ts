@@ -1,6 +1,6 @@
 import type { Response } from 'express';
-import type { Call } from '../../access/call.js';
 import type { Model, Values } from '../../config/model.js';
+import type { Call } from '../../runtime/call.js';
 import type { Method } from '../route.js';
 
 /** A REST request, parsed and with its caller known. */

@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import type { Response } from 'express';
-import { AccountSessions } from '../../accounts/account-sessions.js';
-import { FirstUser } from '../../accounts/first-user.js';
-import { Lockout } from '../../accounts/lockout.js';
-import { Login } from '../../accounts/login.js';
-import { Recovery } from '../../accounts/recovery.js';
-import { type SignedIn, SignIn, TICKET_STEP } from '../../accounts/sign-in.js';
+import { Recovery } from '../../accounts/links/recovery.js';
+import { Lockout } from '../../accounts/passwords/lockout.js';
+import { AccountSessions } from '../../accounts/sign-in/account-sessions.js';
+import { FirstUser } from '../../accounts/sign-in/first-user.js';
+import { Login } from '../../accounts/sign-in/login.js';
+import { type SignedIn, SignIn, TICKET_STEP } from '../../accounts/sign-in/sign-in.js';
 import type { AuthModel } from '../../config/model.js';
 import { Cookies } from '../../credentials/cookies.js';
 import { AuthError, refusal } from '../../errors.js';

@@ -9,8 +9,8 @@ import {
   ApiResponse,
   ApiSecurity,
 } from '@nestjs/swagger';
-import type { Runtime } from '../../access/runtime.js';
 import { isAuthModel } from '../../config/model.js';
+import type { Runtime } from '../../runtime/runtime.js';
 import type { Endpoint } from '../endpoints/endpoint.js';
 import { ACCESS_OPERATIONS, APP_OPERATIONS } from './access-operations.js';
 import { ACCOUNT_OPERATIONS } from './account-operations.js';

@@ -1,6 +1,6 @@
 import type { ParameterObject, SchemaObject } from '@nestjs/swagger';
-import type { Settings } from '../../config/settings.js';
 import type { Model, Values } from '../../config/model.js';
+import type { Settings } from '../../config/settings.js';
 import type { ErrorCode } from '../../errors.js';
 import type { Components } from './components.js';
 import type { Schema } from './schema.js';

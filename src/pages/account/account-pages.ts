@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
-import { AccountSessions } from '../../accounts/account-sessions.js';
-import { OwnCredentials } from '../../accounts/own-credentials.js';
-import { ownAccount } from '../../accounts/requirements.js';
-import { SecondFactor } from '../../accounts/second-factor.js';
+import { ownAccount } from '../../accounts/callers/requirements.js';
+import { AccountSessions } from '../../accounts/sign-in/account-sessions.js';
+import { OwnCredentials } from '../../accounts/writes/own-credentials.js';
 import { findAccount } from '../../credentials/account-rows.js';
 import { byId } from '../../database/read-rows.js';
 import { AuthError } from '../../errors.js';
+import { SecondFactor } from '../../features/totp/enrolment.js';
 import { textsOf } from '../view/form.js';
 import type { Screen } from '../view/layout.js';
 import { markup } from '../view/markup.js';

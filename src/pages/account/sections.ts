@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import { knownScopes } from '../../accounts/own-credentials.js';
+import { knownScopes } from '../../accounts/writes/own-credentials.js';
 import { titleCase } from '../../config/names.js';
 import type { Account } from '../../credentials/account-rows.js';
-import type { ApiKeyEntry } from '../../credentials/api-keys.js';
 import type { SessionEntry } from '../../credentials/sessions.js';
+import type { ApiKeyEntry } from '../../features/api-keys/key-store.js';
 import type { Form, Option } from '../view/form.js';
 import { type Content, type Markup, markup } from '../view/markup.js';
 import {

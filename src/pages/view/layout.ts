@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import type { Response } from 'express';
-import { Runtime } from '../../access/runtime.js';
+import { Runtime } from '../../runtime/runtime.js';
 import { type Content, Markup, markup } from './markup.js';
 import { STYLES } from './styles.js';
 

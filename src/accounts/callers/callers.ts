@@ -1,0 +1,115 @@
+import { Injectable } from '@nestjs/common';
+import type { Request } from 'express';
+import type { AuthModel } from '../../config/model.js';
+import type { CallOptions } from '../../config/types/payload.js';
+import type { User } from '../../config/types/request.js';
+import { isNil } from '../../config/values.js';
+import { queryError } from '../../errors.js';
+import { Call, type CallState, type Identity, isHttpRequest, isUser } from '../../runtime/call.js';
+import { Runtime } from '../../runtime/runtime.js';
+import { Authenticator } from './authenticator.js';
+
+type LocaleOptions = Partial<Record<'locale' | 'fallbackLocale', unknown>>;
+
+const NO_FALLBACK: unknown[] = [false, 'false', 'none', 'null'];
+
+/** Starts a call for an HTTP request or for the options of an in-process operation. */
+@Injectable()
+export class Callers {
+  /** Lives as long as the request, so that several guards on one route cost one look-up. */
+  private readonly identities = new WeakMap<object, Identity | undefined>();
+
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly authenticator: Authenticator,
+  ) {}
+
+  /** For the library's own routes, which trust nothing that the host put on the request. */
+  async forRequest(req: Request, preferred?: AuthModel, options: LocaleOptions = {}): Promise<Call> {
+    const { locale, fallbackLocale } = this.locales(options);
+    const identity = await this.authenticator.identify(req, preferred);
+    return new Call(this.runtime, { source: req, identity, user: identity?.user, locale, fallbackLocale });
+  }
+
+  /** For a host's route. */
+  async identifyOnce(req: Request, preferred?: AuthModel): Promise<Identity | undefined> {
+    if (!this.identities.has(req)) this.identities.set(req, await this.authenticator.identify(req, preferred));
+    return this.identities.get(req);
+  }
+
+  /** `bound` is the call whose `req.payload` was used. A `req` that a call made joins that call too. */
+  async forOptions(options: CallOptions, bound?: Call): Promise<Call> {
+    const { req, overrideAccess = !('req' in options || 'user' in options) } = options;
+    const maker = Call.of(req);
+    const parent = (bound ?? maker)?.nested();
+    const source = req && !maker ? req : (maker ?? parent)?.source;
+    const user = await this.userOf(options, parent);
+    const identity = [parent?.identity, source && this.identities.get(source)].find((known) => known?.user === user);
+    return new Call(this.runtime, {
+      ...this.locales(options, maker),
+      // Anything but `true` enforces the rules.
+      trusted: (overrideAccess as unknown) === true,
+      showHidden: options.showHiddenFields === true,
+      context: options.context ? { ...parent?.context, ...options.context } : parent?.context,
+      user,
+      identity,
+      source,
+      db: parent?.db,
+      isJoined: parent !== undefined && parent.db !== this.runtime.db,
+      trail: parent?.trail,
+    });
+  }
+
+  private async userOf(options: CallOptions, parent?: Call): Promise<User | undefined> {
+    const { req } = options;
+    if ('user' in options) return this.withCollection(this.asUser(options.user));
+    if (!('req' in options)) return parent?.user;
+    const user = this.asUser(req?.user);
+    if (Call.of(req) || !isHttpRequest(req)) return this.withCollection(user);
+    // A route with no guard has not looked at the credentials yet.
+    return user ?? (await this.identifyOnce(req))?.user;
+  }
+
+  /** Every user that comes from the host passes here. */
+  asUser(given: unknown): User | undefined {
+    if (isUser(given)) return given;
+    if (typeof given === 'object' && given !== null) {
+      this.runtime.warnOnce(
+        'An object with no "id" was given as "user" or "req.user". It is no user, so rules ignore it. ' +
+          'If your own guard puts it there, give it the "id" and "collection" of a user.',
+      );
+    }
+    return undefined;
+  }
+
+  /** With only one auth collection to choose from, a user need not name it. */
+  private withCollection(user: User | undefined): User | undefined {
+    const [only, second] = this.runtime.registry.authModels;
+    if (!user || user.collection || !only) return user;
+    if (!second) return { ...user, collection: only.slug };
+    this.runtime.warnOnce(
+      'A user with no "collection" passes neither self, owner nor signedInTo, since there are several auth ' +
+        "collections. Give it one: { ...user, collection: '<slug>' }.",
+    );
+    return user;
+  }
+
+  private locales(given: LocaleOptions, inherited?: LocaleOptions): Pick<CallState, 'locale' | 'fallbackLocale'> {
+    const { localization } = this.runtime.settings;
+    if (!localization) return { locale: undefined, fallbackLocale: undefined };
+    const { locales, defaultLocale } = localization;
+    const parse = (name: string, value: unknown, known: string[]): string => {
+      if (isNil(value)) return defaultLocale;
+      if (typeof value === 'string' && known.includes(value)) return value;
+      throw queryError(name, `"${name}" must be one of: ${known.join(', ')}.`);
+    };
+    const locale = given.locale ?? inherited?.locale;
+    const fallback = given.fallbackLocale ?? (inherited && (inherited.fallbackLocale ?? false));
+    return {
+      locale: parse('locale', locale === '*' ? 'all' : locale, [...locales, 'all']),
+      fallbackLocale: NO_FALLBACK.includes(fallback)
+        ? undefined
+        : parse('fallback-locale', fallback, [...locales, 'none']),
+    };
+  }
+}

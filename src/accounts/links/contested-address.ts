@@ -1,0 +1,38 @@
+import type { AuthModel } from '../../config/model.js';
+import { holdersOf } from '../../credentials/account-emails.js';
+import { findAccount, isUnverified, OWNED, type Owner, ownerKey } from '../../credentials/account-rows.js';
+import type { PasswordHasher } from '../../credentials/password-hasher.js';
+import { byId } from '../../database/read-rows.js';
+import type { Call } from '../../runtime/call.js';
+
+const tableOf = ({ runtime }: Call): string => runtime.db.tables.contestedAddresses;
+
+/**
+ * Notes that a refused sign-up claimed an unverified address with another password. Nobody can tell which of the two
+ * is the owner's, so the verification link keeps neither. Call it after the sign-up's own rollback.
+ */
+export async function contestAddress(
+  outer: Call,
+  model: AuthModel,
+  hasher: PasswordHasher,
+  claim: { email: string; password: string },
+): Promise<void> {
+  for (const holder of await holdersOf(outer, model, claim.email)) {
+    if (!isUnverified(model, holder)) continue;
+    const differs = !(await hasher.matches(holder, claim.password));
+    // The same statements run either way: no lockout counts this comparison, so its time must not show the result.
+    await outer.transaction(async (call) => {
+      const account = await findAccount(call, model, byId(model, holder.id), true);
+      if (account?.email !== holder.email || !isUnverified(model, account)) return;
+      await call.db.query(
+        `insert into ${tableOf(call)} (collection, user_id) select $1, $2 where $3 on conflict do nothing`,
+        [...ownerKey({ model, id: account.id }), differs],
+      );
+    });
+  }
+}
+
+/** Says whether the address was contested. The caller holds the user's row. */
+export async function endContest(call: Call, owner: Owner): Promise<boolean> {
+  return (await call.db.query(`delete from ${tableOf(call)} where ${OWNED} returning 1`, ownerKey(owner))).length > 0;
+}

@@ -1,0 +1,197 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Injectable } from '@nestjs/common';
+import { AuditTrail } from '../../audit/audit-trail.js';
+import { canonicalEmail } from '../../config/email-address.js';
+import type { AuthModel } from '../../config/model.js';
+import { findByEmail, requireFreeEmail } from '../../credentials/account-emails.js';
+import { type Account, isUnverified, UNLOCKED, updateAccount } from '../../credentials/account-rows.js';
+import { findByLink, type LinkKind, linkValues, NO_LINKS } from '../../credentials/links.js';
+import { PasswordHasher } from '../../credentials/password-hasher.js';
+import { passwordProblems } from '../../credentials/password-policy.js';
+import { RateLimiter } from '../../credentials/rate-limiter.js';
+import { Sessions } from '../../credentials/sessions.js';
+import { randomToken } from '../../credentials/tokens.js';
+import { runHooks } from '../../documents/hooks.js';
+import { depthOf, wholeNumber } from '../../documents/options.js';
+import { AuthError, describeError, hasCode, validationError } from '../../errors.js';
+import { ApiKeys } from '../../features/api-keys/key-store.js';
+import { AccountMail } from '../../mail/account-mail.js';
+import type { Call } from '../../runtime/call.js';
+import { requireFeature } from '../callers/requirements.js';
+import { EmailInput, parseInput, TokenInput } from '../inputs.js';
+import { type SignedIn, SignIn } from '../sign-in/sign-in.js';
+import { forgetAccount, NO_CREDENTIALS } from '../writes/owned-rows.js';
+import { endContest } from './contested-address.js';
+
+const RESET_SECONDS = 3600;
+/** A known address takes a few statements more than an unknown one. Both are answered after this long. */
+const EVEN_REPLY_MS = 100;
+
+export interface Verified {
+  /** Set if the address was contested: the account now has no password, and this token sets one. */
+  resetToken?: string;
+}
+
+/** What the links in mail do: reset a password, and verify an address. */
+@Injectable()
+export class Recovery {
+  constructor(
+    private readonly hasher: PasswordHasher,
+    private readonly sessions: Sessions,
+    private readonly apiKeys: ApiKeys,
+    private readonly signIn: SignIn,
+    private readonly limiter: RateLimiter,
+    private readonly mail: AccountMail,
+    private readonly audit: AuditTrail,
+  ) {}
+
+  /** Gives the token if the address is known. It is for trusted code only. */
+  forgotPassword(
+    outer: Call,
+    model: AuthModel,
+    given: { data: unknown; expiration?: unknown; disableEmail?: boolean },
+  ): Promise<string | undefined> {
+    requireFeature(model, 'local');
+    const seconds = wholeNumber('expiration', given.expiration, 1) ?? RESET_SECONDS;
+    if (!given.disableEmail && !outer.runtime.settings.email) {
+      throw new AuthError('FEATURE_DISABLED', 'Password reset is turned off: the app has no "email" option.');
+    }
+    return this.forAddress(outer, model, given.data, async (call, user, email) => {
+      const [token, owner] = [randomToken(), { model, id: user.id }];
+      await updateAccount(call, owner, await linkValues(call, 'reset', token, seconds));
+      if (!given.disableEmail) await this.mail.sendLink(call, model, { kind: 'reset', token, user, to: email });
+      await this.audit.record(call, 'password.reset-requested', owner);
+      await runHooks(call, model, 'afterForgotPassword', { args: { data: { email } } });
+      return token;
+    });
+  }
+
+  async resendVerification(outer: Call, model: AuthModel, data: unknown): Promise<void> {
+    requireFeature(model, 'verify');
+    await this.forAddress(outer, model, data, async (call, user, email) => {
+      if (!isUnverified(model, user)) return;
+      const token = randomToken();
+      const values = {
+        ...(await linkValues(call, 'verify', token, model.auth.verify?.expiration ?? 0)),
+        _pendingEmail: null,
+      };
+      await updateAccount(call, { model, id: user.id }, values);
+      await this.mail.sendLink(call, model, { kind: 'verify', token, user, to: email });
+    });
+  }
+
+  /** Gives no session to a user with a second factor, who has to log in. */
+  async resetPassword(
+    outer: Call,
+    model: AuthModel,
+    given: { data: unknown; depth?: unknown },
+  ): Promise<SignedIn | undefined> {
+    requireFeature(model, 'local');
+    const { token } = parseInput(model, TokenInput, given.data);
+    const { password } = given.data as { password: string };
+    const depth = depthOf(outer, given.depth, model.auth.depth);
+    await this.limiter.count(outer, 'password', model);
+    const problems = await passwordProblems(model.auth, password);
+    if (problems.length > 0) throw validationError(model.slug, problems);
+    if (!(await findByLink(outer, model, { kind: 'reset', token }))) throw new AuthError('INVALID_TOKEN');
+    const values = { hash: await this.hasher.hash(password), salt: null, _verified: true, ...NO_LINKS, ...UNLOCKED };
+    return outer.transaction(async (call) => {
+      const found = await findByLink(call, model, { kind: 'reset', token, lock: true });
+      if (!found) throw new AuthError('INVALID_TOKEN');
+      const owner = { model, id: found.id };
+      // Until now nobody had proved the address, so a stranger may have set any of the account's ways in.
+      const isFirstProof = isUnverified(model, found);
+      if (isFirstProof) await forgetAccount(call, owner);
+      const account = await updateAccount(call, owner, isFirstProof ? { ...NO_CREDENTIALS, ...values } : values);
+      if (!account) throw new AuthError('INVALID_TOKEN');
+      await this.sessions.end(call, owner);
+      await this.apiKeys.revoke(call, owner);
+      await this.audit.record(call, 'password.reset', owner);
+      await this.mail.sendNotice(call, 'password', account.email);
+      const result = await this.signIn.complete(call, { model, account, depth, strategy: 'local' });
+      return result instanceof AuthError ? undefined : result;
+    });
+  }
+
+  async verifyEmail(call: Call, model: AuthModel, token: unknown): Promise<boolean> {
+    return (await this.verify(call, model, token)) !== undefined;
+  }
+
+  /** Verifies the address, or moves the account to the new one that the link was sent to. A bad link gives nothing. */
+  async verify(outer: Call, model: AuthModel, token: unknown): Promise<Verified | undefined> {
+    requireFeature(model, 'verify');
+    if (typeof token !== 'string') return undefined;
+    return outer.transaction(async (call) => {
+      const account = await findByLink(call, model, { kind: 'verify', token, lock: true });
+      if (!account) return undefined;
+      const owner = { model, id: account.id };
+      const wasContested = await endContest(call, owner);
+      if (account._pendingEmail) await this.move(call, model, account, canonicalEmail(account._pendingEmail));
+      else if (wasContested && isUnverified(model, account)) return this.handOver(call, model, account);
+      else {
+        await updateAccount(call, owner, { _verificationToken: null, _verificationExpiration: null, _verified: true });
+        await this.audit.record(call, 'email.verified', owner);
+      }
+      return {};
+    });
+  }
+
+  /** The collection in which a link still works. It does not spend the link. */
+  async collectionOfLink(call: Call, kind: LinkKind, token: string): Promise<AuthModel | undefined> {
+    for (const model of call.runtime.registry.authModels) {
+      if (await findByLink(call, model, { kind, token })) return model;
+    }
+    return undefined;
+  }
+
+  private async move(call: Call, model: AuthModel, account: Account, email: string): Promise<void> {
+    const owner = { model, id: account.id };
+    await requireFreeEmail(call, model, email, account.id);
+    await updateAccount(call, owner, { ...NO_LINKS, _verified: true, email });
+    await this.audit.record(call, 'email.changed', owner);
+    await this.mail.sendNotice(call, 'email', account.email);
+  }
+
+  /** Gives a contested account to whoever reads its mail, with no way in but a link to choose a password. */
+  private async handOver(call: Call, model: AuthModel, account: Account): Promise<Verified> {
+    const [token, owner] = [randomToken(), { model, id: account.id }];
+    const link = await linkValues(call, 'reset', token, RESET_SECONDS);
+    await forgetAccount(call, owner);
+    await updateAccount(call, owner, { ...NO_CREDENTIALS, ...NO_LINKS, ...UNLOCKED, ...link, _verified: true });
+    await this.audit.record(call, 'email.verified', owner, { contested: true });
+    const user = { ...account, _verified: true };
+    await this.mail.sendLink(call, model, {
+      kind: 'reset',
+      wording: 'contested',
+      token,
+      user,
+      to: account.email ?? '',
+    });
+    return { resetToken: token };
+  }
+
+  /** `work` gets the address as it is stored, which is where mail goes. */
+  private async forAddress<T>(
+    outer: Call,
+    model: AuthModel,
+    data: unknown,
+    work: (call: Call, account: Account, email: string) => Promise<T>,
+  ): Promise<T | undefined> {
+    const { email } = parseInput(model, EmailInput, data);
+    await this.limiter.count(outer, 'mail', model, { email: canonicalEmail(email) });
+    const evenTime = outer.trusted ? undefined : sleep(EVEN_REPLY_MS);
+    try {
+      return await outer.withInput(model, { email }).transaction(async (call) => {
+        const account = await findByEmail(call, model, email, true);
+        return account && work(call, account, account.email ?? email);
+      });
+    } catch (error) {
+      if (outer.trusted || hasCode(error, 'DATABASE_UNAVAILABLE')) throw error;
+      // Generators and hooks run for a known address only, so their errors would show which ones are known.
+      outer.runtime.logger.error(`No link was sent to a user of ${model.slug}: ${describeError(error)}`);
+      return undefined;
+    } finally {
+      await evenTime;
+    }
+  }
+}

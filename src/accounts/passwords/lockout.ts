@@ -1,0 +1,74 @@
+import { Injectable } from '@nestjs/common';
+import { decide, enforce } from '../../access/evaluate.js';
+import { AuditTrail } from '../../audit/audit-trail.js';
+import type { AuthModel } from '../../config/model.js';
+import { findByEmail } from '../../credentials/account-emails.js';
+import { findAccount, type Owner, UNLOCKED, updateAccount } from '../../credentials/account-rows.js';
+import { addFailures, addPendingFailure, isLocked, takePendingFailures } from '../../credentials/failed-attempts.js';
+import { byId } from '../../database/read-rows.js';
+import { AuthError, describeError, type ErrorCode, refusal } from '../../errors.js';
+import type { Call } from '../../runtime/call.js';
+import { EmailInput, parseInput } from '../inputs.js';
+
+@Injectable()
+export class Lockout {
+  constructor(private readonly audit: AuditTrail) {}
+
+  /**
+   * Counts a wrong password or code, and gives the error to answer with. Of any burst, at most `maxLoginAttempts` get
+   * `code` and the rest are told of the lock. The caller commits this before it throws.
+   */
+  async countFailure(call: Call, owner: Owner, code: ErrorCode): Promise<AuthError> {
+    if (owner.model.auth.maxLoginAttempts === 0) return this.refusal(call, owner, code);
+    if (call.isJoined) return this.countAside(call, owner, code);
+    const counted = await addFailures(call, owner, 1);
+    const error = await this.refusal(call, owner, counted ? code : 'ACCOUNT_LOCKED');
+    if (counted?.locks) await this.audit.record(call, 'account.locked', owner);
+    return error;
+  }
+
+  /** Records a refusal that does not count. */
+  async refusal(call: Call, about: Partial<Owner> & { model: AuthModel }, code: ErrorCode): Promise<AuthError> {
+    await this.audit.record(call.lasting(), 'login.failed', about, { reason: code });
+    return new AuthError(code);
+  }
+
+  /** Gives `false` for an unknown email. */
+  unlock(outer: Call, model: AuthModel, data: unknown): Promise<boolean> {
+    const { email } = parseInput(model, EmailInput, data);
+    return outer.withInput(model, { email }).transaction(async (call) => {
+      const decision = await decide(call, model, 'unlock', { data: { email } });
+      const filter = enforce(decision);
+      const account = await findByEmail(call, model, email);
+      if (!account) return false;
+      const owner = { model, id: account.id };
+      if (!(await updateAccount(call, owner, UNLOCKED, filter)))
+        throw refusal('FORBIDDEN', `${decision.rule}: The user does not match the rule's filter.`);
+      await this.audit.record(call, 'account.unlocked', owner);
+      return true;
+    });
+  }
+
+  /** For a call in a transaction that the refusal itself is likely to roll back. */
+  private async countAside(call: Call, owner: Owner, code: ErrorCode): Promise<AuthError> {
+    const lasting = call.lasting();
+    await addPendingFailure(lasting, owner);
+    const isPastLimit = await isLocked(lasting, owner, 1);
+    await call.db.afterEnd(() => this.settlePending(call, owner));
+    return this.refusal(call, owner, isPastLimit ? 'ACCOUNT_LOCKED' : code);
+  }
+
+  private async settlePending(joined: Call, owner: Owner): Promise<void> {
+    const { db, logger } = joined.runtime;
+    try {
+      await joined.with({ db, isJoined: false }).transaction(async (call) => {
+        await findAccount(call, owner.model, byId(owner.model, owner.id), true);
+        const failures = await takePendingFailures(call, owner);
+        const counted = failures > 0 ? await addFailures(call, owner, failures) : undefined;
+        if (counted?.locks) await this.audit.record(call, 'account.locked', owner);
+      });
+    } catch (error) {
+      logger.warn(`A wrong password counts, but is not yet on its user's row: ${describeError(error)}`);
+    }
+  }
+}

@@ -1,0 +1,97 @@
+import { Injectable } from '@nestjs/common';
+import { canonicalEmail } from '../../config/email-address.js';
+import type { AuthModel } from '../../config/model.js';
+import { asObject } from '../../config/values.js';
+import { type Account, findAccount, type Owner } from '../../credentials/account-rows.js';
+import { forgetFailures, isLocked } from '../../credentials/failed-attempts.js';
+import { PasswordHasher } from '../../credentials/password-hasher.js';
+import { RateLimiter } from '../../credentials/rate-limiter.js';
+import { Sessions } from '../../credentials/sessions.js';
+import { byId } from '../../database/read-rows.js';
+import { AuthError, type ErrorCode } from '../../errors.js';
+import type { Call } from '../../runtime/call.js';
+import { CurrentPasswordInput, parseInput } from '../inputs.js';
+import { Lockout } from './lockout.js';
+
+const RECENT_SECONDS = 300;
+
+/** Throws if the account was locked, or its password changed, since the password was checked. Gives it as it is now. */
+export async function requireUnchanged(
+  call: Call,
+  model: AuthModel,
+  checked: Account,
+  now?: Account,
+): Promise<Account> {
+  if (!now || now.hash !== checked.hash) throw new AuthError('CURRENT_PASSWORD_INCORRECT');
+  if (await isLocked(call, { model, id: now.id })) throw new AuthError('ACCOUNT_LOCKED');
+  return now;
+}
+
+/** Checks passwords. Call it outside a transaction: a failure must stay counted, and no connection waits on a hash. */
+@Injectable()
+export class PasswordCheck {
+  constructor(
+    private readonly hasher: PasswordHasher,
+    private readonly lockout: Lockout,
+    private readonly sessions: Sessions,
+    private readonly limiter: RateLimiter,
+  ) {}
+
+  async verify(
+    call: Call,
+    model: AuthModel,
+    account: Account | undefined,
+    password: string,
+    code: ErrorCode,
+  ): Promise<Account> {
+    if (account && (await isLocked(call, { model, id: account.id })))
+      throw await this.lockout.refusal(call, { model, id: account.id }, 'ACCOUNT_LOCKED');
+    const matches = await this.hasher.matches(account, password);
+    if (account && matches) return account;
+    throw await call.transaction((inner) =>
+      account
+        ? this.lockout.countFailure(inner, { model, id: account.id }, code)
+        : this.lockout.refusal(inner, { model }, code),
+    );
+  }
+
+  /** Proof that the user is at the keyboard: `currentPassword`, or for a user with none, a recent sign-in. */
+  async confirm(call: Call, { model, id }: Owner, data: unknown): Promise<Account> {
+    const account = await findAccount(call, model, byId(model, id));
+    if (!account) throw new AuthError('UNAUTHENTICATED');
+    // Also with no password to hash, since what is confirmed sends mail.
+    await this.limiter.count(
+      call,
+      'password',
+      model,
+      account.email ? { email: canonicalEmail(account.email) } : { id },
+    );
+    if (account.hash && model.auth.local) {
+      const { currentPassword } = parseInput(model, CurrentPasswordInput, asObject(data));
+      await this.verify(call, model, account, currentPassword, 'CURRENT_PASSWORD_INCORRECT');
+      // Other guesses may have locked the account meanwhile. No later error may then show that this one was right.
+      await requireUnchanged(call, model, account, await findAccount(call, model, byId(model, id)));
+      await forgetFailures(call, { model, id });
+      return account;
+    }
+    const session = call.identity?.session;
+    if (session && (await this.sessions.startedWithin(call, session.id, RECENT_SECONDS))) return account;
+    throw new AuthError('RECENT_SIGN_IN_REQUIRED');
+  }
+
+  /** Confirms, then holds the user's row and works on it as it is by then, so that nothing outlives a revocation. */
+  async confirmed<T>(
+    outer: Call,
+    owner: Owner,
+    data: unknown,
+    work: (call: Call, account: Account) => Promise<T>,
+  ): Promise<T> {
+    const account = await this.confirm(outer, owner, data);
+    return outer.transaction(async (call) => {
+      const held = await findAccount(call, owner.model, byId(owner.model, owner.id), true);
+      const current = await requireUnchanged(call, owner.model, account, held);
+      await this.sessions.requireLive(call);
+      return work(call, current);
+    });
+  }
+}

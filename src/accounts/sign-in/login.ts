@@ -1,0 +1,75 @@
+import { Injectable } from '@nestjs/common';
+import { canonicalEmail } from '../../config/email-address.js';
+import type { AuthModel } from '../../config/model.js';
+import type { ID } from '../../config/types/request.js';
+import { findByEmail } from '../../credentials/account-emails.js';
+import { findAccount, updateAccount } from '../../credentials/account-rows.js';
+import { forgetFailures, isLocked } from '../../credentials/failed-attempts.js';
+import { PasswordHasher } from '../../credentials/password-hasher.js';
+import { RateLimiter } from '../../credentials/rate-limiter.js';
+import { byId } from '../../database/read-rows.js';
+import { depthOf } from '../../documents/options.js';
+import { AuthError } from '../../errors.js';
+import type { Call } from '../../runtime/call.js';
+import { requireFeature } from '../callers/requirements.js';
+import { LoginInput, parseInput, PasswordInput } from '../inputs.js';
+import { PasswordCheck } from '../passwords/password-check.js';
+import { orThrow, type SignedIn, SignIn } from './sign-in.js';
+
+const MAX_TRIES = 3;
+
+@Injectable()
+export class Login {
+  constructor(
+    private readonly check: PasswordCheck,
+    private readonly hasher: PasswordHasher,
+    private readonly signIn: SignIn,
+    private readonly limiter: RateLimiter,
+  ) {}
+
+  async login(outer: Call, model: AuthModel, given: { data: unknown; depth?: unknown }): Promise<SignedIn> {
+    requireFeature(model, 'local');
+    const { email, password, code } = parseInput(model, LoginInput, given.data);
+    const depth = depthOf(outer, given.depth, model.auth.depth);
+    const key = { email: canonicalEmail(email) };
+    const attempt = (): Promise<SignedIn> => this.attempt(outer, model, { email, password, code }, depth);
+    if (outer.trail.length > 0) return this.limiter.countIfWrong(outer, model, key, attempt);
+    await this.limiter.count(outer, 'password', model, key);
+    return attempt();
+  }
+
+  private async attempt(outer: Call, model: AuthModel, input: LoginInput, depth: number): Promise<SignedIn> {
+    const { email, password, code } = input;
+    // The hash can change under a login. After another login's rehash the password is still right; after a reset it is not.
+    for (let tries = 0; tries < MAX_TRIES; tries++) {
+      const found = await findByEmail(outer, model, email);
+      const { id, hash = '' } = await this.check.verify(outer, model, found, password, 'INVALID_CREDENTIALS');
+      const newHash = this.hasher.isCurrent(hash) ? undefined : await this.hasher.hash(password);
+      const result = await outer.withInput(model, { email }).transaction(async (call) => {
+        let account = await findAccount(call, model, byId(model, id), true);
+        if (account?.hash !== hash) return undefined;
+        if (newHash) account = await updateAccount(call, { model, id }, { hash: newHash, salt: null });
+        return account && this.signIn.complete(call, { model, account, code, depth, strategy: 'local' });
+      });
+      if (result) return orThrow(result);
+    }
+    throw new AuthError('INVALID_CREDENTIALS');
+  }
+
+  /** Checks a user's password under the lockout, and starts no session. */
+  async authenticate(outer: Call, model: AuthModel, id: ID, given: unknown): Promise<void> {
+    requireFeature(model, 'local');
+    const { password } = parseInput(model, PasswordInput, { password: given });
+    const account = await findAccount(outer, model, byId(model, id));
+    const key = account?.email ? { email: canonicalEmail(account.email) } : { id };
+    await this.limiter.countIfWrong(outer, model, key, () =>
+      this.check.verify(outer, model, account, password, 'INVALID_CREDENTIALS'),
+    );
+    await outer.transaction(async (call) => {
+      await findAccount(call, model, byId(model, id), true);
+      if (await isLocked(call, { model, id })) throw new AuthError('ACCOUNT_LOCKED');
+      // With a second factor, a right password alone must not give more guesses at the code.
+      if (!model.auth.totp) await forgetFailures(call, { model, id });
+    });
+  }
+}

@@ -1,0 +1,40 @@
+import { allFields, type Field, type Values } from '../../config/model.js';
+import type { User } from '../../config/types/request.js';
+import { asObject } from '../../config/values.js';
+import { presentOne } from '../../documents/present.js';
+import type { Call, Identity } from '../../runtime/call.js';
+
+/** The user in a reply: their own record whatever the collection's read rule, but under the fields' rules. */
+export async function ownRecord(call: Call, { model, stored, user }: Identity, depth: number): Promise<User> {
+  const record: User = await presentOne(call, model, stored, depth);
+  record.collection = model.slug;
+  record._strategy = user._strategy;
+  return record;
+}
+
+function savedValues(fields: Field[], values: Values, isParentSaved: boolean): Values {
+  const claims: Values = {};
+  for (const { name, type, saveToJWT = isParentSaved, fields: children } of fields) {
+    if (values[name] === undefined) continue;
+    const value = type === 'group' ? savedValues(children, asObject(values[name]), saveToJWT !== false) : values[name];
+    if (saveToJWT) claims[saveToJWT === true ? name : saveToJWT] = value;
+    else if (type === 'group') Object.assign(claims, value);
+  }
+  return claims;
+}
+
+/** Anyone who holds a token can read it, so it carries only what its user may read. */
+export async function claimsOf(call: Call, { model, stored }: Identity): Promise<Values> {
+  const isSaved = allFields(model.fields).some(
+    (field) => field.saveToJWT ?? (field.path === 'email' && field.access.read),
+  );
+  if (!isSaved) return { email: stored.email };
+  const readable = await presentOne(
+    call.with({ trusted: false, showHidden: false, locale: undefined }),
+    model,
+    stored,
+    0,
+    false,
+  );
+  return { ...savedValues(model.fields, readable, false), email: readable.email };
+}

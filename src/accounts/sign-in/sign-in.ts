@@ -1,0 +1,148 @@
+import { Injectable } from '@nestjs/common';
+import { ruleLocales, viewOf } from '../../access/view.js';
+import { AuditTrail } from '../../audit/audit-trail.js';
+import type { AuthModel } from '../../config/model.js';
+import type { ID, User } from '../../config/types/request.js';
+import { type Account, findAccount, isUnverified, UNLOCKED, updateAccount } from '../../credentials/account-rows.js';
+import { isLocked } from '../../credentials/failed-attempts.js';
+import { Keyring } from '../../credentials/keyring.js';
+import { RateLimiter } from '../../credentials/rate-limiter.js';
+import { Sessions } from '../../credentials/sessions.js';
+import { digest } from '../../credentials/tokens.js';
+import { byId } from '../../database/read-rows.js';
+import { runHooks } from '../../documents/hooks.js';
+import { AuthError } from '../../errors.js';
+import { TotpSecrets } from '../../features/totp/secrets.js';
+import type { Call, Identity } from '../../runtime/call.js';
+import { requestUser } from '../callers/authenticator.js';
+import { isCaller } from '../callers/requirements.js';
+import { CodeInput, parseInput } from '../inputs.js';
+import { Lockout } from '../passwords/lockout.js';
+import { claimsOf, ownRecord } from './own-record.js';
+
+export const TICKET_SECONDS = 300;
+/** The name of the cookie that carries a ticket. */
+export const TICKET_STEP = 'second-factor';
+
+export interface SignedIn {
+  token: string;
+  exp: number;
+  user: User;
+}
+
+export interface Attempt {
+  model: AuthModel;
+  /** Locked by the caller's transaction, with its first factor checked. */
+  account: Account;
+  strategy: string;
+  code?: string;
+  depth: number;
+}
+
+interface Ticket {
+  id: ID;
+  strategy: string;
+  /** Ties the ticket to the password, so that it does not outlive a reset. */
+  password: string;
+}
+
+/** The first factor was right. The ticket lets a browser go on with the code alone. */
+export class SecondFactorRequired extends AuthError {
+  readonly #ticket: string;
+
+  constructor(ticket: string) {
+    super('TOTP_REQUIRED');
+    this.#ticket = ticket;
+  }
+
+  /** A getter, so that logging the error does not print it. */
+  get ticket(): string {
+    return this.#ticket;
+  }
+}
+
+/** A refusal is returned from its transaction and thrown here, so that its count and its audit event are committed. */
+export function orThrow<T>(result: T | AuthError): T {
+  if (result instanceof AuthError) throw result;
+  return result;
+}
+
+/** The one way to a session, for passwords, providers, resets and the first user alike. */
+@Injectable()
+export class SignIn {
+  constructor(
+    private readonly sessions: Sessions,
+    private readonly totp: TotpSecrets,
+    private readonly lockout: Lockout,
+    private readonly keyring: Keyring,
+    private readonly limiter: RateLimiter,
+    private readonly audit: AuditTrail,
+  ) {}
+
+  async complete(call: Call, attempt: Attempt): Promise<SignedIn | AuthError> {
+    const { model, account, strategy, code } = attempt;
+    const owner = { model, id: account.id };
+    if (await isLocked(call, owner)) return this.lockout.refusal(call, owner, 'ACCOUNT_LOCKED');
+    if (isUnverified(model, account)) return this.lockout.refusal(call, owner, 'EMAIL_NOT_VERIFIED');
+    if (await this.totp.isEnabled(call, owner)) {
+      const ticket: Ticket = { id: account.id, strategy, password: digest(account.hash ?? '') };
+      if (code === undefined)
+        return new SecondFactorRequired(this.keyring.sealUntil(`ticket ${model.slug}`, ticket, TICKET_SECONDS));
+      const spent = await this.totp.spend(call, owner, code);
+      if (!spent) return this.lockout.countFailure(call, owner, 'TOTP_INVALID');
+      if (spent === 'recovery') await this.audit.record(call, 'totp.recovery-code-used', owner);
+    }
+    const cleared = account.loginAttempts || account.lockUntil ? await updateAccount(call, owner, UNLOCKED) : undefined;
+    return this.startSession(call, { ...attempt, account: cleared ?? account });
+  }
+
+  /** Finishes a sign-in that stopped at `SecondFactorRequired`. */
+  async withTicket(
+    outer: Call,
+    model: AuthModel,
+    given: { tickets: string[]; data: unknown; depth: number },
+  ): Promise<SignedIn> {
+    const { code } = parseInput(model, CodeInput, given.data);
+    const ticket = given.tickets
+      .map((sealed) => this.keyring.openUnexpired(`ticket ${model.slug}`, sealed))
+      .find(Boolean) as Ticket | undefined;
+    const expired = new AuthError('UNAUTHENTICATED', 'This sign-in has expired. Start it again.');
+    if (!ticket) throw expired;
+    await this.limiter.count(outer, 'password', model, { id: ticket.id });
+    return orThrow(
+      await outer.transaction(async (call) => {
+        const account = await findAccount(call, model, byId(model, ticket.id), true);
+        const isDue =
+          account &&
+          digest(account.hash ?? '') === ticket.password &&
+          (await this.totp.isEnabled(call, { model, id: account.id }));
+        return isDue
+          ? this.complete(call, { model, account, code, strategy: ticket.strategy, depth: given.depth })
+          : expired;
+      }),
+    );
+  }
+
+  private async startSession(before: Call, { model, account, strategy, depth }: Attempt): Promise<SignedIn> {
+    const owner = { model, id: account.id };
+    const identity: Identity = { model, stored: account, user: await requestUser(before, model, account, 'local-jwt') };
+    const call = before.with({ user: identity.user, identity });
+    if (model.hooks.beforeLogin) {
+      await runHooks(call, model, 'beforeLogin', {
+        user: { ...viewOf(ruleLocales(call), model, account), collection: model.slug },
+      });
+    }
+    const replaced = isCaller(before, owner) ? before.identity?.session : undefined;
+    if (replaced) await this.sessions.end(call, owner, { only: replaced.id });
+    const { token, exp, id } = await this.sessions.start(call, owner, strategy, await claimsOf(call, identity));
+    await this.audit.record(call, 'login.succeeded', owner, { strategy, session: id });
+    const { user } = await runHooks(
+      call,
+      model,
+      'afterLogin',
+      { user: await ownRecord(call, identity, depth), token },
+      'user',
+    );
+    return { exp, token, user };
+  }
+}

@@ -1,0 +1,169 @@
+import { randomUUID } from 'node:crypto';
+import { requireAdmin } from '../../access/evaluate.js';
+import type { AuditTrail } from '../../audit/audit-trail.js';
+import { emailSpellings, isStoredEmail } from '../../config/email-address.js';
+import type { AuthModel, Stored, Values } from '../../config/model.js';
+import { requireFreeEmail } from '../../credentials/account-emails.js';
+import { type Account, isUnverified, UNLOCKED } from '../../credentials/account-rows.js';
+import { linkValues, NO_LINKS } from '../../credentials/links.js';
+import type { Sessions } from '../../credentials/sessions.js';
+import { digest, randomToken } from '../../credentials/tokens.js';
+import { REQUIRED } from '../../documents/field-values.js';
+import { validationError } from '../../errors.js';
+import { type ApiKeys, NAMED_KEY_PREFIX } from '../../features/api-keys/key-store.js';
+import type { AccountMail } from '../../mail/account-mail.js';
+import type { Call } from '../../runtime/call.js';
+import { isCaller, refuseApiKey } from '../callers/requirements.js';
+import { endContest } from '../links/contested-address.js';
+import { requireUnchanged } from '../passwords/password-check.js';
+
+export const MIN_API_KEY_LENGTH = 16;
+
+export const isUsableApiKey = (key: string): boolean =>
+  key.length >= MIN_API_KEY_LENGTH && /^[!-~]+$/.test(key) && !key.startsWith(NAMED_KEY_PREFIX);
+
+export interface ChangeServices {
+  sessions: Sessions;
+  apiKeys: ApiKeys;
+  mail: AccountMail;
+  audit: AuditTrail;
+}
+
+export interface Credentials {
+  /** Of the new password. */
+  hash?: string;
+  /** The account as it was when the caller proved to be its user. */
+  confirmed?: Account;
+  isBulk?: boolean;
+}
+
+/** What one write to a user's row means for the account. `before` and `after` run in the write's transaction. */
+export class AccountChange {
+  private verification?: { token: string; to: string };
+  private changedFields: string[] = [];
+
+  constructor(
+    private readonly services: ChangeServices,
+    private readonly model: AuthModel,
+    private readonly credentials: Credentials,
+  ) {}
+
+  async before(call: Call, changes: Values, stored?: Stored): Promise<void> {
+    const { hash, confirmed } = this.credentials;
+    if (confirmed) {
+      await requireUnchanged(call, this.model, confirmed, stored as Account);
+      await this.services.sessions.requireLive(call);
+    }
+    if (typeof changes.email === 'string' && isStoredEmail(stored?.email, changes.email)) changes.email = stored?.email;
+    this.digestApiKey(call, changes, stored);
+    this.changedFields = Object.keys(changes).filter((name) => changes[name] !== stored?.[name]);
+    if (hash) Object.assign(changes, { hash, salt: null }, NO_LINKS, UNLOCKED);
+    if (!stored) {
+      await this.refuseOtherSpelling(call, changes.email);
+      const { writers, valueType } = this.model.id;
+      if (writers === 'admins' && ['uuid', 'text'].includes(valueType)) changes.id ??= randomUUID();
+      changes.loginAttempts ??= 0;
+      if (this.model.auth.verify) changes._verified ??= false;
+      if (isUnverified(this.model, changes as Stored)) await this.askToVerify(call, changes, changes.email as string);
+    } else if (changes.email !== undefined && changes.email !== stored.email) {
+      await this.changeEmail(call, changes, stored);
+    }
+    if (stored && isUnverified(this.model, stored)) await this.settleContest(call, changes, stored);
+  }
+
+  async after(call: Call, row: Stored, stored?: Stored): Promise<void> {
+    const { sessions, apiKeys, mail, audit } = this.services;
+    const { model, verification, changedFields } = this;
+    const owner = { model, id: row.id };
+    if (verification) await mail.sendLink(call, model, { kind: 'verify', user: row, ...verification });
+    if (!stored) return audit.record(call, 'account.created', owner);
+    if (this.credentials.hash) {
+      const isOwn = isCaller(call, owner);
+      await sessions.end(call, owner, { except: isOwn ? call.identity?.session?.id : undefined });
+      // A password set by someone else recovers the account, as a reset does.
+      if (!isOwn) await apiKeys.revoke(call, owner);
+      await audit.record(call, 'password.changed', owner);
+      await mail.sendNotice(call, 'password', stored.email);
+    }
+    if (row.email !== stored.email) {
+      await audit.record(call, 'email.changed', owner);
+      await mail.sendNotice(call, 'email', stored.email);
+    } else if (verification) await audit.record(call, 'email.change-requested', owner);
+    if (row.apiKey !== stored.apiKey) {
+      await audit.record(call, row.apiKey ? 'api-key.created' : 'api-key.revoked', owner);
+      if (row.apiKey) await mail.sendNotice(call, 'api-key', stored.email);
+    }
+    // Turning keys on again must not revive one that leaked.
+    if (row.enableAPIKey === false && stored.enableAPIKey !== false) {
+      for (const { id, name } of await apiKeys.revoke(call, owner))
+        await audit.record(call, 'api-key.revoked', owner, { key: id, name });
+    }
+    const fields = changedFields.filter((name) => name !== 'email' && name !== 'apiKey');
+    if (fields.length > 0) await audit.record(call, 'account.updated', owner, { fields });
+  }
+
+  private digestApiKey(call: Call, changes: Values, stored?: Stored): void {
+    const { apiKey, enableAPIKey } = changes;
+    // A document read with `showHiddenFields` and written back holds the digest, not a new key.
+    if (apiKey === stored?.apiKey) delete changes.apiKey;
+    else if (typeof apiKey === 'string') {
+      refuseApiKey(call);
+      if (!isUsableApiKey(apiKey)) {
+        this.refuse(
+          'apiKey',
+          `Use ${MIN_API_KEY_LENGTH} or more random ASCII characters, not starting with ${NAMED_KEY_PREFIX}.`,
+        );
+      }
+      changes.apiKey = digest(apiKey);
+    }
+    if (stored && (changes.apiKey === null || (enableAPIKey !== undefined && enableAPIKey !== stored.enableAPIKey)))
+      refuseApiKey(call);
+    if (enableAPIKey === false) changes.apiKey = null;
+  }
+
+  private async changeEmail(call: Call, changes: Values, stored: Stored): Promise<void> {
+    const { model, credentials } = this;
+    const email = changes.email as string;
+    const isOwn = !call.trusted && isCaller(call, { model, id: stored.id });
+    if (credentials.isBulk) this.refuse('email', 'An email cannot be changed in a bulk write.');
+    refuseApiKey(call);
+    if (!isOwn) await requireAdmin(call);
+    else if (!credentials.confirmed) this.refuse('currentPassword', REQUIRED);
+    Object.assign(changes, NO_LINKS);
+    if (isOwn && model.auth.verify) {
+      await requireFreeEmail(call, model, email, stored.id);
+      delete changes.email;
+      changes._pendingEmail = email;
+      await this.askToVerify(call, changes, email);
+    } else {
+      await this.refuseOtherSpelling(call, email, stored);
+      if (isUnverified(model, { ...stored, ...changes })) await this.askToVerify(call, changes, email);
+    }
+  }
+
+  /** An admin or a provider's callback that vouches for a contested address vouches for neither of its passwords. */
+  private async settleContest(call: Call, changes: Values, stored: Stored): Promise<void> {
+    const isMoved = changes.email !== undefined && changes.email !== stored.email;
+    if (!isMoved && isUnverified(this.model, { ...stored, ...changes })) return;
+    const wasContested = await endContest(call, { model: this.model, id: stored.id });
+    if (wasContested && !isMoved && !this.credentials.hash) Object.assign(changes, { hash: null, salt: null });
+  }
+
+  /** The unique index sees only the same spelling. */
+  private async refuseOtherSpelling(call: Call, email: unknown, stored?: Stored): Promise<void> {
+    if (typeof email === 'string' && emailSpellings(email).length > 1)
+      await requireFreeEmail(call, this.model, email, stored?.id);
+  }
+
+  private async askToVerify(call: Call, changes: Values, to: string): Promise<void> {
+    this.verification = { token: randomToken(), to };
+    Object.assign(
+      changes,
+      await linkValues(call, 'verify', this.verification.token, this.model.auth.verify?.expiration ?? 0),
+    );
+  }
+
+  private refuse(path: string, message: string): never {
+    throw validationError(this.model.slug, [{ path, message }]);
+  }
+}

@@ -1,0 +1,157 @@
+import { Injectable } from '@nestjs/common';
+import { isAdmin, requireAdmin } from '../../access/evaluate.js';
+import { AuditTrail } from '../../audit/audit-trail.js';
+import { isStoredEmail } from '../../config/email-address.js';
+import { isAuthModel, type Model, type Stored } from '../../config/model.js';
+import type { Document } from '../../config/types/request.js';
+import type { Owner } from '../../credentials/account-rows.js';
+import { PasswordHasher } from '../../credentials/password-hasher.js';
+import { passwordProblems } from '../../credentials/password-policy.js';
+import { RateLimiter } from '../../credentials/rate-limiter.js';
+import { Sessions } from '../../credentials/sessions.js';
+import { parseId } from '../../database/read-rows.js';
+import { type BulkOutcome, deleteDocuments, updateDocuments } from '../../documents/bulk.js';
+import { dataOf, depthOf, type Narrowing, refuseFilter } from '../../documents/options.js';
+import { createDocument, deleteDocument, updateDocument, type Write, type WriteSteps } from '../../documents/write.js';
+import { hasCode, validationError } from '../../errors.js';
+import { ApiKeys } from '../../features/api-keys/key-store.js';
+import { AccountMail } from '../../mail/account-mail.js';
+import type { Call } from '../../runtime/call.js';
+import { isCaller, refuseApiKey } from '../callers/requirements.js';
+import { contestAddress } from '../links/contested-address.js';
+import { PasswordCheck } from '../passwords/password-check.js';
+import { AccountChange, type ChangeServices, type Credentials } from './account-change.js';
+import { forgetAccount } from './owned-rows.js';
+
+type WriteRequest = Narrowing & { data?: unknown; depth?: unknown };
+
+const writeOf = (call: Call, { data, depth }: WriteRequest): Write => ({
+  data: dataOf(data),
+  depth: depthOf(call, depth),
+});
+
+/**
+ * Every create, update and delete. In an auth collection it also looks after the account's credentials. Passwords are
+ * hashed before the write's transaction, which would otherwise hold a connection while it waits for its turn.
+ */
+@Injectable()
+export class Writes {
+  private readonly services: ChangeServices;
+
+  constructor(
+    private readonly hasher: PasswordHasher,
+    private readonly check: PasswordCheck,
+    private readonly limiter: RateLimiter,
+    sessions: Sessions,
+    apiKeys: ApiKeys,
+    mail: AccountMail,
+    audit: AuditTrail,
+  ) {
+    this.services = { sessions, apiKeys, mail, audit };
+  }
+
+  async create(call: Call, model: Model, request: WriteRequest): Promise<Document> {
+    const write = writeOf(call, request);
+    if (!isAuthModel(model)) return createDocument(call, model, write);
+    if (model.auth.local && !(await isAdmin(call))) {
+      await this.limiter.count(call, 'password', model);
+      if (model.auth.verify) await this.limiter.count(call, 'mail', model);
+    }
+    const { password } = write.data;
+    // Trusted code may make a user who signs in with a provider, or sets a password by a reset.
+    const hasPassword = model.auth.local && (password !== undefined || !call.trusted);
+    const problems = hasPassword ? await passwordProblems(model.auth, password) : [];
+    const hash = hasPassword && problems.length === 0 ? await this.hasher.hash(password as string) : undefined;
+    const change = new AccountChange(this.services, model, { hash });
+    // Known once the create rule, the hooks and validation have let the sign-up through.
+    let email: unknown;
+    try {
+      return await createDocument(call, model, {
+        ...write,
+        // Whoever chose the password could sign in and read the record anyway.
+        ownAccount: hasPassword,
+        problems,
+        before: (inner, changes) => {
+          ({ email } = changes);
+          return change.before(inner, changes);
+        },
+        after: async (inner, row) => {
+          // A new user must inherit nothing from an earlier holder of the id that plain SQL removed.
+          await forgetAccount(inner, { model, id: row.id });
+          await change.after(inner, row);
+        },
+      });
+    } catch (error) {
+      if (model.auth.verify && hash && typeof email === 'string' && hasCode(error, 'VALIDATION_FAILED'))
+        await contestAddress(call, model, this.hasher, { email, password: password as string });
+      throw error;
+    }
+  }
+
+  /** With `ownAccount`, the collection's update rule is not asked: users may always change their own credentials. */
+  async update(call: Call, model: Model, request: WriteRequest, ownAccount = false): Promise<Document> {
+    refuseFilter(request);
+    const write = writeOf(call, request);
+    if (!isAuthModel(model)) return updateDocument(call, model, request.id, write);
+    const owner = { model, id: parseId(model, request.id) };
+    const change = new AccountChange(this.services, model, await this.credentialsFor(call, owner, write));
+    return updateDocument(call, model, owner.id, {
+      ...write,
+      ownAccount,
+      before: change.before.bind(change),
+      after: change.after.bind(change),
+    });
+  }
+
+  async updateMany(call: Call, model: Model, request: WriteRequest): Promise<BulkOutcome> {
+    const write = writeOf(call, request);
+    if (!isAuthModel(model)) return updateDocuments(call, model, request, write);
+    const named = ['email', 'password', 'apiKey'].filter((path) => write.data[path]);
+    if (named.length > 0) {
+      throw validationError(
+        model.slug,
+        named.map((path) => ({ path, message: 'This cannot be changed in a bulk write.' })),
+      );
+    }
+    // Rows are written one after another, and `before` starts each afresh.
+    const change = new AccountChange(this.services, model, { isBulk: true });
+    return updateDocuments(call, model, request, {
+      ...write,
+      before: change.before.bind(change),
+      after: change.after.bind(change),
+    });
+  }
+
+  async delete(call: Call, model: Model, request: WriteRequest): Promise<Document> {
+    refuseFilter(request);
+    return deleteDocument(call, model, request.id, { depth: depthOf(call, request.depth), ...this.deleteSteps(model) });
+  }
+
+  async deleteMany(call: Call, model: Model, request: WriteRequest): Promise<BulkOutcome> {
+    return deleteDocuments(call, model, request, { depth: depthOf(call, request.depth), ...this.deleteSteps(model) });
+  }
+
+  private async credentialsFor(call: Call, owner: Owner, { data }: Write): Promise<Credentials> {
+    const { model } = owner;
+    const isOwn = !call.trusted && isCaller(call, owner);
+    const hasPassword = model.auth.local && data.password !== undefined;
+    const hasOwnEmail = isOwn && typeof data.email === 'string' && !isStoredEmail(call.user?.email, data.email);
+    if (!hasPassword && !hasOwnEmail) return {};
+    refuseApiKey(call);
+    if (!isOwn) await requireAdmin(call);
+    const problems = hasPassword ? await passwordProblems(model.auth, data.password) : [];
+    if (problems.length > 0) throw validationError(model.slug, problems);
+    const confirmed = isOwn ? await this.check.confirm(call, owner, data) : undefined;
+    if (hasOwnEmail) await this.limiter.count(call, 'mail', model, { id: owner.id });
+    return { confirmed, hash: hasPassword ? await this.hasher.hash(data.password as string) : undefined };
+  }
+
+  private deleteSteps(model: Model): WriteSteps {
+    if (!isAuthModel(model)) return {};
+    const after = async (call: Call, { id }: Stored): Promise<void> => {
+      await forgetAccount(call, { model, id });
+      await this.services.audit.record(call, 'account.deleted', { model, id });
+    };
+    return { after };
+  }
+}

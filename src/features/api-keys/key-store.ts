@@ -1,0 +1,91 @@
+import { randomUUID } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import type { AuthModel, Stored } from '../../config/model.js';
+import { accountColumn, OWNED, type Owner, ownerKey } from '../../credentials/account-rows.js';
+import { digest, randomToken } from '../../credentials/tokens.js';
+import { type UserLookup, userLookup } from '../../credentials/user-lookup.js';
+import { decodeRow, ROW } from '../../database/columns.js';
+import type { Call } from '../../runtime/call.js';
+import { Runtime } from '../../runtime/runtime.js';
+
+/** Tells a named key from a user's `apiKey`, and lets secret scanners spot one. */
+export const NAMED_KEY_PREFIX = 'nca_';
+
+export interface ApiKeyEntry {
+  id: string;
+  name: string;
+  scopes: string[] | null;
+  createdAt: Date;
+  expiresAt: Date | null;
+  lastUsedAt: Date | null;
+}
+
+const ENTRY = 'id, name, scopes, created_at as "createdAt", expires_at as "expiresAt", last_used_at as "lastUsedAt"';
+const UNEXPIRED = '(c.expires_at is null or c.expires_at > now())';
+/** Use is recorded to the minute, so that a busy key does not turn every read into a write. */
+const USE_IS_DUE = "(c.last_used_at is null or c.last_used_at < now() - interval '1 minute')";
+
+@Injectable()
+export class ApiKeys {
+  private readonly table: string;
+  private readonly lookups = new Map<string, { model: AuthModel; single: UserLookup; named: UserLookup }>();
+
+  constructor(private readonly runtime: Runtime) {
+    const { db, registry } = runtime;
+    const table = (this.table = db.tables.apiKeys);
+    for (const model of registry.authModels.filter(({ auth }) => auth.useAPIKey)) {
+      const key = `${ROW}.${accountColumn(model, 'apiKey')}`;
+      this.lookups.set(model.slug, {
+        model,
+        single: userLookup(db, model, { key, where: `${key} = any($1)` }),
+        named: userLookup(db, model, {
+          table,
+          key: 'c.digest',
+          columns: `c.scopes as "$scopes", ${USE_IS_DUE} as "$useIsDue"`,
+          where: `c.digest = any($1) and ${UNEXPIRED}`,
+        }),
+      });
+    }
+  }
+
+  async find(slug: string, key: string): Promise<{ model: AuthModel; stored: Stored; scopes?: string[] } | undefined> {
+    const lookup = this.lookups.get(slug);
+    const row = await lookup?.[key.startsWith(NAMED_KEY_PREFIX) ? 'named' : 'single'](digest(key));
+    if (!lookup || !row) return undefined;
+    const stored = decodeRow(lookup.model, row);
+    if (stored.enableAPIKey === false) return undefined;
+    if (row.$useIsDue) {
+      await this.runtime.db.query(
+        `update ${this.table} c set last_used_at = now() where digest = $1 and ${USE_IS_DUE}`,
+        [row.$key],
+      );
+    }
+    return { model: lookup.model, stored, scopes: (row.$scopes ?? undefined) as string[] | undefined };
+  }
+
+  /** Gives `undefined` if a key has the given `id` already. */
+  async create(
+    call: Call,
+    owner: Owner,
+    given: { id?: string; name: string; scopes?: string[]; expiresAt?: string },
+  ): Promise<{ doc: ApiKeyEntry; key: string } | undefined> {
+    const key = NAMED_KEY_PREFIX + randomToken();
+    const [doc] = await call.db.query<ApiKeyEntry>(
+      `insert into ${this.table} (collection, user_id, id, digest, name, scopes, expires_at)
+       values ($1, $2, $3, $4, $5, $6, $7) on conflict (id) do nothing returning ${ENTRY}`,
+      [...ownerKey(owner), given.id ?? randomUUID(), digest(key), given.name, given.scopes, given.expiresAt],
+    );
+    return doc && { doc, key };
+  }
+
+  list(call: Call, owner: Owner): Promise<ApiKeyEntry[]> {
+    const text = `select ${ENTRY} from ${this.table} c where ${OWNED} and ${UNEXPIRED} order by created_at desc`;
+    return call.db.query<ApiKeyEntry>(text, ownerKey(owner));
+  }
+
+  /** Revokes all of a user's named keys, or `only` one. */
+  revoke(call: Call, owner: Owner, only?: string): Promise<ApiKeyEntry[]> {
+    const text = `delete from ${this.table} where ${OWNED} and id = coalesce($3, id) returning ${ENTRY}`;
+    return call.db.query<ApiKeyEntry>(text, [...ownerKey(owner), only]);
+  }
+}

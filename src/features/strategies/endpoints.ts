@@ -1,0 +1,67 @@
+import { Injectable } from '@nestjs/common';
+import type { Response } from 'express';
+import type { AuthModel } from '../../config/model.js';
+import { below, type Endpoint } from '../../http/endpoints/endpoint.js';
+import { sendRedirect } from '../../http/reply.js';
+import { escapeHtml } from '../../mail/html.js';
+import { Runtime } from '../../runtime/runtime.js';
+import { ProviderSignIn } from './provider-sign-in.js';
+import { type LoadedStrategy, Strategies } from './strategies.js';
+
+/**
+ * A redirect would go on with the navigation that the provider's site began, and the browser would hold a Strict
+ * cookie back. This page begins a new one, from our own site.
+ */
+function sendOnwardPage(res: Response, url: string): void {
+  const href = escapeHtml(url);
+  res.setHeader('Content-Type', 'text/html; charset=utf-8');
+  res.setHeader('Cache-Control', 'no-store');
+  res.setHeader('Content-Security-Policy', "default-src 'none'; frame-ancestors 'none'");
+  // The callback's address holds the provider's code.
+  res.setHeader('Referrer-Policy', 'no-referrer');
+  res.end(
+    `<!doctype html><html lang="en"><meta http-equiv="refresh" content="0; url=${href}">` +
+      `<title>Signed in</title><a href="${href}">Continue</a></html>`,
+  );
+}
+
+/** The routes of redirecting strategies. */
+@Injectable()
+export class ProviderEndpoints {
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly strategies: Strategies,
+    private readonly providers: ProviderSignIn,
+  ) {}
+
+  of(model: AuthModel): Endpoint[] {
+    return this.strategies.redirecting
+      .filter((loaded) => loaded.model === model)
+      .flatMap((loaded) => [
+        below(`/${model.slug}/auth/${loaded.name}`, model)('providerStart', 'GET /', async ({ call, res }) => {
+          sendRedirect(res, await this.providers.start(call, res, loaded));
+        }),
+        this.callback(`/${model.slug}/auth/${loaded.name}/callback`, [loaded]),
+      ]);
+  }
+
+  /** One callback for each `callbackURL` that strategies were given, with its path from the root of the app. */
+  ownCallbacks(): Endpoint[] {
+    const root = new URL(this.runtime.settings.serverURL).pathname.replace(/\/$/, '');
+    const byPath = new Map<string, LoadedStrategy[]>();
+    for (const loaded of this.strategies.redirecting.filter(({ callbackURL }) => callbackURL)) {
+      const { pathname } = new URL(this.providers.callbackURL(loaded));
+      const path = pathname.startsWith(`${root}/`) ? pathname.slice(root.length) : pathname;
+      byPath.set(path, [...(byPath.get(path) ?? []), loaded]);
+    }
+    return [...byPath].map(([path, candidates]) => this.callback(path, candidates));
+  }
+
+  private callback(path: string, candidates: LoadedStrategy[]): Endpoint {
+    return below(path, candidates[0]?.model)('providerCallback', 'GET /', async ({ call, res }) => {
+      const { url, hasStrictCookie } = await this.providers.finish(call, res, candidates);
+      if (hasStrictCookie) sendOnwardPage(res, url);
+      else sendRedirect(res, url);
+    });
+  }
+}

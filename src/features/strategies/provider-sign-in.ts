@@ -1,0 +1,123 @@
+import { HttpException, Injectable } from '@nestjs/common';
+import type { Request, Response } from 'express';
+import {
+  orThrow,
+  SecondFactorRequired,
+  type SignedIn,
+  SignIn,
+  TICKET_SECONDS,
+  TICKET_STEP,
+} from '../../accounts/sign-in/sign-in.js';
+import { Cookies } from '../../credentials/cookies.js';
+import { Keyring } from '../../credentials/keyring.js';
+import { isSameSecret, randomToken } from '../../credentials/tokens.js';
+import { AuthError, describeError } from '../../errors.js';
+import type { Call } from '../../runtime/call.js';
+import { Runtime } from '../../runtime/runtime.js';
+import { type Flow, runInFlow } from './provider-flow.js';
+import type { Outcome } from './run-strategy.js';
+import { type LoadedStrategy, Strategies } from './strategies.js';
+import { NO_STATE, POST_CALLBACK } from './strategy-kinds.js';
+
+const FLOW_SECONDS = 600;
+
+/** Where the browser goes after a callback. */
+export interface Landing {
+  url: string;
+  /** Whether it has just been given a `SameSite=Strict` cookie. */
+  hasStrictCookie: boolean;
+}
+
+/** Each sign-in has its own cookie, so that two in one browser do not disturb each other. */
+const stepOf = (state: string): string => `oauth-${state.slice(0, 12)}`;
+
+/** Sign-in with a redirecting passport strategy. Each method gives the address to send the browser to. */
+@Injectable()
+export class ProviderSignIn {
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly strategies: Strategies,
+    private readonly signIn: SignIn,
+    private readonly cookies: Cookies,
+    private readonly keyring: Keyring,
+  ) {}
+
+  callbackURL({ model, name, callbackURL }: LoadedStrategy): string {
+    const { urls } = this.runtime;
+    return callbackURL ? urls.resolve(callbackURL) : urls.api(`/${model.slug}/auth/${name}/callback`);
+  }
+
+  async start(call: Call, res: Response, loaded: LoadedStrategy): Promise<string> {
+    const flow: Flow = { collection: loaded.model.slug, strategy: loaded.name, state: randomToken() };
+    // With `?code=`, a strategy would take the start for a callback.
+    const path = { value: call.req.originalUrl.split('?')[0] };
+    const bare = { query: { value: {} }, body: { value: undefined }, url: path, originalUrl: path };
+    const req = Object.create(call.req, bare) as object;
+    const { redirect } = await this.run(loaded, req, flow);
+    if (!redirect) throw new AuthError('PROVIDER_SIGN_IN_FAILED');
+    this.warnOfDeadEnd(loaded, redirect, flow);
+    this.cookies.setStep(res, stepOf(flow.state), this.keyring.sealUntil('oauth', flow, FLOW_SECONDS), FLOW_SECONDS);
+    return redirect;
+  }
+
+  /** Strategies may share a callback address. The flow's cookie says which of the `candidates` began it. */
+  async finish(call: Call, res: Response, candidates: LoadedStrategy[]): Promise<Landing> {
+    const flow = this.takeFlow(call.req, res);
+    const loaded = candidates.find(({ model, name }) => model.slug === flow?.collection && name === flow.strategy);
+    if (!flow || !loaded) throw new AuthError('PROVIDER_SIGN_IN_FAILED');
+    const { model, successRedirect, failureRedirect } = loaded;
+    const { urls, settings } = this.runtime;
+    const page = (name: string): string => (settings.pages ? `${urls.admin}/${name}?collection=${model.slug}` : '');
+    try {
+      this.cookies.setToken(res, model, await this.complete(call, loaded, flow));
+      const hasStrictCookie = model.auth.cookie.sameSite === 'strict';
+      return { url: urls.resolve(successRedirect ?? page('account')), hasStrictCookie };
+    } catch (error) {
+      if (!(error instanceof HttpException) || error.getStatus() >= 500) throw error;
+      if (error instanceof SecondFactorRequired) this.cookies.setStep(res, TICKET_STEP, error.ticket, TICKET_SECONDS);
+      const target = new URL(urls.resolve(failureRedirect ?? page('login')));
+      target.searchParams.set('error', error instanceof AuthError ? error.code : 'REJECTED');
+      return { url: target.href, hasStrictCookie: false };
+    }
+  }
+
+  /** For what start-up could not tell from the strategy itself. */
+  private warnOfDeadEnd(loaded: LoadedStrategy, redirect: string, { state }: Flow): void {
+    const hidesParameters = /[?&]request(_uri)?=/.test(redirect);
+    if (/[?&]response_mode=form_post/.test(redirect)) this.strategies.warnOfNoSession(loaded, POST_CALLBACK);
+    else if (!hidesParameters && !redirect.includes(state)) this.strategies.warnOfNoSession(loaded, NO_STATE);
+  }
+
+  private takeFlow(req: Request, res: Response): Flow | undefined {
+    const state = new URLSearchParams(req.url.split('?')[1]).get('state') ?? '';
+    const flow = this.keyring.openUnexpired('oauth', this.cookies.readStep(req, stepOf(state))) as Flow | undefined;
+    if (!flow || !isSameSecret(flow.state, state)) return undefined;
+    this.cookies.clearStep(res, stepOf(state));
+    return flow;
+  }
+
+  private async complete(outer: Call, loaded: LoadedStrategy, flow: Flow): Promise<SignedIn> {
+    const { model, name } = loaded;
+    const { user } = await this.run(loaded, outer.req, flow);
+    return orThrow(
+      await outer.transaction(async (call) => {
+        const account = await this.strategies.accountFor(call, loaded, user, true);
+        if (!account) throw new AuthError('PROVIDER_SIGN_IN_FAILED');
+        return this.signIn.complete(call, { model, account, strategy: name, depth: 0 });
+      }),
+    );
+  }
+
+  private async run(loaded: LoadedStrategy, req: object, flow: Flow): Promise<Outcome> {
+    const { strategy, name, model, options } = loaded;
+    try {
+      return await runInFlow(strategy, req, { ...options, callbackURL: this.callbackURL(loaded) }, flow);
+    } catch (error) {
+      if (error instanceof AuthError) throw error;
+      this.runtime.logger.warn(
+        `The strategy "${name}" of ${model.slug} failed: ${JSON.stringify(describeError(error))}`,
+      );
+      throw new AuthError('PROVIDER_SIGN_IN_FAILED');
+    }
+  }
+}

@@ -1,0 +1,94 @@
+import { Injectable } from '@nestjs/common';
+import {
+  administeredAccount,
+  isCaller,
+  ownAccount,
+  refuseApiKey,
+  requireFeature,
+} from '../../accounts/callers/requirements.js';
+import { CodeInput, parseInput } from '../../accounts/inputs.js';
+import { Lockout } from '../../accounts/passwords/lockout.js';
+import { PasswordCheck } from '../../accounts/passwords/password-check.js';
+import { orThrow } from '../../accounts/sign-in/sign-in.js';
+import { AuditTrail } from '../../audit/audit-trail.js';
+import type { AuthModel } from '../../config/model.js';
+import { findAccount, type Owner } from '../../credentials/account-rows.js';
+import { isLocked } from '../../credentials/failed-attempts.js';
+import { Sessions } from '../../credentials/sessions.js';
+import { byId } from '../../database/read-rows.js';
+import { AuthError } from '../../errors.js';
+import { AccountMail } from '../../mail/account-mail.js';
+import type { Call } from '../../runtime/call.js';
+import { TotpSecrets } from './secrets.js';
+
+/** Turning TOTP on and off. `SignIn` asks for the codes. */
+@Injectable()
+export class SecondFactor {
+  constructor(
+    private readonly secrets: TotpSecrets,
+    private readonly check: PasswordCheck,
+    private readonly lockout: Lockout,
+    private readonly sessions: Sessions,
+    private readonly mail: AccountMail,
+    private readonly audit: AuditTrail,
+  ) {}
+
+  isEnabled(call: Call, model: AuthModel): Promise<boolean> {
+    return this.secrets.isEnabled(call, ownAccount(call, model));
+  }
+
+  enroll(outer: Call, model: AuthModel, data: unknown): Promise<{ secret: string; uri: string }> {
+    const owner = this.own(outer, model);
+    return this.check.confirmed(outer, owner, data, async (call, { email, id }) => {
+      const enrolment = await this.secrets.begin(call, owner, email ?? String(id));
+      if (!enrolment) throw new AuthError('CONFLICT', 'A second factor is already on. Turn it off first.');
+      return enrolment;
+    });
+  }
+
+  async confirm(outer: Call, model: AuthModel, data: unknown): Promise<{ recoveryCodes: string[] }> {
+    const owner = this.own(outer, model);
+    const { code } = parseInput(model, CodeInput, data);
+    return orThrow(
+      await outer.transaction(async (call) => {
+        const account = await findAccount(call, model, byId(model, owner.id), true);
+        if (!account || (await isLocked(call, owner))) throw new AuthError('ACCOUNT_LOCKED');
+        await this.sessions.requireLive(call);
+        const recoveryCodes = await this.secrets.confirm(call, owner, code);
+        if (!recoveryCodes) return this.lockout.countFailure(call, owner, 'TOTP_INVALID');
+        await this.audit.record(call, 'totp.enabled', owner);
+        await this.mail.sendNotice(call, 'totp-on', account.email);
+        return { recoveryCodes };
+      }),
+    );
+  }
+
+  disable(outer: Call, model: AuthModel, data: unknown): Promise<void> {
+    const owner = this.own(outer, model);
+    return this.check.confirmed(outer, owner, data, (call) => this.remove(call, owner));
+  }
+
+  /** For a user who lost both the app and the recovery codes. */
+  async clearFor(outer: Call, model: AuthModel, userId: unknown): Promise<void> {
+    requireFeature(model, 'totp');
+    refuseApiKey(outer);
+    const owner = await administeredAccount(outer, model, userId);
+    if (isCaller(outer, owner)) throw new AuthError('FORBIDDEN', 'Turn off your own second factor with your password.');
+    await outer.transaction((call) => this.remove(call, owner));
+  }
+
+  private own(call: Call, model: AuthModel): Owner {
+    requireFeature(model, 'totp');
+    return ownAccount(call, model);
+  }
+
+  private async remove(call: Call, owner: Owner): Promise<void> {
+    if (!(await this.secrets.remove(call, owner))) return;
+    await this.audit.record(call, 'totp.disabled', owner);
+    await this.mail.sendNotice(
+      call,
+      'totp-off',
+      (await findAccount(call, owner.model, byId(owner.model, owner.id)))?.email,
+    );
+  }
+}

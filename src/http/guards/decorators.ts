@@ -1,0 +1,85 @@
+import {
+  applyDecorators,
+  createParamDecorator,
+  Inject,
+  type PipeTransform,
+  SetMetadata,
+  type Type,
+  UseGuards,
+} from '@nestjs/common';
+import type { Operation } from '../../config/types/access.js';
+import { ConfigError } from '../../errors.js';
+import { ApiCredentials } from '../openapi/security.js';
+import { currentUser, RouteGuard } from './guard.js';
+import {
+  type AccessOptions,
+  AUDIENCE,
+  type Check,
+  CHECKS,
+  demandsOf,
+  TAKES_USER,
+  WRITTEN,
+  type Written,
+} from './marks.js';
+
+type RouteDecorator = ClassDecorator & MethodDecorator;
+/** Spelled out, since the inferred type names what Nest 11 lacks. */
+type ParamDecorator = (...fieldOrPipes: (string | PipeTransform | Type<PipeTransform>)[]) => ParameterDecorator;
+
+/** Notes a decorator where start-up can check that it takes effect. */
+const noteWritten =
+  (written: Written) =>
+  (target: object, key?: string | symbol, descriptor?: PropertyDescriptor): void => {
+    if (key === undefined) {
+      const earlier = (Reflect.getOwnMetadata(WRITTEN, target) ?? []) as Written[];
+      Reflect.defineMetadata(WRITTEN, [...earlier, written], target);
+      return;
+    }
+    if (typeof target === 'function' || typeof descriptor?.value !== 'function') {
+      throw new ConfigError(
+        `"${String(key)}": @Auth or @Access would be skipped on a property, accessor or static method. Move it to a handler.`,
+      );
+    }
+    const earlier = (Reflect.getOwnMetadata(WRITTEN, target, key) ?? []) as Written[];
+    Reflect.defineMetadata(WRITTEN, [...earlier, written], target, key);
+  };
+
+/** Needs a signed-in user: of one of the named collections, or with none named, of any. */
+export const Auth = (...collections: string[]): RouteDecorator =>
+  applyDecorators(
+    noteWritten({ collections }),
+    SetMetadata(AUDIENCE, collections),
+    UseGuards(RouteGuard),
+    ApiCredentials(),
+  );
+
+/** Lets anonymous callers through `globalGuard` or a controller's `@Auth`. A signed-in user is still found. */
+export const Public = (): RouteDecorator => applyDecorators(SetMetadata(AUDIENCE, 'public'), UseGuards(RouteGuard));
+
+/** Runs a collection's or global's rule, against the row that the route's `:id` names. Several must all pass. */
+export function Access(collection: string, operation: Operation, options: AccessOptions = {}): RouteDecorator {
+  const check: Check = { ...options, slug: collection, operation };
+  const addCheck = (target: object, _key?: unknown, descriptor?: PropertyDescriptor): void => {
+    const holder = (descriptor?.value ?? target) as object;
+    Reflect.defineMetadata(CHECKS, [check, ...demandsOf(holder).checks], holder);
+  };
+  return applyDecorators(noteWritten({ check }), addCheck, UseGuards(RouteGuard), ApiCredentials());
+}
+
+const noteTakesUser: ParameterDecorator = (target, key) => {
+  if (key !== undefined) Reflect.defineMetadata(TAKES_USER, true, target, key);
+};
+
+/** The user who called an HTTP route, or one of their fields. It is `undefined` on any other transport. */
+export const CurrentUser: ParamDecorator = createParamDecorator(
+  (field: string | undefined, context): unknown => {
+    const user = currentUser(context);
+    return field === undefined ? user : user?.[field];
+  },
+  [noteTakesUser],
+);
+
+export const collectionToken = (slug: string): string => `AuthModule.forCollection('${slug}')`;
+
+/** Injects a collection's TypeORM repository. It skips rules, hooks and validation. */
+export const InjectCollection = (slug: string): PropertyDecorator & ParameterDecorator => Inject(collectionToken(slug));

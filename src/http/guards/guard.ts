@@ -1,0 +1,104 @@
+import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
+import type { Request } from 'express';
+import { enforce, missingRow } from '../../access/evaluate.js';
+import { answer, isYes, parseOperation } from '../../access/explain.js';
+import { Callers } from '../../accounts/callers/callers.js';
+import type { User } from '../../config/types/request.js';
+import { isObject } from '../../config/values.js';
+import { AuthError, ConfigError, refusal } from '../../errors.js';
+import { type Call, isUser } from '../../runtime/call.js';
+import { logRefusal, routeOf } from '../../runtime/refusal-log.js';
+import { Runtime } from '../../runtime/runtime.js';
+import { type Audience, type Check, demandsOf } from './marks.js';
+
+/** Whom a request's credentials name, once a guard has read them. */
+const foundUsers = new WeakMap<Request, { user: User | undefined; callers: Callers }>();
+
+/** The request whose credentials count. Another transport's first argument is a socket, a message or a parent object. */
+const requestOf = (context: ExecutionContext): Request | undefined =>
+  context.getType() === 'http' ? context.switchToHttp().getRequest<Request>() : undefined;
+
+/** What `@CurrentUser()` gives. */
+export function currentUser(context: ExecutionContext): User | undefined {
+  const req = requestOf(context);
+  if (!req) return undefined;
+  const found = foundUsers.get(req);
+  if (!found) return isUser(req.user) ? req.user : undefined;
+  return found.callers.asUser(req.user) ?? found.user;
+}
+
+/** A scoped key reaches only what its scopes name, and only `@Access` names something. */
+const isOutOfScope = (user: User | undefined, checks: Check[]): boolean =>
+  user?._scopes !== undefined && checks.length === 0;
+
+/** `rule` is what asks for a user, for the log. */
+function requireUser(user: User | undefined, slugs: string[], checks: Check[], rule: string): void {
+  if (!user) throw refusal('UNAUTHENTICATED', `${rule}: It needs a user, and no valid credential came.`);
+  if (isOutOfScope(user, checks)) throw refusal('FORBIDDEN', `${rule}: An API key with scopes needs an @Access route.`);
+  if (slugs.length > 0 && !slugs.includes(user.collection ?? ''))
+    throw refusal('FORBIDDEN', `${rule}: It needs a user of ${slugs.join(' or ')}.`);
+}
+
+/** The guard behind `@Auth`, `@Access`, `@Public` and `globalGuard`. */
+@Injectable()
+export class RouteGuard implements CanActivate {
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly callers: Callers,
+  ) {}
+
+  async canActivate(context: ExecutionContext): Promise<boolean> {
+    const { registry, settings, payloadFor } = this.runtime;
+    const { audience: written, checks } = demandsOf(context.getHandler(), context.getClass());
+    const audience: Audience = written ?? (settings.globalGuard ? [] : 'public');
+    const req = requestOf(context);
+    if (!req) return (audience === 'public' && checks.length === 0) || this.refuseTransport(context);
+
+    const slug = audience === 'public' ? undefined : audience[0];
+    const user = (await this.callers.identifyOnce(req, slug === undefined ? undefined : registry.auth(slug)))?.user;
+    try {
+      if (audience !== 'public') requireUser(user, audience, checks, written ? '@Auth' : 'globalGuard');
+      if (checks.length > 0 || (user && !isOutOfScope(user, checks))) req.user = user;
+      foundUsers.set(req, { user: isOutOfScope(user, checks) ? undefined : user, callers: this.callers });
+      Object.assign(req, { payload: payloadFor() });
+      for (const check of checks) await this.enforce(await this.callers.forOptions({ req, user }), req, check);
+      return true;
+    } catch (error) {
+      if (error instanceof AuthError)
+        logRefusal(this.runtime, { route: routeOf(req), caller: { user }, status: error.getStatus(), error });
+      throw error;
+    }
+  }
+
+  /** For `@CurrentUser()` with no guard of ours. It leaves `req.user` alone, since the host's guards go by that. */
+  async findUser(context: ExecutionContext): Promise<void> {
+    const req = requestOf(context);
+    if (!req) return;
+    const user = isUser(req.user) ? undefined : (await this.callers.identifyOnce(req))?.user;
+    foundUsers.set(req, { user: isOutOfScope(user, []) ? undefined : user, callers: this.callers });
+  }
+
+  /** It gives `false` and throws nothing, so that Nest answers with the transport's own kind of refusal. */
+  private refuseTransport(context: ExecutionContext): false {
+    const route = `${context.getType()} ${context.getClass().name}.${context.getHandler().name}`;
+    const error = refusal('FORBIDDEN', 'Credentials are read on HTTP routes only, so only @Public() handlers answer.');
+    logRefusal(this.runtime, { route, status: error.getStatus(), error });
+    return false;
+  }
+
+  private async enforce(call: Call, req: Request, { slug, operation, param, scoped }: Check): Promise<void> {
+    const model = this.runtime.registry.get(slug);
+    const id = scoped && !param ? undefined : req.params[param ?? 'id'];
+    if (param && id === undefined) throw new ConfigError(`@Access('${slug}'): the route has no parameter "${param}".`);
+    const data = (operation === 'create' || operation === 'update') && isObject(req.body) ? req.body : undefined;
+    const result = await answer(call, { model, operation: parseOperation(model, operation), id, data });
+    enforce(result.decision);
+    if (result.matched === false) throw missingRow(operation, result.decision);
+    if (isYes(result) || scoped) return;
+    this.runtime.warnOnce(
+      `@Access('${slug}', '${operation}') refused a filter, having no row to test it on. ` +
+        'Name the id with { param }, or pass { scoped: true } and call PermissionsService.scope().',
+    );
+    throw refusal('FORBIDDEN', `${result.decision.rule}: The rule returned a filter, and @Access has no row to test.`);
+  }
+}

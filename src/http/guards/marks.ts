@@ -1,0 +1,49 @@
+import type { Operation } from '../../config/types/access.js';
+
+/** On the library's own controller. */
+export const OWN_ROUTE = Symbol('own route');
+/** On a class or a method's function, where the guard reads them. */
+export const AUDIENCE = Symbol('audience');
+export const CHECKS = Symbol('access checks');
+/** On a class, or under a method's name: all that was written there, even if a later decorator undid it. */
+export const WRITTEN = Symbol('written decorators');
+/** Under the name of a method that has a `@CurrentUser()` parameter. */
+export const TAKES_USER = Symbol('takes the user');
+
+/** Who may call a route: anyone, or users of the named collections. An empty list is any user. */
+export type Audience = 'public' | string[];
+
+export interface AccessOptions {
+  /** The route parameter that holds the document's id. Default `id`. */
+  param?: string;
+  /** The handler applies the rule's filter itself, with `PermissionsService.scope`. */
+  scoped?: boolean;
+}
+
+export interface Check extends AccessOptions {
+  slug: string;
+  operation: Operation;
+}
+
+/** One `@Auth` or `@Access`. */
+export type Written = { collections: string[] } | { check: Check };
+
+/** What the decorators ask of a caller. */
+export interface Demands {
+  audience: Audience | undefined;
+  checks: Check[];
+}
+
+/** Give the method, then its class: the first audience counts, and every check. */
+export function demandsOf(...targets: object[]): Demands {
+  return {
+    audience: targets.map((target) => Reflect.getMetadata(AUDIENCE, target) as Audience | undefined).find(Boolean),
+    checks: targets.flatMap((target) => (Reflect.getMetadata(CHECKS, target) ?? []) as Check[]),
+  };
+}
+
+/** Whether one of our decorators applies, and so brings `RouteGuard` with it. */
+export const isDecorated = ({ audience, checks }: Demands): boolean => audience !== undefined || checks.length > 0;
+
+/** Whether `@Auth` or `@Access` applies. */
+export const isProtected = ({ audience, checks }: Demands): boolean => Array.isArray(audience) || checks.length > 0;
