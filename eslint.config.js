@@ -8,21 +8,25 @@ const SRC = path.join(import.meta.dirname, 'src');
 
 /** The parts of src/, top to bottom. A part imports only from the rows below its own. */
 const LAYERS = [
-  ['cli'],
+  ['cli', 'testing'],
+  ['import', 'embedded-postgres'],
   ['index'],
   ['auth.module'],
   ['core.module'],
-  ['http', 'pages'],
+  ['features'],
+  ['pages'],
+  ['http'],
   ['auth.service', 'permissions.service'],
   ['accounts'],
   ['documents'],
   ['credentials', 'mail', 'audit'],
   ['access'],
+  ['runtime'],
   ['database'],
   ['config', 'errors'],
 ];
 /** The imports allowed within a row, as importer: imported. */
-const SIDEWAYS = { pages: 'http', config: 'errors' };
+const SIDEWAYS = { config: 'errors' };
 
 const partOf = (file) =>
   path

@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import { TOTP } from 'otpauth';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { config } from '../../fixtures/database/config.js';
-import { startApp, type TestApp } from '../../support/app.js';
-import { createDatabase, sql } from '../../support/postgres.js';
+import { config } from '../fixtures/database/config.js';
+import { startApp, type TestApp } from '../support/app.js';
+import { createDatabase, sql } from '../support/postgres.js';
 
 const fixture = (name) => fs.readFileSync(new URL(`../../fixtures/database/${name}`, import.meta.url), 'utf8');
 const { password, sessionToken, apiKey, namedKey, totpSecret, recoveryCode } = JSON.parse(fixture('credentials.json'));
