@@ -5,7 +5,7 @@ import { config } from '../fixtures/database/config.js';
 import { startApp, type TestApp } from '../support/app.js';
 import { createDatabase, sql } from '../support/postgres.js';
 
-const fixture = (name) => fs.readFileSync(new URL(`../../fixtures/database/${name}`, import.meta.url), 'utf8');
+const fixture = (name) => fs.readFileSync(new URL(`../fixtures/database/${name}`, import.meta.url), 'utf8');
 const { password, sessionToken, apiKey, namedKey, totpSecret, recoveryCode } = JSON.parse(fixture('credentials.json'));
 
 let app: TestApp;
