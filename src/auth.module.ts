@@ -2,6 +2,7 @@ import { type DynamicModule, Module } from '@nestjs/common';
 import { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { getDataSourceToken } from '@nestjs/typeorm';
 import type { DataSource } from 'typeorm';
+import { AccountFeatures } from './accounts/contracts.js';
 import { normaliseModel } from './config/collection.js';
 import { joinPath } from './config/settings.js';
 import type { CollectionConfig, GlobalConfig } from './config/types/collection.js';
@@ -10,9 +11,18 @@ import { asObject } from './config/values.js';
 import { AuthCoreModule } from './core.module.js';
 import { announceCollection, announceDataSource } from './database/schema/placeholders.js';
 import { ConfigError } from './errors.js';
+import { ApiKeysModule } from './features/api-keys/api-keys.module.js';
+import { ExplorerModule } from './features/explorer/explorer.module.js';
+import { type FeatureModule, featureProviders } from './features/feature.js';
+import { StrategiesModule } from './features/strategies/strategies.module.js';
+import { TotpModule } from './features/totp/totp.module.js';
 import { createController } from './http/controller.js';
 import { collectionToken } from './http/guards/decorators.js';
+import { optionChecks } from './runtime/feature-setup.js';
 import { Runtime } from './runtime/runtime.js';
+
+/** The optional capabilities. Their order is that of their identifiers, endpoints, page sections and menu items. */
+export const FEATURES: readonly FeatureModule[] = [StrategiesModule, ApiKeysModule, TotpModule, ExplorerModule];
 
 const OPTIONS = Symbol('AuthModule options');
 const ROOT = Symbol('AuthModule.forRoot()');
@@ -28,7 +38,7 @@ function withGlobalPrefix(app: ApplicationConfig, path: string): string {
 }
 
 function register(kind: keyof typeof CONFIGS, config: CollectionConfig | GlobalConfig): DynamicModule {
-  const { slug, entity, id } = normaliseModel(kind, config);
+  const { slug, entity, id } = normaliseModel(kind, config, optionChecks(FEATURES));
   if (!entity) announceCollection(slug, id.valueType === 'uuid' ? 'uuid' : 'integer');
   const repository = {
     provide: collectionToken(slug),
@@ -69,22 +79,23 @@ export class AuthModule {
       }
       const configs = (token: symbol): CollectionConfig[] => provided(modules, token) as CollectionConfig[];
       const all = { collections: configs(CONFIGS.collection), globals: configs(CONFIGS.global) };
-      return Runtime.open(dataSource, options, all, (path) => withGlobalPrefix(app, path));
+      return Runtime.open(dataSource, options, all, FEATURES, (path) => withGlobalPrefix(app, path));
     };
     const dataSource = { token: getDataSourceToken(name), optional: true };
     const { controller, methods } = createController();
     const core: DynamicModule = {
       module: AuthCoreModule,
       global: true,
-      imports,
+      imports: [...(imports ?? []), ...FEATURES],
       controllers: [controller],
       providers: [
         { provide: OPTIONS, inject, useFactory },
         { provide: Runtime, inject: [OPTIONS, dataSource, ModulesContainer, ApplicationConfig], useFactory: open },
         { provide: ROOT, useExisting: Runtime },
         methods,
+        ...featureProviders(FEATURES),
       ],
-      exports: [Runtime, ROOT],
+      exports: [Runtime, ROOT, AccountFeatures, ...FEATURES],
     };
     return { module: AuthModule, imports: [core] };
   }

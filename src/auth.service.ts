@@ -1,5 +1,6 @@
-import { Injectable } from '@nestjs/common';
+import { Inject, Injectable } from '@nestjs/common';
 import { Callers } from './accounts/callers/callers.js';
+import { FEATURES_READY } from './accounts/contracts.js';
 import { Recovery } from './accounts/links/recovery.js';
 import { Lockout } from './accounts/passwords/lockout.js';
 import { Login } from './accounts/sign-in/login.js';
@@ -15,6 +16,7 @@ import { byId } from './database/read-rows.js';
 import { findGlobal, updateGlobal } from './documents/globals.js';
 import { countDocuments, findDocument, findDocuments } from './documents/read.js';
 import type { Call } from './runtime/call.js';
+import { WebFramework } from './runtime/http.js';
 import { Runtime } from './runtime/runtime.js';
 
 type Target = { id: ID } | { where: Where };
@@ -39,6 +41,9 @@ export class AuthService implements Api.Payload {
     private readonly lockout: Lockout,
     private readonly writes: Writes,
     private readonly cookies: Cookies,
+    private readonly web: WebFramework,
+    // A host may call this service while its own providers are made, and every feature must count by then.
+    @Inject(FEATURES_READY) _ready: unknown,
   ) {
     runtime.payloadFor = (parent) =>
       (parent ? Object.assign(Object.create(this) as object, { parent }) : this) as AuthService;
@@ -48,7 +53,7 @@ export class AuthService implements Api.Payload {
   async login<T = User>(options: Api.LoginOptions): Promise<Api.LoginResult & { user: T }> {
     const [call, model] = await this.forAccount(options);
     const result = await this.logins.login(call, model, options);
-    if (options.res) this.cookies.setToken(options.res, model, result);
+    if (options.res) this.cookies.setToken(this.web.replyOf(options.res), model, result);
     return result as Api.LoginResult & { user: T };
   }
 
@@ -60,7 +65,7 @@ export class AuthService implements Api.Payload {
   async resetPassword(options: Api.ResetPasswordOptions): Promise<Api.ResetPasswordResult> {
     const [call, model] = await this.forAccount(options);
     const result = await this.recovery.resetPassword(call, model, options);
-    if (result && options.res) this.cookies.setToken(options.res, model, result);
+    if (result && options.res) this.cookies.setToken(this.web.replyOf(options.res), model, result);
     return { message: 'Password reset successfully', ...(result && { token: result.token, user: result.user }) };
   }
 

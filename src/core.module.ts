@@ -29,18 +29,14 @@ import { RateLimiter } from './credentials/rate-limiter.js';
 import { Sessions } from './credentials/sessions.js';
 import { seedGlobal } from './documents/globals.js';
 import { ConfigError } from './errors.js';
-import { ApiKeys } from './features/api-keys/key-store.js';
-import { ProviderEndpoints } from './features/strategies/endpoints.js';
-import { ProviderSignIn } from './features/strategies/provider-sign-in.js';
-import { Strategies } from './features/strategies/strategies.js';
-import { SecondFactor } from './features/totp/enrolment.js';
-import { TotpSecrets } from './features/totp/secrets.js';
-import { readOwnBodies, servePaths } from './http/adapters/express.js';
+import { Features } from './features/feature.js';
+import { Web } from './http/adapters/adapter.js';
 import { BodyReader } from './http/body.js';
 import { ROUTES } from './http/controller.js';
 import { AccessEndpoints } from './http/endpoints/access.js';
 import { AccountEndpoints } from './http/endpoints/account.js';
 import { DocumentEndpoints } from './http/endpoints/documents.js';
+import { RecoveryEndpoints } from './http/endpoints/recovery.js';
 import { SignInEndpoints } from './http/endpoints/sign-in.js';
 import { checkDecorators } from './http/guards/check-decorators.js';
 import { RouteGuard } from './http/guards/guard.js';
@@ -53,35 +49,41 @@ import { MailSealer, MailSender } from './mail/sender.js';
 import { PAGE_PROVIDERS, PageRoutes } from './pages/page-routes.js';
 import { PermissionsService } from './permissions.service.js';
 import { Call } from './runtime/call.js';
+import { WebFramework } from './runtime/http.js';
 import { Runtime } from './runtime/runtime.js';
+
+/** What features build on. Guards, too, are made in whichever module uses them. None of it is public but the services. */
+const SHARED = [
+  ...[Keyring, PasswordHasher, Sessions, Cookies, RateLimiter],
+  ...[MailSender, AccountMail, AuditTrail],
+  ...[Authenticator, Callers, Lockout, PasswordCheck, SignIn, Login, Recovery, Writes, FirstUser],
+  ...[AccountSessions, OwnCredentials],
+  ...[AuthService, PermissionsService, AuditService],
+  ...PAGE_PROVIDERS,
+];
 
 /** Wires the library's parts together and to the life of the host's app. `AuthModule.forRoot` adds the `Runtime`. */
 @Module({
   providers: [
-    ...[Keyring, PasswordHasher, Sessions, ApiKeys, TotpSecrets, Cookies, Strategies, RateLimiter],
-    ...[MailQueue, MailSender, AccountMail, { provide: MailSealer, useExisting: Keyring }],
-    ...[AuditTrail, AuditService],
-    ...[Authenticator, Callers, Lockout, PasswordCheck, SignIn, Login, Recovery, Writes, FirstUser],
-    ...[AccountSessions, OwnCredentials, SecondFactor, ProviderSignIn, Housekeeping],
-    ...[AuthService, PermissionsService],
-    ...[SignInEndpoints, AccountEndpoints, ProviderEndpoints, AccessEndpoints, DocumentEndpoints],
-    ...[BodyReader, RestRoutes, RouteGuard],
-    ...PAGE_PROVIDERS,
+    ...SHARED,
+    ...[Features, Housekeeping, MailQueue, { provide: MailSealer, useExisting: Keyring }],
+    ...[SignInEndpoints, RecoveryEndpoints, AccountEndpoints, AccessEndpoints, DocumentEndpoints],
+    ...[Web, { provide: WebFramework, useExisting: Web }, BodyReader, RestRoutes, RouteGuard],
     {
       provide: ROUTES,
-      // AuthService must exist first, since a strategy's factory is given it.
+      // AuthService must exist first, since it waits for the features, and a strategy's factory is given it.
       inject: [RestRoutes, PageRoutes, AuthService],
       useFactory: (rest: RestRoutes, pages: PageRoutes) => [...rest.routes(), ...pages.routes()],
     },
   ],
-  // The guard is made in whichever module uses it, and needs `Callers` there.
-  exports: [AuthService, PermissionsService, AuditService, Callers],
+  exports: [...SHARED, WebFramework],
 })
 export class AuthCoreModule implements NestModule, OnModuleInit, OnApplicationBootstrap, BeforeApplicationShutdown {
   constructor(
     private readonly runtime: Runtime,
     private readonly parts: ModuleRef,
-    private readonly host: HttpAdapterHost,
+    private readonly web: Web,
+    host: HttpAdapterHost,
     app: ApplicationConfig,
     private readonly modules: ModulesContainer,
     @Inject(ROUTES) routes: Route[],
@@ -93,7 +95,7 @@ export class AuthCoreModule implements NestModule, OnModuleInit, OnApplicationBo
     else findUsersForTheRest(modules, guard);
     // Here, since `configure()` comes after the host's body parser. A testing module gets its adapter later.
     host.init$.subscribe(() => {
-      (host.httpAdapter as typeof host.httpAdapter | null)?.use(readOwnBodies(routes, runtime.urls, bodies));
+      if (web.server) web.adapter.readBodiesFirst(web.server, routes, runtime.urls.mounted, bodies.read.bind(bodies));
     });
   }
 
@@ -104,8 +106,9 @@ export class AuthCoreModule implements NestModule, OnModuleInit, OnApplicationBo
         'AuthModule.forRootAsync(): "inject" names a request-scoped provider. Name only singletons.',
       );
     }
-    const callbacks = this.parts.get(RestRoutes).ownCallbacks();
-    if (callbacks.size > 0) this.host.httpAdapter.use(servePaths(callbacks));
+    const { server, adapter } = this.web;
+    const outside = this.parts.get(RestRoutes).outside();
+    if (server && outside.size > 0) adapter.servePaths(server, outside);
     const { api } = this.runtime.settings.routes;
     if (api && this.runtime.urls.mounted(`${api}/access`).endsWith(`${api}${api}/access`)) {
       this.runtime.warnOnce(

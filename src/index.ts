@@ -9,7 +9,7 @@ export { allOf, anyOf } from './access/combine.js';
 export { anyone, hasRole, owner, self, signedIn, signedInTo } from './access/ready-rules.js';
 export { defineCollection, type DocumentOf } from './config/define-collection.js';
 export { AuthUser } from './database/auth-user.entity.js';
-export { typeormSchema } from './database/schema/attach.js';
+export { typeormSchema } from './typeorm-schema.js';
 export { html } from './mail/html.js';
 export { AuthError, type ErrorCode } from './errors.js';
 

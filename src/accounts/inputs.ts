@@ -1,13 +1,4 @@
-import {
-  ArrayMaxSize,
-  IsArray,
-  IsNotEmpty,
-  IsOptional,
-  IsString,
-  MaxLength,
-  ValidateBy,
-  validateSync,
-} from 'class-validator';
+import { IsNotEmpty, IsOptional, IsString, MaxLength, ValidateBy, validateSync } from 'class-validator';
 import { MAX_PASSWORD } from '../config/auth.js';
 import type { Model } from '../config/model.js';
 import { isStorableText, normaliseEmail } from '../config/values.js';
@@ -15,7 +6,7 @@ import { REQUIRED } from '../documents/field-values.js';
 import { dataOf } from '../documents/options.js';
 import { validationError } from '../errors.js';
 
-function Text(maxLength: number): PropertyDecorator {
+export function Text(maxLength: number): PropertyDecorator {
   const checks = [
     IsNotEmpty({ message: REQUIRED }),
     IsString({ message: 'This value must be text.' }),
@@ -54,12 +45,6 @@ export class CodeInput {
 
 export class CurrentPasswordInput {
   @Text(MAX_PASSWORD) currentPassword = '';
-}
-
-export class ApiKeyInput {
-  @Text(100) name = '';
-  @IsOptional() @Text(40) expiresAt: string | undefined = undefined;
-  @IsOptional() @IsString({ each: true }) @ArrayMaxSize(1000) @IsArray() scopes: string[] | undefined = undefined;
 }
 
 /** Checks the data of an account operation, whether it came over REST, from a page or from a program. */

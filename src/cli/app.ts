@@ -1,13 +1,14 @@
-import 'reflect-metadata';
 import { type ArgumentsHost, type ExceptionFilter, HttpException, type LoggerService, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter, type NestExpressApplication } from '@nestjs/platform-express';
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import type { Request, Response } from 'express';
+import 'reflect-metadata';
 import type { DataSourceOptions } from 'typeorm';
 import { AuthModule } from '../auth.module.js';
 import { AuthError, ConfigError } from '../errors.js';
+import { expressAdapter } from '../http/adapters/express.js';
 import { addAuthSchemes } from '../http/openapi/security.js';
 import { sendError, sendJson, sendRedirect } from '../http/reply.js';
 import { Runtime } from '../runtime/runtime.js';
@@ -54,8 +55,9 @@ export async function createApp(environment: Environment, logger: LoggerService)
   if (runtime.settings.csrf.length > 0) allowOrigins(app, runtime);
   app.useGlobalFilters(errorEnvelope(runtime));
   // Plain Express routes, which no guard covers.
-  adapter.get('/health', healthCheck(runtime));
-  adapter.get('/', (_req: Request, res: Response) => sendRedirect(res, 'docs'));
+  const checkHealth = healthCheck(runtime);
+  adapter.get('/health', (_req: Request, res: Response) => checkHealth(expressAdapter.replyOf(res)));
+  adapter.get('/', (_req: Request, res: Response) => sendRedirect(expressAdapter.replyOf(res), 'docs'));
   serveSwagger(app, runtime);
   return app;
 }
@@ -75,10 +77,11 @@ function allowOrigins(app: NestExpressApplication, { urls }: Runtime): void {
 function errorEnvelope(runtime: Runtime): ExceptionFilter {
   return {
     catch(error: unknown, host: ArgumentsHost): void {
-      const res = host.switchToHttp().getResponse<Response>();
+      const http = host.switchToHttp();
+      const res = expressAdapter.replyOf(http.getResponse<Response>());
       const status = error instanceof HttpException ? error.getStatus() : undefined;
       if (status === 404) {
-        const message = `Route not found "${res.req.path}"`;
+        const message = `Route not found "${http.getRequest<Request>().path}"`;
         sendJson(res, 404, { message, ...(new AuthError('NOT_FOUND', message).getResponse() as object) });
       } else if (status === 400 || error instanceof URIError) {
         sendError(runtime, res, new AuthError('INVALID_QUERY', 'The URL is not correctly percent-encoded.'));

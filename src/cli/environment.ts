@@ -1,9 +1,11 @@
 import net from 'node:net';
+import { FEATURES } from '../auth.module.js';
 import { Registry } from '../config/registry.js';
 import { normaliseSettings } from '../config/settings.js';
 import type { CollectionConfig, GlobalConfig } from '../config/types/collection.js';
 import type { AuthModuleOptions, ConfigFile } from '../config/types/options.js';
 import { ConfigError } from '../errors.js';
+import { optionChecks } from '../runtime/feature-setup.js';
 import { loadConfigFile } from './config-file.js';
 import { keptSecret, newSecret } from './kept-secret.js';
 import { logTransport } from './log-transport.js';
@@ -32,7 +34,7 @@ export async function openEnvironment(configPath?: string, { serving = false } =
   if (serving && variables.isProduction) requireProductionSettings(variables, given);
   const options = mergeOptions(variables, given, () => (serving ? keptSecret(variables.dataDir) : newSecret()));
   try {
-    new Registry({ collections, globals }).checkAgainst(normaliseSettings(options));
+    new Registry({ collections, globals }, optionChecks(FEATURES)).checkAgainst(normaliseSettings(options));
   } catch (error) {
     throw reworded(error, configPath);
   }

@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Request, Response } from 'express';
 import { AuthError } from '../errors.js';
 import { sendJson } from '../http/reply.js';
+import type { HttpReply } from '../runtime/http.js';
 import type { Runtime } from '../runtime/runtime.js';
 
 const ANSWER_MS = 2000;
 
 /** Ready means that Postgres answers. Simultaneous checks share one query, so they cannot fill the pool. */
-export function healthCheck({ db }: Runtime): (req: Request, res: Response) => Promise<void> {
+export function healthCheck({ db }: Runtime): (res: HttpReply) => Promise<void> {
   let probe: Promise<boolean> | undefined;
   const ask = async (): Promise<boolean> => {
     const answered = db.query('select 1').then(Boolean, () => false);
@@ -15,7 +15,7 @@ export function healthCheck({ db }: Runtime): (req: Request, res: Response) => P
     probe = undefined;
     return isUp;
   };
-  return async (_req, res) => {
+  return async (res) => {
     if (await (probe ??= ask())) sendJson(res, 200, { status: 'ok' });
     else sendJson(res, 503, new AuthError('DATABASE_UNAVAILABLE').getResponse());
   };

@@ -1,3 +1,4 @@
+import { FEATURES } from '../auth.module.js';
 import { hasCode } from '../errors.js';
 import { importFile } from '../import/import-file.js';
 import { Progress } from '../import/progress.js';
@@ -23,7 +24,7 @@ export async function runImport(args: string[]): Promise<void> {
   // A wrong path should not have to wait for a database.
   await (await Source.open(given.file)).close();
   await withDatabase(given.config, async (dataSource, environment) => {
-    const runtime = await Runtime.open(dataSource, environment.options, environment);
+    const runtime = await Runtime.open(dataSource, environment.options, environment, FEATURES);
     runtime.payloadFor = (): typeof NO_API => NO_API;
     await importAndTell(runtime, { ...given, payloadSecret: process.env.PAYLOAD_SECRET });
   });

@@ -1,4 +1,5 @@
 import type { DataSource } from 'typeorm';
+import { FEATURES } from '../auth.module.js';
 import { Runtime } from '../runtime/runtime.js';
 import { withDatabase } from './with-database.js';
 
@@ -35,7 +36,7 @@ function additions(before: Part[], after: Part[]): string[] {
 export function migrate(configPath?: string): Promise<void> {
   return withDatabase(configPath, async (dataSource, environment) => {
     const before = await partsOf(dataSource);
-    await Runtime.open(dataSource, { ...environment.options, schema: 'additive' }, environment);
+    await Runtime.open(dataSource, { ...environment.options, schema: 'additive' }, environment, FEATURES);
     const added = additions(before, await partsOf(dataSource));
     console.log([...added, `${added.length > 0 ? '' : 'Nothing to add. '}The schema is up to date.`].join('\n'));
   });

@@ -3,7 +3,6 @@ import * as check from './check.js';
 import { makeField } from './fields.js';
 import type { AuthSettings, Field } from './model.js';
 import type { AuthConfig } from './types/auth.js';
-import { asObject, isObject } from './values.js';
 
 /** What a login takes, whatever `password.maxLength` is: a password from another system must still sign in. */
 export const MAX_PASSWORD = 4096;
@@ -21,7 +20,7 @@ export const AUTH_SHAPE: check.Shape = {
   maxLoginAttempts: check.whole(0),
   lockTime: check.whole(1, 2 ** 42),
   depth: check.whole(0),
-  ...check.each(['useAPIKey', 'disableLocalStrategy'], check.flag),
+  disableLocalStrategy: check.flag,
   verify: check.flagOr({ ...GENERATORS, expiration: check.whole(1) }),
   forgotPassword: check.object(GENERATORS),
   cookies: check.object({
@@ -30,44 +29,23 @@ export const AUTH_SHAPE: check.Shape = {
     domain: check.matching(/^(\.?[a-z\d]([a-z\d-]*[a-z\d])?(\.[a-z\d]([a-z\d-]*[a-z\d])?)*)?$/i, 'a host name'),
     name: check.cookieName,
   }),
-  strategies: check.list,
   password: check.object({
     ...check.each(['minLength', 'maxLength'], check.whole(1, MAX_PASSWORD)),
     refuseCommon: check.flag,
     validate: check.func,
   }),
-  totp: check.flagOr({ issuer: check.matching(/^[^:]+$/, 'a name without a colon') }),
 };
 
-const STRATEGY_SHAPE: check.Shape = {
-  name: check.text,
-  strategy: check.required(
-    check.is(
-      'a passport strategy, or a function that returns one',
-      (value) => typeof value === 'function' || typeof asObject(value).authenticate === 'function',
-    ),
-  ),
-  options: check.is('an object', isObject),
-  redirect: check.flag,
-  ...check.each(
-    ['successRedirect', 'failureRedirect'],
-    check.matching(/^(\/(?![/\\])|https?:\/\/)/, 'a URL or a path'),
-  ),
-  label: check.text,
-};
-
-const settingsOf = <T extends object>(option: boolean | T | undefined): Partial<T> | undefined =>
+/** The settings of an option that is `true` or an object, or `undefined` if it is off. */
+export const settingsOf = <T extends object>(option: boolean | T | undefined): Partial<T> | undefined =>
   option === true ? {} : option || undefined;
 
 export function normaliseAuth(owner: string, config: AuthConfig): AuthSettings {
-  const { tokenExpiration = 7200, strategies = [], cookies = {} } = config;
+  const { tokenExpiration = 7200, cookies = {} } = config;
   const { sessionLifetime = Math.max(30 * DAY_SECONDS, tokenExpiration) } = config;
   const sameSite = sameSiteOf(cookies.sameSite) ?? 'lax';
   const verify = settingsOf(config.verify);
   const password = check.withDefaults({ minLength: 8, maxLength: 256, refuseCommon: true }, config.password);
-  strategies.forEach((entry, at) => {
-    check.checkOptions(owner, entry, STRATEGY_SHAPE, `auth.strategies[${at}].`);
-  });
   if (password.minLength > password.maxLength) {
     throw new ConfigError(`${owner}: "auth.password.minLength" is above "maxLength". Lower it.`);
   }
@@ -86,8 +64,7 @@ export function normaliseAuth(owner: string, config: AuthConfig): AuthSettings {
     forgotPassword: config.forgotPassword,
     cookie: { ...cookies, domain: cookies.domain || undefined, sameSite },
     password,
-    totp: settingsOf(config.totp),
-    strategies,
+    options: config,
   };
 }
 

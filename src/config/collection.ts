@@ -4,6 +4,7 @@ import * as check from './check.js';
 import { makeField, normaliseFields } from './fields.js';
 import { allFields, type AuthSettings, type Field, fieldNamed, type Model } from './model.js';
 import { singular, titleCase } from './names.js';
+import type { OptionCheck } from './option-check.js';
 import type { CollectionConfig, GlobalConfig } from './types/collection.js';
 import { asObject, isObject } from './values.js';
 
@@ -28,7 +29,6 @@ const COLLECTION_SHAPE: check.Shape = {
     check.each(['create', 'read', 'update', 'updateCheck', 'delete', 'admin', 'unlock'], check.func),
   ),
   hooks: check.object(check.each([...CHANGE_HOOKS, 'afterDelete', ...AUTH_HOOKS], HOOK_LIST)),
-  auth: check.flagOr(AUTH_SHAPE),
   idType: check.oneOf('integer', 'uuid'),
   entity: check.is('a TypeORM entity', (value) => typeof value === 'function' || isObject(asObject(value).options)),
   rest: check.flag,
@@ -38,10 +38,21 @@ const COLLECTION_SHAPE: check.Shape = {
 export const describeModel = ({ kind, slug }: Pick<Model, 'kind' | 'slug'>): string =>
   `${kind === 'global' ? 'Global' : 'Collection'} "${slug}"`;
 
-export function normaliseModel(kind: Model['kind'], given: CollectionConfig | GlobalConfig): Model {
+function collectionShape(features: readonly OptionCheck[]): check.Shape {
+  const merged = (own: check.Shape, place: 'auth' | 'collection'): check.Shape =>
+    features.reduce((shape, feature) => ({ ...shape, ...feature[place] }), own);
+  return { ...merged(COLLECTION_SHAPE, 'collection'), auth: check.flagOr(merged(AUTH_SHAPE, 'auth')) };
+}
+
+export function normaliseModel(
+  kind: Model['kind'],
+  given: CollectionConfig | GlobalConfig,
+  features: readonly OptionCheck[],
+): Model {
   const owner = describeModel({ kind, slug: String(asObject(given).slug) });
-  check.checkOptions(owner, given, kind === 'global' ? GLOBAL_SHAPE : COLLECTION_SHAPE);
+  check.checkOptions(owner, given, kind === 'global' ? GLOBAL_SHAPE : collectionShape(features));
   const config: CollectionConfig = given;
+  for (const feature of features) feature.check?.(owner, config);
   const { slug, entity, labels } = config;
   if (RESERVED_SLUGS.includes(slug.toLowerCase()) || /^nca[-_]/i.test(slug)) {
     throw new ConfigError(`${owner}: that slug is taken by the library's own routes or tables. Choose another.`);

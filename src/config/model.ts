@@ -1,5 +1,5 @@
 import type { AccessRule, FieldAccessRule, FieldOperation, Operation } from './types/access.js';
-import type { AuthStrategy, ForgotPasswordConfig, PasswordConfig, VerifyConfig } from './types/auth.js';
+import type { AuthConfig, ForgotPasswordConfig, PasswordConfig, VerifyConfig } from './types/auth.js';
 import type { CollectionConfig, EntityClass, Hooks } from './types/collection.js';
 import type { FieldConfig } from './types/fields.js';
 import type { ID } from './types/request.js';
@@ -86,13 +86,14 @@ export interface AuthSettings {
   lockTimeMs: number;
   depth: number;
   local: boolean;
+  /** Whether the key columns of `AuthUser` are in use. */
   useAPIKey: boolean;
   verify?: VerifyConfig & { expiration: number };
   forgotPassword?: ForgotPasswordConfig;
   cookie: { name?: string; secure?: boolean; domain?: string; sameSite: 'none' | 'strict' | 'lax' | false };
   password: Required<Omit<PasswordConfig, 'validate'>> & PasswordConfig;
-  totp?: { issuer?: string };
-  strategies: AuthStrategy[];
+  /** As the host gave them. Each feature reads its own. */
+  options: AuthConfig;
 }
 
 export interface Table {

@@ -2,6 +2,7 @@ import { AuthError, ConfigError } from '../errors.js';
 import { describeModel, normaliseModel } from './collection.js';
 import { allFields, type AuthModel, isAuthModel, type Model } from './model.js';
 import { snakeCase } from './names.js';
+import type { OptionCheck } from './option-check.js';
 import type { Settings } from './settings.js';
 import type { ConfigFile } from './types/options.js';
 
@@ -11,10 +12,13 @@ export class Registry {
   readonly authModels: AuthModel[];
   private readonly bySlug = new Map<string, Model>();
 
-  constructor({ collections = [], globals = [] }: Pick<ConfigFile, 'collections' | 'globals'>) {
+  constructor(
+    { collections = [], globals = [] }: Pick<ConfigFile, 'collections' | 'globals'>,
+    features: readonly OptionCheck[],
+  ) {
     this.models = [
-      ...[...new Set(collections)].map((config) => normaliseModel('collection', config)),
-      ...[...new Set(globals)].map((config) => normaliseModel('global', config)),
+      ...[...new Set(collections)].map((config) => normaliseModel('collection', config, features)),
+      ...[...new Set(globals)].map((config) => normaliseModel('global', config, features)),
     ];
     this.authModels = this.models.filter(isAuthModel);
     const byTable = new Map<string, Model>();

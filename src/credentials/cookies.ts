@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { parse, serialize } from 'cookie';
-import type { Request, Response } from 'express';
 import type { AuthModel } from '../config/model.js';
 import type { Call } from '../runtime/call.js';
+import type { HttpReply, HttpRequest } from '../runtime/http.js';
 import { Runtime } from '../runtime/runtime.js';
 import { Keyring } from './keyring.js';
 
@@ -25,61 +25,67 @@ export class Cookies {
   }
 
   /** Whether a browser says that another site made this write. A client that is no browser says nothing. */
-  isForeignWrite({ method, headers }: Request): boolean {
+  isForeignWrite({ method, headers }: HttpRequest): boolean {
     if (READ_METHODS.includes(method)) return false;
     if (headers.origin !== undefined) return !this.runtime.urls.trustsOrigin(headers.origin);
     return headers['sec-fetch-site'] === 'cross-site' || headers['sec-fetch-site'] === 'same-site';
   }
 
   /** The tokens to try, since a dead cookie may stand ahead of a live one of the same name. */
-  readTokens(req: Request, name: string): string[] {
+  readTokens(req: HttpRequest, name: string): string[] {
     return this.read(req, name)
       .filter((value) => TOKEN_SHAPE.test(value))
       .slice(0, MAX_NAMESAKES);
   }
 
-  setToken(res: Response, model: AuthModel, { token, exp }: { token: string; exp: number }): void {
+  setToken(res: HttpReply, model: AuthModel, { token, exp }: { token: string; exp: number }): void {
     const { sameSite, domain, secure = this.runtime.urls.isHttps } = model.auth.cookie;
     // Browsers drop a SameSite=None cookie that is not Secure.
     const options = { sameSite, domain, secure: secure || sameSite === 'none', expires: new Date(exp * 1000) };
     const cookieOf = (value: string): string =>
       serialize(this.nameOf(model), value, { ...options, httpOnly: true, path: '/' });
     const cookie = cookieOf(token);
-    res.appendHeader('Set-Cookie', cookie.length > MAX_COOKIE_BYTES ? cookieOf(this.shorten(model, token)) : cookie);
+    res.addCookie(cookie.length > MAX_COOKIE_BYTES ? cookieOf(this.shorten(model, token)) : cookie);
   }
 
-  clearToken(res: Response, model: AuthModel): void {
+  /** Sets the cookie of a sign-in, and gives the sign-in back. */
+  withToken<T extends { token: string; exp: number }>(res: HttpReply, model: AuthModel, signedIn: T): T {
+    this.setToken(res, model, signedIn);
+    return signedIn;
+  }
+
+  clearToken(res: HttpReply, model: AuthModel): void {
     this.setToken(res, model, { token: '', exp: 0 });
   }
 
   /** For a logout: clears a cookie that was sent and signs nobody in. Another site cannot bring that about. */
-  clearDeadToken({ req, identity }: Call, res: Response, model: AuthModel): void {
+  clearDeadToken({ req, identity }: Call, res: HttpReply, model: AuthModel): void {
     const name = this.nameOf(model);
     const mayBeInUse = identity?.session !== undefined && this.nameOf(identity.model) === name;
     if (!mayBeInUse && this.read(req, name).length > 0) this.clearToken(res, model);
   }
 
   /** A cookie that lasts for one sign-in. It is Lax, since a provider sends the browser back from another site. */
-  setStep(res: Response, step: string, value: string, maxAge: number): void {
+  setStep(res: HttpReply, step: string, value: string, maxAge: number): void {
     const options = { maxAge, httpOnly: true, path: '/', sameSite: 'lax', secure: this.runtime.urls.isHttps } as const;
-    res.appendHeader('Set-Cookie', serialize(`${this.runtime.settings.cookiePrefix}-${step}`, value, options));
+    res.addCookie(serialize(`${this.runtime.settings.cookiePrefix}-${step}`, value, options));
   }
 
-  readStep(req: Request, step: string): string | undefined {
+  readStep(req: HttpRequest, step: string): string | undefined {
     return this.readSteps(req, step)[0];
   }
 
   /** For a step whose name is the same in every sign-in. */
-  readSteps(req: Request, step: string): string[] {
+  readSteps(req: HttpRequest, step: string): string[] {
     return this.read(req, `${this.runtime.settings.cookiePrefix}-${step}`).slice(0, MAX_NAMESAKES);
   }
 
-  clearStep(res: Response, step: string): void {
+  clearStep(res: HttpReply, step: string): void {
     this.setStep(res, step, '', 0);
   }
 
   /** Each value of a name, where `parse` would keep only the first. A write from another site has no cookies. */
-  private read(req: Request, name: string): string[] {
+  private read(req: HttpRequest, name: string): string[] {
     const { cookie } = req.headers;
     if (!cookie || this.isForeignWrite(req)) return [];
     const pairs = cookie.split(';').filter((pair) => pair.includes(name));

@@ -12,7 +12,7 @@ import {
   type Type,
   VERSION_NEUTRAL,
 } from '@nestjs/common';
-import type { Request, Response } from 'express';
+import { type HttpRequest, WebFramework } from '../runtime/http.js';
 import { OWN_ROUTE } from './guards/marks.js';
 import type { Route } from './route.js';
 
@@ -22,6 +22,7 @@ const METHODS = { get: Get, post: Post, patch: Patch, delete: Delete };
 
 interface Routed {
   routes: Route[];
+  web: WebFramework;
 }
 
 /**
@@ -33,7 +34,10 @@ export function createController(): { controller: Type; methods: Provider } {
   @Controller({ version: VERSION_NEUTRAL })
   @SetMetadata(OWN_ROUTE, true)
   class CollectionAuthController implements Routed {
-    constructor(@Inject(ROUTES) readonly routes: Route[]) {}
+    constructor(
+      @Inject(ROUTES) readonly routes: Route[],
+      readonly web: WebFramework,
+    ) {}
   }
   const addMethods = (routes: Route[]): void => {
     for (const [index, route] of routes.entries()) addMethod(CollectionAuthController.prototype, route, index);
@@ -47,8 +51,8 @@ export function createController(): { controller: Type; methods: Provider } {
 function addMethod(prototype: object, { method, path, decorators }: Route, index: number): void {
   const name = `${method} ${path}`;
   // Through `this`, since two apps made from one module share the class.
-  function value(this: Routed, req: Request, res: Response): Promise<void> | undefined {
-    return this.routes[index]?.handle(req, res);
+  function value(this: Routed, req: HttpRequest, res: object): Promise<void> | undefined {
+    return this.routes[index]?.handle(req, this.web.replyOf(res));
   }
   const descriptor = {
     value: Object.defineProperty(value, 'name', { value: name }),

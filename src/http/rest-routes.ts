@@ -1,14 +1,16 @@
 import { Injectable } from '@nestjs/common';
 import { Callers } from '../accounts/callers/callers.js';
 import { isAuthModel, type Model } from '../config/model.js';
-import { ProviderEndpoints } from '../features/strategies/endpoints.js';
 import type { Call } from '../runtime/call.js';
+import { WebFramework } from '../runtime/http.js';
+import { routeOf } from '../runtime/refusal-log.js';
 import { Runtime } from '../runtime/runtime.js';
 import { BodyReader } from './body.js';
 import { AccessEndpoints } from './endpoints/access.js';
 import { AccountEndpoints } from './endpoints/account.js';
 import { DocumentEndpoints } from './endpoints/documents.js';
-import type { Endpoint } from './endpoints/endpoint.js';
+import { type Endpoint, EndpointFeatures } from './endpoints/endpoint.js';
+import { RecoveryEndpoints } from './endpoints/recovery.js';
 import { SignInEndpoints } from './endpoints/sign-in.js';
 import { endpointDescriber } from './openapi/describe.js';
 import { parseQuery } from './query.js';
@@ -23,16 +25,19 @@ export class RestRoutes {
     private readonly callers: Callers,
     private readonly bodies: BodyReader,
     private readonly signIn: SignInEndpoints,
+    private readonly recovery: RecoveryEndpoints,
     private readonly account: AccountEndpoints,
-    private readonly providers: ProviderEndpoints,
     private readonly access: AccessEndpoints,
     private readonly documents: DocumentEndpoints,
+    private readonly features: EndpointFeatures,
+    private readonly web: WebFramework,
   ) {}
 
   routes(): Route[] {
     const { registry, settings } = this.runtime;
-    const describe = endpointDescriber(this.runtime);
-    return [...registry.models.flatMap((model) => this.endpointsOf(model)), ...this.access.ofApp()].map((endpoint) => ({
+    const describe = endpointDescriber(settings);
+    const endpoints = [...registry.models.flatMap((model) => this.endpointsOf(model)), ...this.access.ofApp(registry)];
+    return endpoints.map((endpoint) => ({
       method: endpoint.method,
       path: settings.routes.api + endpoint.path,
       format: 'json',
@@ -41,15 +46,22 @@ export class RestRoutes {
     }));
   }
 
-  /** Handlers by path, for callback addresses that may lie outside the host's global prefix. */
-  ownCallbacks(): Map<string, Route['handle']> {
-    return new Map(this.providers.ownCallbacks().map((endpoint) => [endpoint.path, this.handler(endpoint)]));
+  /** Handlers by path, for addresses that may lie outside the host's global prefix. */
+  outside(): Map<string, Route['handle']> {
+    const endpoints = this.features.all.flatMap((feature) => feature.outsideEndpoints?.() ?? []);
+    return new Map(endpoints.map((endpoint) => [endpoint.path, this.handler(endpoint)]));
   }
 
-  /** Documents come last, since `/:id` would take `/me`. */
+  /** Paths that start with an id come after the others, and documents last, since `/:id` would take `/me`. */
   private endpointsOf(model: Model): Endpoint[] {
+    const own = [
+      ...(isAuthModel(model) ? [this.signIn, this.recovery, this.account].flatMap((group) => group.of(model)) : []),
+      ...this.features.all.flatMap((feature) => feature.endpoints?.(model) ?? []),
+    ];
+    const startsWithId = ({ path }: Endpoint): boolean => path.startsWith(`/${model.slug}/:`);
     return [
-      ...(isAuthModel(model) ? [...this.signIn.of(model), ...this.providers.of(model), ...this.account.of(model)] : []),
+      ...own.filter((endpoint) => !startsWithId(endpoint)),
+      ...own.filter(startsWithId),
       ...(model.rest ? [...this.access.of(model), ...this.documents.of(model)] : []),
     ];
   }
@@ -63,16 +75,16 @@ export class RestRoutes {
       let call: Call | undefined;
       try {
         const query = parseQuery(req.url, runtime.settings.limits);
-        const body = takesBody ? await bodies.read(req, res, 'json') : {};
+        const body = takesBody ? await bodies.read(req, 'json') : {};
         const locales = { locale: query.locale, fallbackLocale: query['fallback-locale'] ?? query.fallbackLocale };
         call = await callers.forRequest(req, preferred, locales);
-        res.statusCode = 200;
+        res.status = 200;
         const reply = await endpoint.run({ call, res, params: req.params, query, body });
-        if (reply !== undefined) sendJson(res, res.statusCode, reply);
+        if (reply !== undefined) sendJson(res, res.status, reply);
       } catch (error) {
         sendError(runtime, res, error);
       }
-      logIfRefused(runtime, res, call, endpoint.path);
+      logIfRefused(runtime, res, call, routeOf(this.web, req, endpoint.path));
     };
   }
 }

@@ -1,4 +1,4 @@
-import type { Request, Response } from 'express';
+import type { HttpReply, HttpRequest } from '../runtime/http.js';
 
 export type Method = 'get' | 'post' | 'patch' | 'delete';
 
@@ -11,5 +11,5 @@ export interface Route {
   format: 'json' | 'form';
   /** For Swagger. */
   decorators: MethodDecorator[];
-  handle(req: Request, res: Response): Promise<void>;
+  handle(req: HttpRequest, res: HttpReply): Promise<void>;
 }

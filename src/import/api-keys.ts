@@ -1,7 +1,7 @@
 import { createDecipheriv, createHash, createHmac } from 'node:crypto';
-import { isUsableApiKey, MIN_API_KEY_LENGTH } from '../accounts/writes/account-change.js';
 import { hashFormatOf } from '../credentials/hash-formats.js';
 import { digest } from '../credentials/tokens.js';
+import { isUsableApiKey, MIN_API_KEY_LENGTH } from '../features/api-keys/key-watcher.js';
 import type { Cell } from './cells.js';
 import { ImportError } from './read/import-error.js';
 import type { Report } from './report.js';

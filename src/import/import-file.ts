@@ -83,7 +83,7 @@ async function load(job: Job, query: Query): Promise<number> {
   if (report.total > 0) return rows;
 
   progress.step(`${options.dryRun ? 'Trying' : 'Writing'} ${count(rows, 'row')}`);
-  const transfer = new Transfer(query, model, facts.columns, accountTables(runtime.db));
+  const transfer = new Transfer(query, model, facts.columns, accountTables(runtime));
   await transfer.run(staging.referring, verified);
   if (!options.dryRun) await transfer.advanceSequences();
   return rows;

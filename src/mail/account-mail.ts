@@ -3,7 +3,7 @@ import { viewOf } from '../access/view.js';
 import type { AuthModel, Stored } from '../config/model.js';
 import type { Call } from '../runtime/call.js';
 import { MailSender } from './sender.js';
-import { linkMail, type LinkWording, type Notice, noticeMail } from './templates.js';
+import { linkMail, type LinkWording, type MailNotice, noticeMail } from './templates.js';
 
 const PAGES = { verify: 'verify', reset: 'reset-password' };
 
@@ -38,7 +38,7 @@ export class AccountMail {
   }
 
   /** Tells a user that a credential changed. Without a mail sender or an address, there is nobody to tell. */
-  async sendNotice(call: Call, notice: Notice, to: unknown): Promise<void> {
+  async sendNotice(call: Call, notice: MailNotice, to: unknown): Promise<void> {
     const { email, serverURL } = call.runtime.settings;
     if (email && typeof to === 'string')
       await this.sender.enqueue(call.db, { to, ...noticeMail(notice, new URL(serverURL).host) });

@@ -29,15 +29,21 @@ const LINK_MAILS = {
 
 export type LinkWording = keyof typeof LINK_MAILS;
 
-const NOTICES = {
-  password: ['Your password was changed', 'The password of your account was changed.'],
-  email: ['Your email address was changed', 'Your account now uses another email address.'],
-  'totp-on': ['Two-step sign-in was turned on', 'An authenticator app was added to your account.'],
-  'totp-off': ['Two-step sign-in was turned off', 'The authenticator app was removed from your account.'],
-  'api-key': ['A new API key was made', 'An API key was added to your account.'],
-} as const;
+/** Tells a user that a credential changed. */
+export interface MailNotice {
+  subject: string;
+  lead: string;
+}
 
-export type Notice = keyof typeof NOTICES;
+export const PASSWORD_CHANGED: MailNotice = {
+  subject: 'Your password was changed',
+  lead: 'The password of your account was changed.',
+};
+
+export const EMAIL_CHANGED: MailNotice = {
+  subject: 'Your email address was changed',
+  lead: 'Your account now uses another email address.',
+};
 
 const BODY_STYLE = 'font-family: system-ui, sans-serif; line-height: 1.5; max-width: 36em';
 
@@ -54,8 +60,7 @@ export function linkMail(wording: LinkWording, url: string): MailContent {
   };
 }
 
-export function noticeMail(notice: Notice, site: string): MailContent {
-  const [subject, lead] = NOTICES[notice];
+export function noticeMail({ subject, lead }: MailNotice, site: string): MailContent {
   const advice = `If that was not you, contact the people who run ${site} at once.`;
   return {
     subject,

@@ -100,7 +100,7 @@ export class LinkPages {
     return {
       title: 'Choose a new password',
       body: [
-        markup`<p class="muted">This signs you out everywhere else${model.auth.useAPIKey && ', and revokes the API keys that you made'}.</p>`,
+        markup`<p class="muted">This signs you out everywhere else${visit.features.map((feature) => feature.resetNote?.(model))}.</p>`,
         form.post(href, newPasswordInput(form, model), 'Set password'),
       ],
     };

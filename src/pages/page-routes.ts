@@ -1,11 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import { ApiExcludeEndpoint } from '@nestjs/swagger';
 import { joinPath } from '../config/settings.js';
-import { ExplorerPages } from '../features/explorer/page.js';
-import { TotpPages } from '../features/totp/pages.js';
 import type { Route } from '../http/route.js';
 import { Runtime } from '../runtime/runtime.js';
 import { AccountPages } from './account/account-pages.js';
+import { PageFeatures } from './contracts.js';
 import { LinkPages } from './link-pages.js';
 import { PageServer } from './page-server.js';
 import { SignInPages } from './sign-in-pages.js';
@@ -21,20 +20,20 @@ export class PageRoutes {
   constructor(
     private readonly runtime: Runtime,
     private readonly server: PageServer,
+    private readonly features: PageFeatures,
     signIn: SignInPages,
     signUp: SignUpPages,
     links: LinkPages,
     account: AccountPages,
-    totp: TotpPages,
-    explorer: ExplorerPages,
   ) {
-    this.pages = [signIn, signUp, links, account, totp, explorer].flatMap((group) => group.pages());
+    this.pages = [signIn, signUp, links, account].flatMap((group) => group.pages());
   }
 
   routes(): Route[] {
     const { settings, registry } = this.runtime;
     if (!settings.pages || registry.authModels.length === 0) return [];
-    return this.pages.flatMap((page) => {
+    const pages = [...this.pages, ...this.features.all.flatMap((feature) => feature.pages?.() ?? [])];
+    return pages.flatMap((page) => {
       const path = joinPath(settings.routes.admin, page.path);
       // With `routes.admin` empty, the root stays the host's.
       if (!path) return [];
@@ -49,14 +48,4 @@ export class PageRoutes {
   }
 }
 
-export const PAGE_PROVIDERS = [
-  PageRoutes,
-  PageServer,
-  Layout,
-  SignInPages,
-  SignUpPages,
-  LinkPages,
-  AccountPages,
-  TotpPages,
-  ExplorerPages,
-];
+export const PAGE_PROVIDERS = [PageRoutes, PageServer, Layout, SignInPages, SignUpPages, LinkPages, AccountPages];

@@ -1,5 +1,4 @@
 import { Injectable } from '@nestjs/common';
-import type { Request, Response } from 'express';
 import { isAdmin } from '../access/evaluate.js';
 import { Callers } from '../accounts/callers/callers.js';
 import { Cookies } from '../credentials/cookies.js';
@@ -7,13 +6,16 @@ import { type AuthError, refusal } from '../errors.js';
 import { BodyReader } from '../http/body.js';
 import { parseQuery } from '../http/query.js';
 import { failureOf, logIfRefused, sendRedirect } from '../http/reply.js';
-import { whyForeign } from '../runtime/refusal-log.js';
+import { type HttpReply, type HttpRequest, WebFramework } from '../runtime/http.js';
+import { routeOf, whyForeign } from '../runtime/refusal-log.js';
 import { Runtime } from '../runtime/runtime.js';
+import { PageFeatures } from './contracts.js';
+import { textsOf } from './view/form.js';
 import { type Frame, Layout, type Screen } from './view/layout.js';
 import { attributes, type Content, markup } from './view/markup.js';
 import { noticeText } from './view/notices.js';
 import { action, footer, link } from './view/parts.js';
-import { homeOf, nextPage, type Page, type Reply, Visit } from './visit.js';
+import { homeOf, type Page, type Reply, Visit } from './visit.js';
 
 const TITLES: Record<number, string> = { 403: 'Not allowed', 404: 'Not found', 503: 'Try again shortly' };
 
@@ -28,7 +30,8 @@ async function menuOf(visit: Visit): Promise<Content> {
   const { model, user } = call.identity;
   const item = (path: string, text: string): Content =>
     markup`<a${attributes({ href: visit.href(path, {}, model), 'aria-current': page.path.startsWith(path) && 'page' })}>${text}</a>`;
-  return markup`<nav aria-label="Pages">${item('account', 'Account')}${(await isAdmin(call)) && item('access', 'Access explorer')}</nav>
+  const forAdmins = (await isAdmin(call)) && visit.adminPages.map(({ path, title }) => item(path, title));
+  return markup`<nav aria-label="Pages">${item('account', 'Account')}${forAdmins}</nav>
     <div class="viewer"><span>${user.email}</span>${action(visit.href('logout', {}, model), 'Sign out')}</div>`;
 }
 
@@ -41,29 +44,34 @@ export class PageServer {
     private readonly bodies: BodyReader,
     private readonly cookies: Cookies,
     private readonly layout: Layout,
+    private readonly features: PageFeatures,
+    private readonly web: WebFramework,
   ) {}
 
-  async serve(page: Page, req: Request, res: Response): Promise<void> {
+  async serve(page: Page, req: HttpRequest, res: HttpReply): Promise<void> {
     const frame: Frame = { home: homeOf(this.runtime) };
     this.layout.protect(res);
-    res.statusCode = 200;
+    res.status = 200;
     let reply: Reply;
     let visit: Visit | undefined;
     try {
       visit = await this.visitOf(page, req, res);
       frame.menu = await menuOf(visit);
       reply = await this.answer(visit, req.method === 'POST');
-      frame.notice = noticeText(visit.query.done);
+      frame.notice = noticeText(
+        visit.query.done,
+        visit.features.flatMap(({ notices = [] }) => notices),
+      );
     } catch (thrown) {
       const { status, error } = failureOf(this.runtime, res, thrown);
       reply = errorScreen(status, error, frame.home);
     }
     if (typeof reply === 'string') sendRedirect(res, reply, 303);
     else this.layout.send(res, reply, frame);
-    logIfRefused(this.runtime, res, visit?.call);
+    logIfRefused(this.runtime, res, visit?.call, routeOf(this.web, req));
   }
 
-  private async visitOf(page: Page, req: Request, res: Response): Promise<Visit> {
+  private async visitOf(page: Page, req: HttpRequest, res: HttpReply): Promise<Visit> {
     const { registry, settings } = this.runtime;
     // Also where no cookie is needed: another site must not sign a visitor in to an account of its choosing.
     if (this.cookies.isForeignWrite(req)) {
@@ -75,17 +83,18 @@ export class PageServer {
     const query = Object.fromEntries(
       Object.entries(given).filter((entry): entry is [string, string] => typeof entry[1] === 'string'),
     );
-    const body = req.method === 'POST' ? await this.bodies.read(req, res, 'form') : {};
+    const body = req.method === 'POST' ? await this.bodies.read(req, 'form') : {};
     const picked = registry.auth(given.collection ?? registry.authModels[0]?.slug);
     const call = await this.callers.forRequest(req, picked);
     const own = page.needsUser && given.collection === undefined ? call.identity?.model : undefined;
-    return new Visit({ page, call, model: own ?? picked, res, query, body, token: String(req.params.token ?? '') });
+    const [token = ''] = textsOf(req.params.token);
+    return new Visit({ page, call, model: own ?? picked, res, query, body, token, features: this.features.all });
   }
 
   private async answer(visit: Visit, isPost: boolean): Promise<Reply> {
     const { page, call, model, res } = visit;
     if (page.needsUser && call.identity?.model !== model) {
-      return visit.href('login', { error: isPost ? 'UNAUTHENTICATED' : undefined, next: nextPage(page.path) });
+      return visit.href('login', { error: isPost ? 'UNAUTHENTICATED' : undefined, next: visit.nextPage(page.path) });
     }
     if (!isPost || !page.submit) return page.show(visit);
     try {

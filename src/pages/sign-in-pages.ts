@@ -2,17 +2,17 @@ import { Injectable } from '@nestjs/common';
 import { isAdmin } from '../access/evaluate.js';
 import { AccountSessions } from '../accounts/sign-in/account-sessions.js';
 import { Login } from '../accounts/sign-in/login.js';
-import { SecondFactorRequired, SignIn, TICKET_SECONDS, TICKET_STEP } from '../accounts/sign-in/sign-in.js';
+import { SecondFactorRequired, TICKET_SECONDS, TICKET_STEP } from '../accounts/sign-in/sign-in.js';
 import type { AuthModel } from '../config/model.js';
 import { Cookies } from '../credentials/cookies.js';
 import { AuthError, ERROR_CODES } from '../errors.js';
-import { Strategies } from '../features/strategies/strategies.js';
+import type { PageFeature } from './contracts.js';
 import { SignUpPages } from './sign-up-pages.js';
 import { Form } from './view/form.js';
 import type { Screen } from './view/layout.js';
 import { type Content, markup } from './view/markup.js';
-import { action, codeInput, currentPasswordInput, emailInput, footer, link } from './view/parts.js';
-import { nextPage, type Page, type Reply, type Visit } from './visit.js';
+import { action, currentPasswordInput, emailInput, footer, link } from './view/parts.js';
+import type { Page, Reply, Visit } from './visit.js';
 
 /** A provider's callback names its error in the address. Only a known code is shown, and in our own words. */
 function errorInQuery({ query }: Visit): AuthError | undefined {
@@ -26,22 +26,8 @@ function signedInTo({ call, model, query }: Visit): AuthModel | undefined {
   return own === model || query.collection === undefined ? own : undefined;
 }
 
-/** A step of the sign-in, which keeps where it is to end. */
-const stepHref = (visit: Visit, path: string): string => visit.href(path, { next: nextPage(visit.query.next) });
-
-const endHref = (visit: Visit): string => visit.href(nextPage(visit.query.next) ?? 'account');
-
-function codeScreen(visit: Visit): Screen {
-  const form = visit.form('login/code');
-  const input = codeInput(form, 'From your authenticator app, or one of your recovery codes.');
-  return {
-    title: 'Enter your code',
-    body: [
-      form.post(stepHref(visit, 'login/code'), input, 'Sign in'),
-      footer(link(stepHref(visit, 'login'), 'Start again')),
-    ],
-  };
-}
+const stepAfter = ({ features }: Visit, error?: AuthError): PageFeature['signInStep'] =>
+  features.find(({ signInStep }) => signInStep && signInStep.code === error?.code)?.signInStep;
 
 function logoutScreen(visit: Visit): Reply {
   const model = signedInTo(visit);
@@ -61,9 +47,7 @@ function logoutScreen(visit: Visit): Reply {
 export class SignInPages {
   constructor(
     private readonly login: Login,
-    private readonly signIn: SignIn,
     private readonly sessions: AccountSessions,
-    private readonly strategies: Strategies,
     private readonly cookies: Cookies,
     private readonly signUp: SignUpPages,
   ) {}
@@ -72,24 +56,27 @@ export class SignInPages {
     return [
       { path: '', show: (visit) => this.start(visit) },
       { path: 'login', show: (visit) => this.loginScreen(visit), submit: (visit) => this.submitPassword(visit) },
-      { path: 'login/code', show: codeScreen, submit: (visit) => this.submitCode(visit) },
       { path: 'logout', show: logoutScreen, submit: (visit) => this.logout(visit) },
     ];
   }
 
   private async start(visit: Visit): Promise<string> {
     const own = signedInTo(visit);
-    if (own) return visit.href((await isAdmin(visit.call)) ? 'access' : 'account', {}, own);
+    if (own) {
+      const [first] = (await isAdmin(visit.call)) ? visit.adminPages : [];
+      return visit.href(first?.path ?? 'account', {}, own);
+    }
     return visit.href((await this.signUp.offer(visit)) === 'first-user' ? 'sign-up' : 'login');
   }
 
   private async loginScreen(visit: Visit): Promise<Screen> {
     const { model, call, body } = visit;
     const error = visit.error ?? errorInQuery(visit);
-    if (error?.code === 'TOTP_REQUIRED') return codeScreen(visit);
+    const step = stepAfter(visit, error);
+    if (step) return step.show(visit);
     const { local, verify } = model.auth;
     const form = new Form('login', body, error);
-    const providers = this.providerButtons(visit);
+    const providers = visit.features.flatMap((feature) => feature.signInButtons?.(visit) ?? []);
     const offer = await this.signUp.offer(visit);
     const needsLink = error?.code === 'EMAIL_NOT_VERIFIED' || visit.query.done === 'verify-first';
     const inputs = (): Content => [emailInput(form), currentPasswordInput(form, 'password', 'Password')];
@@ -97,7 +84,7 @@ export class SignInPages {
       title: 'Sign in',
       body: [
         visit.collectionQuery() && markup`<p class="muted">For ${model.plural}</p>`,
-        local ? form.post(stepHref(visit, 'login'), inputs(), 'Sign in') : form.alert(),
+        local ? form.post(visit.stepHref('login'), inputs(), 'Sign in') : form.alert(),
         local && providers.length > 0 && markup`<p class="or">or</p>`,
         providers,
         !local && providers.length === 0 && markup`<p>These accounts cannot sign in from a browser.</p>`,
@@ -110,35 +97,16 @@ export class SignInPages {
     };
   }
 
-  /** Links, since the policy's `form-action` would also stop a form's redirect to the provider. */
-  private providerButtons({ model, call }: Visit): Content[] {
-    return this.strategies.redirecting
-      .filter((loaded) => loaded.model === model)
-      .map(({ name, label }) => {
-        // With its origin: the provider returns to `serverURL`, and the flow's cookie must be on that host.
-        const href = call.runtime.urls.api(`/${model.slug}/auth/${name}`);
-        return markup`<a class="button" href="${href}">Continue with ${label}</a>`;
-      });
-  }
-
   private async submitPassword(visit: Visit): Promise<string> {
     const { call, model, res, body } = visit;
     try {
       this.cookies.setToken(res, model, await this.login.login(call, model, { data: body, depth: 0 }));
-      return endHref(visit);
+      return visit.endHref();
     } catch (error) {
       if (!(error instanceof SecondFactorRequired)) throw error;
       this.cookies.setStep(res, TICKET_STEP, error.ticket, TICKET_SECONDS);
-      return stepHref(visit, 'login/code');
+      return visit.stepHref(stepAfter(visit, error)?.path ?? 'login');
     }
-  }
-
-  private async submitCode(visit: Visit): Promise<string> {
-    const { call, model, res, body } = visit;
-    const tickets = this.cookies.readSteps(call.req, TICKET_STEP);
-    this.cookies.setToken(res, model, await this.signIn.withTicket(call, model, { tickets, data: body, depth: 0 }));
-    this.cookies.clearStep(res, TICKET_STEP);
-    return endHref(visit);
   }
 
   private async logout(visit: Visit): Promise<string> {

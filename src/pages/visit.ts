@@ -1,8 +1,9 @@
-import type { Response } from 'express';
 import type { AuthModel, Values } from '../config/model.js';
 import type { AuthError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
+import type { HttpReply } from '../runtime/http.js';
 import type { Runtime } from '../runtime/runtime.js';
+import type { PageFeature, PageNotice } from './contracts.js';
 import { Form } from './view/form.js';
 import type { Screen } from './view/layout.js';
 import type { Content } from './view/markup.js';
@@ -27,11 +28,12 @@ interface VisitState {
   page: Page;
   call: Call;
   model: AuthModel;
-  res: Response;
+  res: HttpReply;
   /** The token in a link's path. */
   token: string;
   query: Query;
   body: Values;
+  features: readonly PageFeature[];
 }
 
 /** A path with no origin, so that the browser stays on the name by which it reached the app. */
@@ -40,25 +42,23 @@ const pathOf = (url: string): string => new URL(url).pathname;
 export const homeOf = ({ urls, settings }: Runtime): string =>
   pathOf(settings.routes.admin ? urls.admin : `${urls.admin}/login`);
 
-/** The one page that a sign-in may lead to in place of the account page. An address can name no other. */
-export const nextPage = (path?: string): string | undefined => (path === 'access' ? path : undefined);
-
 /** One request for a page. */
 export class Visit implements Readonly<VisitState> {
   readonly page: Page;
   readonly call: Call;
   readonly model: AuthModel;
-  readonly res: Response;
+  readonly res: HttpReply;
   readonly token: string;
   readonly query: Query;
   readonly body: Values;
+  readonly features: readonly PageFeature[];
   /** Why the post was refused. */
   error: AuthError | undefined;
   private isErrorShown = false;
 
   constructor(state: VisitState) {
     ({ page: this.page, call: this.call, model: this.model, res: this.res } = state);
-    ({ token: this.token, query: this.query, body: this.body } = state);
+    ({ token: this.token, query: this.query, body: this.body, features: this.features } = state);
   }
 
   /** Names the collection only where there are several. */
@@ -75,8 +75,27 @@ export class Visit implements Readonly<VisitState> {
   }
 
   /** The address of a page that says what was done. */
-  done(path: string, notice: Notice, model = this.model): string {
-    return this.href(path, { done: notice }, model);
+  done(path: string, notice: Notice | PageNotice, model = this.model): string {
+    return this.href(path, { done: typeof notice === 'string' ? notice : notice.name }, model);
+  }
+
+  get adminPages(): { path: string; title: string }[] {
+    return this.features.flatMap(({ adminPages = [] }) => adminPages);
+  }
+
+  /** A page that a sign-in may lead to in place of the account page. An address can name no other. */
+  nextPage(path = this.query.next): string | undefined {
+    return this.adminPages.find((page) => page.path === path)?.path;
+  }
+
+  /** A step of the sign-in, which keeps where it is to end. */
+  stepHref(path: string): string {
+    return this.href(path, { next: this.nextPage() });
+  }
+
+  /** Where a sign-in ends. */
+  endHref(): string {
+    return this.href(this.nextPage() ?? 'account');
   }
 
   /** The form that posts to `path`. If that post was just refused, it has the input and the error. */

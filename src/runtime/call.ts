@@ -1,4 +1,3 @@
-import type { Request } from 'express';
 import type { AuthModel, Model, Stored, Values } from '../config/model.js';
 import type { Where } from '../config/types/access.js';
 import type { ID, PayloadRequest, User } from '../config/types/request.js';
@@ -8,6 +7,7 @@ import { holdsConnection, inTransaction, rootOf, Transaction } from '../database
 import { AuthError } from '../errors.js';
 import { Ambient } from './ambient.js';
 import { withinHookTime } from './hook-time.js';
+import { type HttpRequest, isHttpRequest } from './http.js';
 import type { Runtime } from './runtime.js';
 
 /** Shared by all copies of the package, so that a ready rule from another one finds its call too. */
@@ -66,9 +66,6 @@ export interface CallState {
   trail: readonly Frame[];
 }
 
-export const isHttpRequest = (req: unknown): req is Request =>
-  typeof req === 'object' && req !== null && 'headers' in req && 'method' in req;
-
 /** Only an object with an id is a user. An optional passport guard, for one, leaves `false` in `req.user`. */
 export const isUser = (value: unknown): value is User =>
   isObject(value) && (typeof value.id === 'string' ? value.id !== '' : Number.isFinite(value.id));
@@ -118,7 +115,7 @@ export class Call implements Readonly<CallState> {
     return (req as { [CALL]?: Call } | undefined)?.[CALL];
   }
 
-  get http(): Request | undefined {
+  get http(): HttpRequest | undefined {
     return isHttpRequest(this.source) ? this.source : undefined;
   }
 

@@ -1,6 +1,6 @@
-import type { Request } from 'express';
 import type { User } from '../config/types/request.js';
 import { type AuthError, reasonOf } from '../errors.js';
+import type { HttpRequest, WebFramework } from './http.js';
 import type { Runtime } from './runtime.js';
 
 const MAX_PART_LENGTH = 400;
@@ -24,10 +24,8 @@ function printable(text: string): string {
 }
 
 /** As in `PATCH /api/posts/:id`. */
-export function routeOf(req: Request, fallback = '(before routing)'): string {
-  const { path = fallback } = (req.route ?? {}) as { path?: string };
-  return `${req.method} ${path}`;
-}
+export const routeOf = (web: WebFramework, req: HttpRequest, fallback = '(before routing)'): string =>
+  `${req.method} ${web.patternOf(req) ?? fallback}`;
 
 function nameOf(caller: Refusal['caller']): string {
   if (!caller) return 'a caller not yet identified';
@@ -44,13 +42,13 @@ export function logRefusal({ logger }: Runtime, { route, caller, status, error }
 }
 
 /** Why a write counts as another site's. */
-export function whyForeign({ headers: { origin } }: Request): string {
+export function whyForeign({ headers: { origin } }: HttpRequest): string {
   return origin === undefined
     ? 'the browser says that another site sent it, and gave no Origin to look up in "csrf"'
     : `its Origin, ${printable(origin)}, is neither that of "serverURL" nor in "csrf"`;
 }
 
 /** Outside production, says why a write that had a session cookie is anonymous. */
-export function logIgnoredCookie({ logger }: Runtime, req: Request): void {
-  if (isOn()) logger.warn(`Ignored the cookie of ${routeOf(req)}: ${whyForeign(req)}.`);
+export function logIgnoredCookie({ logger }: Runtime, web: WebFramework, req: HttpRequest): void {
+  if (isOn()) logger.warn(`Ignored the cookie of ${routeOf(web, req)}: ${whyForeign(req)}.`);
 }

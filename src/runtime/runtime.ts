@@ -10,6 +10,7 @@ import { attachEntities } from '../database/schema/attach.js';
 import { bindModels } from '../database/schema/bind.js';
 import { prepareSchema } from '../database/schema/prepare.js';
 import type { Call } from './call.js';
+import { type FeatureSetup, optionChecks } from './feature-setup.js';
 
 const MAX_WARNINGS = 1000;
 
@@ -25,6 +26,7 @@ export class Runtime {
     readonly registry: Registry,
     readonly db: Database,
     readonly urls: Urls,
+    readonly features: readonly FeatureSetup[],
   ) {}
 
   /** Checks the config, puts its entities on the data source and makes the database ready. */
@@ -32,10 +34,11 @@ export class Runtime {
     dataSource: DataSource,
     options: AuthModuleOptions,
     configs: Pick<ConfigFile, 'collections' | 'globals'>,
+    features: readonly FeatureSetup[],
     mounted = (path: string): string => path,
   ): Promise<Runtime> {
     const settings = normaliseSettings(options);
-    const registry = new Registry(configs);
+    const registry = new Registry(configs, optionChecks(features));
     const warnings = registry.checkAgainst(settings);
     await attachEntities(dataSource, registry);
     bindModels(dataSource, registry);
@@ -46,6 +49,7 @@ export class Runtime {
       registry,
       new Database(dataSource, settings.database, registry.models, search_path),
       new Urls(settings, mounted),
+      features,
     );
     for (const warning of warnings) runtime.warnOnce(warning);
     return runtime;

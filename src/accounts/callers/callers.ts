@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
-import type { Request } from 'express';
 import type { AuthModel } from '../../config/model.js';
 import type { CallOptions } from '../../config/types/payload.js';
 import type { User } from '../../config/types/request.js';
 import { isNil } from '../../config/values.js';
 import { queryError } from '../../errors.js';
-import { Call, type CallState, type Identity, isHttpRequest, isUser } from '../../runtime/call.js';
+import { Call, type CallState, type Identity, isUser } from '../../runtime/call.js';
+import { type HttpRequest, isHttpRequest } from '../../runtime/http.js';
 import { Runtime } from '../../runtime/runtime.js';
 import { Authenticator } from './authenticator.js';
 
@@ -25,14 +25,14 @@ export class Callers {
   ) {}
 
   /** For the library's own routes, which trust nothing that the host put on the request. */
-  async forRequest(req: Request, preferred?: AuthModel, options: LocaleOptions = {}): Promise<Call> {
+  async forRequest(req: HttpRequest, preferred?: AuthModel, options: LocaleOptions = {}): Promise<Call> {
     const { locale, fallbackLocale } = this.locales(options);
     const identity = await this.authenticator.identify(req, preferred);
     return new Call(this.runtime, { source: req, identity, user: identity?.user, locale, fallbackLocale });
   }
 
   /** For a host's route. */
-  async identifyOnce(req: Request, preferred?: AuthModel): Promise<Identity | undefined> {
+  async identifyOnce(req: HttpRequest, preferred?: AuthModel): Promise<Identity | undefined> {
     if (!this.identities.has(req)) this.identities.set(req, await this.authenticator.identify(req, preferred));
     return this.identities.get(req);
   }

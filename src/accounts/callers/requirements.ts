@@ -1,6 +1,7 @@
 import { enforce, missingRow, requireAdmin } from '../../access/evaluate.js';
 import { answer, isYes } from '../../access/explain.js';
-import type { AuthModel } from '../../config/model.js';
+import type { AuthModel, Model } from '../../config/model.js';
+import type { AuthConfig } from '../../config/types/auth.js';
 import type { ID } from '../../config/types/request.js';
 import { convertValue } from '../../config/values.js';
 import type { Owner } from '../../credentials/account-rows.js';
@@ -8,10 +9,16 @@ import { parseId } from '../../database/read-rows.js';
 import { AuthError } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
 
-export function requireFeature(model: AuthModel, feature: 'local' | 'verify' | 'useAPIKey' | 'totp'): void {
-  if (model.auth[feature]) return;
-  const cause = feature === 'local' ? 'has "auth.disableLocalStrategy"' : `has no "auth.${feature}"`;
-  throw new AuthError('FEATURE_DISABLED', `This is turned off: the collection "${model.slug}" ${cause}.`);
+const turnedOff = ({ slug }: Model, cause: string): AuthError =>
+  new AuthError('FEATURE_DISABLED', `This is turned off: the collection "${slug}" ${cause}.`);
+
+export function requireOption(model: AuthModel, option: keyof AuthConfig): void {
+  if (!model.auth.options[option]) throw turnedOff(model, `has no "auth.${option}"`);
+}
+
+export function requireFeature(model: AuthModel, feature: 'local' | 'verify'): void {
+  if (feature === 'verify') requireOption(model, feature);
+  else if (!model.auth.local) throw turnedOff(model, 'has "auth.disableLocalStrategy"');
 }
 
 export function refuseApiKey({ user, trusted }: Call): void {

@@ -14,13 +14,14 @@ import { randomToken } from '../../credentials/tokens.js';
 import { runHooks } from '../../documents/hooks.js';
 import { depthOf, wholeNumber } from '../../documents/options.js';
 import { AuthError, describeError, hasCode, validationError } from '../../errors.js';
-import { ApiKeys } from '../../features/api-keys/key-store.js';
 import { AccountMail } from '../../mail/account-mail.js';
+import { EMAIL_CHANGED, PASSWORD_CHANGED } from '../../mail/templates.js';
 import type { Call } from '../../runtime/call.js';
 import { requireFeature } from '../callers/requirements.js';
+import { AccountFeatures, tellRecovered } from '../contracts.js';
 import { EmailInput, parseInput, TokenInput } from '../inputs.js';
 import { type SignedIn, SignIn } from '../sign-in/sign-in.js';
-import { forgetAccount, NO_CREDENTIALS } from '../writes/owned-rows.js';
+import { forgetCredentials, NO_CREDENTIALS } from '../writes/owned-rows.js';
 import { endContest } from './contested-address.js';
 
 const RESET_SECONDS = 3600;
@@ -38,7 +39,7 @@ export class Recovery {
   constructor(
     private readonly hasher: PasswordHasher,
     private readonly sessions: Sessions,
-    private readonly apiKeys: ApiKeys,
+    private readonly features: AccountFeatures,
     private readonly signIn: SignIn,
     private readonly limiter: RateLimiter,
     private readonly mail: AccountMail,
@@ -101,13 +102,13 @@ export class Recovery {
       const owner = { model, id: found.id };
       // Until now nobody had proved the address, so a stranger may have set any of the account's ways in.
       const isFirstProof = isUnverified(model, found);
-      if (isFirstProof) await forgetAccount(call, owner);
+      if (isFirstProof) await forgetCredentials(call, owner);
       const account = await updateAccount(call, owner, isFirstProof ? { ...NO_CREDENTIALS, ...values } : values);
       if (!account) throw new AuthError('INVALID_TOKEN');
       await this.sessions.end(call, owner);
-      await this.apiKeys.revoke(call, owner);
+      await tellRecovered(this.features, call, owner);
       await this.audit.record(call, 'password.reset', owner);
-      await this.mail.sendNotice(call, 'password', account.email);
+      await this.mail.sendNotice(call, PASSWORD_CHANGED, account.email);
       const result = await this.signIn.complete(call, { model, account, depth, strategy: 'local' });
       return result instanceof AuthError ? undefined : result;
     });
@@ -149,14 +150,14 @@ export class Recovery {
     await requireFreeEmail(call, model, email, account.id);
     await updateAccount(call, owner, { ...NO_LINKS, _verified: true, email });
     await this.audit.record(call, 'email.changed', owner);
-    await this.mail.sendNotice(call, 'email', account.email);
+    await this.mail.sendNotice(call, EMAIL_CHANGED, account.email);
   }
 
   /** Gives a contested account to whoever reads its mail, with no way in but a link to choose a password. */
   private async handOver(call: Call, model: AuthModel, account: Account): Promise<Verified> {
     const [token, owner] = [randomToken(), { model, id: account.id }];
     const link = await linkValues(call, 'reset', token, RESET_SECONDS);
-    await forgetAccount(call, owner);
+    await forgetCredentials(call, owner);
     await updateAccount(call, owner, { ...NO_CREDENTIALS, ...NO_LINKS, ...UNLOCKED, ...link, _verified: true });
     await this.audit.record(call, 'email.verified', owner, { contested: true });
     const user = { ...account, _verified: true };

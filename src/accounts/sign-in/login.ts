@@ -69,7 +69,7 @@ export class Login {
       await findAccount(call, model, byId(model, id), true);
       if (await isLocked(call, { model, id })) throw new AuthError('ACCOUNT_LOCKED');
       // With a second factor, a right password alone must not give more guesses at the code.
-      if (!model.auth.totp) await forgetFailures(call, { model, id });
+      if (!this.signIn.factorOffered(model)) await forgetFailures(call, { model, id });
     });
   }
 }

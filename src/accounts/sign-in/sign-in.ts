@@ -3,7 +3,14 @@ import { ruleLocales, viewOf } from '../../access/view.js';
 import { AuditTrail } from '../../audit/audit-trail.js';
 import type { AuthModel } from '../../config/model.js';
 import type { ID, User } from '../../config/types/request.js';
-import { type Account, findAccount, isUnverified, UNLOCKED, updateAccount } from '../../credentials/account-rows.js';
+import {
+  type Account,
+  findAccount,
+  isUnverified,
+  type Owner,
+  UNLOCKED,
+  updateAccount,
+} from '../../credentials/account-rows.js';
 import { isLocked } from '../../credentials/failed-attempts.js';
 import { Keyring } from '../../credentials/keyring.js';
 import { RateLimiter } from '../../credentials/rate-limiter.js';
@@ -11,11 +18,11 @@ import { Sessions } from '../../credentials/sessions.js';
 import { digest } from '../../credentials/tokens.js';
 import { byId } from '../../database/read-rows.js';
 import { runHooks } from '../../documents/hooks.js';
-import { AuthError } from '../../errors.js';
-import { TotpSecrets } from '../../features/totp/secrets.js';
+import { AuthError, type ErrorCode } from '../../errors.js';
 import type { Call, Identity } from '../../runtime/call.js';
 import { requestUser } from '../callers/authenticator.js';
 import { isCaller } from '../callers/requirements.js';
+import { AccountFeatures, type SecondFactor } from '../contracts.js';
 import { CodeInput, parseInput } from '../inputs.js';
 import { Lockout } from '../passwords/lockout.js';
 import { claimsOf, ownRecord } from './own-record.js';
@@ -50,8 +57,8 @@ interface Ticket {
 export class SecondFactorRequired extends AuthError {
   readonly #ticket: string;
 
-  constructor(ticket: string) {
-    super('TOTP_REQUIRED');
+  constructor(code: ErrorCode, ticket: string) {
+    super(code);
     this.#ticket = ticket;
   }
 
@@ -72,7 +79,7 @@ export function orThrow<T>(result: T | AuthError): T {
 export class SignIn {
   constructor(
     private readonly sessions: Sessions,
-    private readonly totp: TotpSecrets,
+    private readonly features: AccountFeatures,
     private readonly lockout: Lockout,
     private readonly keyring: Keyring,
     private readonly limiter: RateLimiter,
@@ -84,13 +91,10 @@ export class SignIn {
     const owner = { model, id: account.id };
     if (await isLocked(call, owner)) return this.lockout.refusal(call, owner, 'ACCOUNT_LOCKED');
     if (isUnverified(model, account)) return this.lockout.refusal(call, owner, 'EMAIL_NOT_VERIFIED');
-    if (await this.totp.isEnabled(call, owner)) {
-      const ticket: Ticket = { id: account.id, strategy, password: digest(account.hash ?? '') };
-      if (code === undefined)
-        return new SecondFactorRequired(this.keyring.sealUntil(`ticket ${model.slug}`, ticket, TICKET_SECONDS));
-      const spent = await this.totp.spend(call, owner, code);
-      if (!spent) return this.lockout.countFailure(call, owner, 'TOTP_INVALID');
-      if (spent === 'recovery') await this.audit.record(call, 'totp.recovery-code-used', owner);
+    const factor = await this.factorOf(call, owner);
+    if (factor) {
+      if (code === undefined) return new SecondFactorRequired(factor.errors.missing, this.ticketFor(attempt));
+      if (!(await factor.spend(call, owner, code))) return this.lockout.countFailure(call, owner, factor.errors.wrong);
     }
     const cleared = account.loginAttempts || account.lockUntil ? await updateAccount(call, owner, UNLOCKED) : undefined;
     return this.startSession(call, { ...attempt, account: cleared ?? account });
@@ -115,12 +119,27 @@ export class SignIn {
         const isDue =
           account &&
           digest(account.hash ?? '') === ticket.password &&
-          (await this.totp.isEnabled(call, { model, id: account.id }));
+          (await this.factorOf(call, { model, id: account.id }));
         return isDue
           ? this.complete(call, { model, account, code, strategy: ticket.strategy, depth: given.depth })
           : expired;
       }),
     );
+  }
+
+  /** The second factor that a collection's users may turn on. */
+  factorOffered(model: AuthModel): SecondFactor | undefined {
+    return this.features.all.find(({ secondFactor }) => secondFactor?.isOffered(model))?.secondFactor;
+  }
+
+  private async factorOf(call: Call, owner: Owner): Promise<SecondFactor | undefined> {
+    const factor = this.factorOffered(owner.model);
+    return (await factor?.isOn(call, owner)) ? factor : undefined;
+  }
+
+  private ticketFor({ model, account, strategy }: Attempt): string {
+    const ticket: Ticket = { id: account.id, strategy, password: digest(account.hash ?? '') };
+    return this.keyring.sealUntil(`ticket ${model.slug}`, ticket, TICKET_SECONDS);
   }
 
   private async startSession(before: Call, { model, account, strategy, depth }: Attempt): Promise<SignedIn> {

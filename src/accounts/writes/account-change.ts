@@ -7,24 +7,20 @@ import { requireFreeEmail } from '../../credentials/account-emails.js';
 import { type Account, isUnverified, UNLOCKED } from '../../credentials/account-rows.js';
 import { linkValues, NO_LINKS } from '../../credentials/links.js';
 import type { Sessions } from '../../credentials/sessions.js';
-import { digest, randomToken } from '../../credentials/tokens.js';
+import { randomToken } from '../../credentials/tokens.js';
 import { REQUIRED } from '../../documents/field-values.js';
 import { validationError } from '../../errors.js';
-import { type ApiKeys, NAMED_KEY_PREFIX } from '../../features/api-keys/key-store.js';
 import type { AccountMail } from '../../mail/account-mail.js';
+import { EMAIL_CHANGED, PASSWORD_CHANGED } from '../../mail/templates.js';
 import type { Call } from '../../runtime/call.js';
 import { isCaller, refuseApiKey } from '../callers/requirements.js';
+import { type AccountFeatures, secretFieldsOf, tellRecovered, watchersOf } from '../contracts.js';
 import { endContest } from '../links/contested-address.js';
 import { requireUnchanged } from '../passwords/password-check.js';
 
-export const MIN_API_KEY_LENGTH = 16;
-
-export const isUsableApiKey = (key: string): boolean =>
-  key.length >= MIN_API_KEY_LENGTH && /^[!-~]+$/.test(key) && !key.startsWith(NAMED_KEY_PREFIX);
-
 export interface ChangeServices {
   sessions: Sessions;
-  apiKeys: ApiKeys;
+  features: AccountFeatures;
   mail: AccountMail;
   audit: AuditTrail;
 }
@@ -55,7 +51,7 @@ export class AccountChange {
       await this.services.sessions.requireLive(call);
     }
     if (typeof changes.email === 'string' && isStoredEmail(stored?.email, changes.email)) changes.email = stored?.email;
-    this.digestApiKey(call, changes, stored);
+    for (const watcher of watchersOf(this.services.features)) watcher.beforeChange?.(call, this.model, changes, stored);
     this.changedFields = Object.keys(changes).filter((name) => changes[name] !== stored?.[name]);
     if (hash) Object.assign(changes, { hash, salt: null }, NO_LINKS, UNLOCKED);
     if (!stored) {
@@ -72,7 +68,7 @@ export class AccountChange {
   }
 
   async after(call: Call, row: Stored, stored?: Stored): Promise<void> {
-    const { sessions, apiKeys, mail, audit } = this.services;
+    const { sessions, features, mail, audit } = this.services;
     const { model, verification, changedFields } = this;
     const owner = { model, id: row.id };
     if (verification) await mail.sendLink(call, model, { kind: 'verify', user: row, ...verification });
@@ -81,44 +77,18 @@ export class AccountChange {
       const isOwn = isCaller(call, owner);
       await sessions.end(call, owner, { except: isOwn ? call.identity?.session?.id : undefined });
       // A password set by someone else recovers the account, as a reset does.
-      if (!isOwn) await apiKeys.revoke(call, owner);
+      if (!isOwn) await tellRecovered(features, call, owner);
       await audit.record(call, 'password.changed', owner);
-      await mail.sendNotice(call, 'password', stored.email);
+      await mail.sendNotice(call, PASSWORD_CHANGED, stored.email);
     }
     if (row.email !== stored.email) {
       await audit.record(call, 'email.changed', owner);
-      await mail.sendNotice(call, 'email', stored.email);
+      await mail.sendNotice(call, EMAIL_CHANGED, stored.email);
     } else if (verification) await audit.record(call, 'email.change-requested', owner);
-    if (row.apiKey !== stored.apiKey) {
-      await audit.record(call, row.apiKey ? 'api-key.created' : 'api-key.revoked', owner);
-      if (row.apiKey) await mail.sendNotice(call, 'api-key', stored.email);
-    }
-    // Turning keys on again must not revive one that leaked.
-    if (row.enableAPIKey === false && stored.enableAPIKey !== false) {
-      for (const { id, name } of await apiKeys.revoke(call, owner))
-        await audit.record(call, 'api-key.revoked', owner, { key: id, name });
-    }
-    const fields = changedFields.filter((name) => name !== 'email' && name !== 'apiKey');
+    for (const watcher of watchersOf(features)) await watcher.afterChange?.(call, owner, row, stored);
+    const withOwnEvents = ['email', ...secretFieldsOf(features)];
+    const fields = changedFields.filter((name) => !withOwnEvents.includes(name));
     if (fields.length > 0) await audit.record(call, 'account.updated', owner, { fields });
-  }
-
-  private digestApiKey(call: Call, changes: Values, stored?: Stored): void {
-    const { apiKey, enableAPIKey } = changes;
-    // A document read with `showHiddenFields` and written back holds the digest, not a new key.
-    if (apiKey === stored?.apiKey) delete changes.apiKey;
-    else if (typeof apiKey === 'string') {
-      refuseApiKey(call);
-      if (!isUsableApiKey(apiKey)) {
-        this.refuse(
-          'apiKey',
-          `Use ${MIN_API_KEY_LENGTH} or more random ASCII characters, not starting with ${NAMED_KEY_PREFIX}.`,
-        );
-      }
-      changes.apiKey = digest(apiKey);
-    }
-    if (stored && (changes.apiKey === null || (enableAPIKey !== undefined && enableAPIKey !== stored.enableAPIKey)))
-      refuseApiKey(call);
-    if (enableAPIKey === false) changes.apiKey = null;
   }
 
   private async changeEmail(call: Call, changes: Values, stored: Stored): Promise<void> {

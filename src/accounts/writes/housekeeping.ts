@@ -2,8 +2,9 @@ import { Injectable } from '@nestjs/common';
 import { accountColumn } from '../../credentials/account-rows.js';
 import { LINK_FIELDS } from '../../credentials/links.js';
 import { describeError } from '../../errors.js';
-import { TotpSecrets } from '../../features/totp/secrets.js';
 import { Runtime } from '../../runtime/runtime.js';
+import { AccountFeatures } from '../contracts.js';
+import { keptTables } from './owned-rows.js';
 
 const INTERVAL_MS = 600_000;
 /** Small enough to finish well within `database.timeoutMs`. */
@@ -17,7 +18,7 @@ export class Housekeeping {
 
   constructor(
     private readonly runtime: Runtime,
-    private readonly totp: TotpSecrets,
+    private readonly features: AccountFeatures,
   ) {}
 
   start(): void {
@@ -39,26 +40,17 @@ export class Housekeeping {
   }
 
   private async sweep(): Promise<void> {
-    const { db, settings, registry, logger } = this.runtime;
-    const { sessions, apiKeys, rateLimits, audit, totp } = db.tables;
-    const expired = {
-      [sessions]: 'expires_at < now()',
-      [apiKeys]: 'expires_at < now()',
-      [rateLimits]: 'expire < extract(epoch from now()) * 1000',
-      [audit]: `created_at < now() - interval '${settings.audit.retentionDays} days'`,
-      [totp]: "not confirmed and created_at < now() - interval '1 day'",
-    };
-    for (const [table, where] of Object.entries(expired)) await this.inBatches(`delete from ${table}`, table, where);
-    for (const model of registry.authModels) {
+    for (const { name, expired } of keptTables(this.runtime)) {
+      if (expired) await this.inBatches(`delete from ${name}`, name, expired);
+    }
+    for (const model of this.runtime.registry.authModels) {
       for (const fields of Object.values(LINK_FIELDS)) {
         const [token, expiry] = [accountColumn(model, fields.token), accountColumn(model, fields.expiry)];
         const change = `update ${model.table.name} set ${token} = null, ${expiry} = null`;
         await this.inBatches(change, model.table.name, `${token} is not null and ${expiry} < now()`);
       }
     }
-    if (settings.secrets.length < 2) return;
-    const moved = await this.totp.reseal();
-    if (moved > 0) logger.log(`Encrypted ${moved} TOTP secrets again under the first secret.`);
+    for (const feature of this.features.all) await feature.upkeep?.();
   }
 
   private async inBatches(change: string, table: string, where: string): Promise<void> {

@@ -14,10 +14,10 @@ import { type BulkOutcome, deleteDocuments, updateDocuments } from '../../docume
 import { dataOf, depthOf, type Narrowing, refuseFilter } from '../../documents/options.js';
 import { createDocument, deleteDocument, updateDocument, type Write, type WriteSteps } from '../../documents/write.js';
 import { hasCode, validationError } from '../../errors.js';
-import { ApiKeys } from '../../features/api-keys/key-store.js';
 import { AccountMail } from '../../mail/account-mail.js';
 import type { Call } from '../../runtime/call.js';
 import { isCaller, refuseApiKey } from '../callers/requirements.js';
+import { AccountFeatures, secretFieldsOf } from '../contracts.js';
 import { contestAddress } from '../links/contested-address.js';
 import { PasswordCheck } from '../passwords/password-check.js';
 import { AccountChange, type ChangeServices, type Credentials } from './account-change.js';
@@ -43,11 +43,11 @@ export class Writes {
     private readonly check: PasswordCheck,
     private readonly limiter: RateLimiter,
     sessions: Sessions,
-    apiKeys: ApiKeys,
+    features: AccountFeatures,
     mail: AccountMail,
     audit: AuditTrail,
   ) {
-    this.services = { sessions, apiKeys, mail, audit };
+    this.services = { sessions, features, mail, audit };
   }
 
   async create(call: Call, model: Model, request: WriteRequest): Promise<Document> {
@@ -106,7 +106,7 @@ export class Writes {
   async updateMany(call: Call, model: Model, request: WriteRequest): Promise<BulkOutcome> {
     const write = writeOf(call, request);
     if (!isAuthModel(model)) return updateDocuments(call, model, request, write);
-    const named = ['email', 'password', 'apiKey'].filter((path) => write.data[path]);
+    const named = ['email', 'password', ...secretFieldsOf(this.services.features)].filter((path) => write.data[path]);
     if (named.length > 0) {
       throw validationError(
         model.slug,

@@ -2,14 +2,12 @@ import type { DataSource, DataSourceOptions, EntityMetadata } from 'typeorm';
 import { ConnectionMetadataBuilder } from 'typeorm/connection/ConnectionMetadataBuilder.js';
 import type { Model } from '../../config/model.js';
 import { Registry } from '../../config/registry.js';
-import type { ConfigFile } from '../../config/types/options.js';
 import { ConfigError } from '../../errors.js';
 import { asGenerated, generateEntity } from './entities.js';
-import { typeormMigrations } from './migrations/index.js';
 
-type Entities = Extract<DataSourceOptions['entities'], unknown[]>;
+export type Entities = Extract<DataSourceOptions['entities'], unknown[]>;
 
-const entitiesOf = (models: Model[], synchronize: boolean): Entities =>
+export const entitiesOf = (models: Model[], synchronize: boolean): Entities =>
   models.map((model) => model.entity ?? generateEntity(model, synchronize));
 
 export const metadataOf = (dataSource: DataSource, model: Model): EntityMetadata =>
@@ -45,12 +43,4 @@ export async function attachEntities(dataSource: DataSource, { models }: Registr
     entityMetadatas,
     entityMetadatasMap: new Map(entityMetadatas.map((metadata) => [metadata.target, metadata])),
   });
-}
-
-/** What a data source for TypeORM's migration commands needs: the collections' entities and the library's migrations. */
-export function typeormSchema(config: Pick<ConfigFile, 'collections' | 'globals'>): {
-  entities: Entities;
-  migrations: ReturnType<typeof typeormMigrations>;
-} {
-  return { entities: entitiesOf(new Registry(config).models, true), migrations: typeormMigrations() };
 }

@@ -1,11 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
-import type { AuthModel, Stored } from '../../config/model.js';
+import type { Bearer, Identifier } from '../../accounts/contracts.js';
+import type { AuthModel } from '../../config/model.js';
 import { accountColumn, OWNED, type Owner, ownerKey } from '../../credentials/account-rows.js';
 import { digest, randomToken } from '../../credentials/tokens.js';
 import { type UserLookup, userLookup } from '../../credentials/user-lookup.js';
 import { decodeRow, ROW } from '../../database/columns.js';
 import type { Call } from '../../runtime/call.js';
+import type { HttpRequest } from '../../runtime/http.js';
 import { Runtime } from '../../runtime/runtime.js';
 
 /** Tells a named key from a user's `apiKey`, and lets secret scanners spot one. */
@@ -20,13 +22,15 @@ export interface ApiKeyEntry {
   lastUsedAt: Date | null;
 }
 
+const KEY_HEADER = /^(\S+) API-Key (.+)$/;
 const ENTRY = 'id, name, scopes, created_at as "createdAt", expires_at as "expiresAt", last_used_at as "lastUsedAt"';
 const UNEXPIRED = '(c.expires_at is null or c.expires_at > now())';
 /** Use is recorded to the minute, so that a busy key does not turn every read into a write. */
 const USE_IS_DUE = "(c.last_used_at is null or c.last_used_at < now() - interval '1 minute')";
 
+/** Stores keys as digests, and finds whose key a request has. */
 @Injectable()
-export class ApiKeys {
+export class ApiKeys implements Identifier {
   private readonly table: string;
   private readonly lookups = new Map<string, { model: AuthModel; single: UserLookup; named: UserLookup }>();
 
@@ -48,7 +52,12 @@ export class ApiKeys {
     }
   }
 
-  async find(slug: string, key: string): Promise<{ model: AuthModel; stored: Stored; scopes?: string[] } | undefined> {
+  claims({ headers }: HttpRequest): boolean {
+    return KEY_HEADER.test(headers.authorization ?? '');
+  }
+
+  async find({ headers }: HttpRequest): Promise<Bearer | undefined> {
+    const [, slug = '', key = ''] = KEY_HEADER.exec(headers.authorization ?? '') ?? [];
     const lookup = this.lookups.get(slug);
     const row = await lookup?.[key.startsWith(NAMED_KEY_PREFIX) ? 'named' : 'single'](digest(key));
     if (!lookup || !row) return undefined;
@@ -60,7 +69,8 @@ export class ApiKeys {
         [row.$key],
       );
     }
-    return { model: lookup.model, stored, scopes: (row.$scopes ?? undefined) as string[] | undefined };
+    const scopes = (row.$scopes ?? undefined) as string[] | undefined;
+    return { model: lookup.model, stored, strategy: 'api-key', scopes };
   }
 
   /** Gives `undefined` if a key has the given `id` already. */

@@ -1,11 +1,10 @@
-import { Injectable } from '@nestjs/common';
 import { permissionsTree } from '../../access/tree.js';
 import { inspectAs } from '../../accounts/callers/inspection.js';
 import { Form } from '../../pages/view/form.js';
 import type { Screen } from '../../pages/view/layout.js';
 import { attributes, type Markup, markup } from '../../pages/view/markup.js';
 import { hidden } from '../../pages/view/parts.js';
-import type { Page, Visit } from '../../pages/visit.js';
+import type { Visit } from '../../pages/visit.js';
 import { describePerson, keyOf, parseKey, type Person, searchPeople, VISITOR } from './people.js';
 import { fieldTable, matrix } from './tables.js';
 import { whySection } from './why.js';
@@ -29,7 +28,7 @@ async function picker(visit: Visit, chosen: Person): Promise<Markup> {
   </aside>`;
 }
 
-async function explorerScreen(visit: Visit): Promise<Screen> {
+export async function explorerScreen(visit: Visit): Promise<Screen> {
   const { call, query } = visit;
   const { registry } = call.runtime;
   // First of all, since it is what refuses a caller who is no admin.
@@ -57,12 +56,4 @@ async function explorerScreen(visit: Visit): Promise<Screen> {
       </section>
     </div></div>`,
   };
-}
-
-/** For admins: what the rules allow one user, and why. It only asks, and changes nothing. */
-@Injectable()
-export class ExplorerPages {
-  pages(): Page[] {
-    return [{ path: 'access', needsUser: true, show: explorerScreen }];
-  }
 }

@@ -54,7 +54,7 @@ export async function whySection(visit: Visit, inspected: Call, userKey: string)
   try {
     answer = query.on !== undefined && (await explanation(visit, inspected));
   } catch (thrown) {
-    ({ status: res.statusCode, error } = failureOf(call.runtime, res, thrown));
+    ({ error } = failureOf(call.runtime, res, thrown));
   }
   const form = new Form('why', { operation: 'read', ...query }, error);
   const models = call.runtime.registry.models.map(({ slug, plural }): Option => [slug, plural]);

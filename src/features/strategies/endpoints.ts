@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
-import type { Response } from 'express';
-import type { AuthModel } from '../../config/model.js';
-import { below, type Endpoint } from '../../http/endpoints/endpoint.js';
+import type { Model } from '../../config/model.js';
+import { below, type Endpoint, ofCollection } from '../../http/endpoints/endpoint.js';
 import { sendRedirect } from '../../http/reply.js';
 import { escapeHtml } from '../../mail/html.js';
+import type { HttpReply } from '../../runtime/http.js';
 import { Runtime } from '../../runtime/runtime.js';
 import { ProviderSignIn } from './provider-sign-in.js';
 import { type LoadedStrategy, Strategies } from './strategies.js';
@@ -12,14 +12,14 @@ import { type LoadedStrategy, Strategies } from './strategies.js';
  * A redirect would go on with the navigation that the provider's site began, and the browser would hold a Strict
  * cookie back. This page begins a new one, from our own site.
  */
-function sendOnwardPage(res: Response, url: string): void {
+function sendOnwardPage(res: HttpReply, url: string): void {
   const href = escapeHtml(url);
   res.setHeader('Content-Type', 'text/html; charset=utf-8');
   res.setHeader('Cache-Control', 'no-store');
   res.setHeader('Content-Security-Policy', "default-src 'none'; frame-ancestors 'none'");
   // The callback's address holds the provider's code.
   res.setHeader('Referrer-Policy', 'no-referrer');
-  res.end(
+  res.send(
     `<!doctype html><html lang="en"><meta http-equiv="refresh" content="0; url=${href}">` +
       `<title>Signed in</title><a href="${href}">Continue</a></html>`,
   );
@@ -34,12 +34,21 @@ export class ProviderEndpoints {
     private readonly providers: ProviderSignIn,
   ) {}
 
-  of(model: AuthModel): Endpoint[] {
+  of(model: Model): Endpoint[] {
     return this.strategies.redirecting
       .filter((loaded) => loaded.model === model)
       .flatMap((loaded) => [
-        below(`/${model.slug}/auth/${loaded.name}`, model)('providerStart', 'GET /', async ({ call, res }) => {
-          sendRedirect(res, await this.providers.start(call, res, loaded));
+        ofCollection(model)('providerStart', `GET /auth/${loaded.name}`, {
+          variant: loaded.name,
+          describe: () => ({
+            summary: 'Start a sign-in with a provider',
+            description: 'Open it in a browser. It redirects to the provider.',
+            caller: 'anyone',
+            status: 302,
+          }),
+          run: async ({ call, res }) => {
+            sendRedirect(res, await this.providers.start(call, res, loaded));
+          },
         }),
         this.callback(`/${model.slug}/auth/${loaded.name}/callback`, [loaded]),
       ]);
@@ -58,10 +67,19 @@ export class ProviderEndpoints {
   }
 
   private callback(path: string, candidates: LoadedStrategy[]): Endpoint {
-    return below(path, candidates[0]?.model)('providerCallback', 'GET /', async ({ call, res }) => {
-      const { url, hasStrictCookie } = await this.providers.finish(call, res, candidates);
-      if (hasStrictCookie) sendOnwardPage(res, url);
-      else sendRedirect(res, url);
+    return below(path, candidates[0]?.model)('providerCallback', 'GET /', {
+      variant: candidates[0]?.name,
+      describe: () => ({
+        summary: 'Finish a sign-in with a provider',
+        description: 'The provider sends the browser here. It redirects, with `?error=<code>` after a refusal.',
+        caller: 'anyone',
+        status: 302,
+      }),
+      run: async ({ call, res }) => {
+        const { url, hasStrictCookie } = await this.providers.finish(call, res, candidates);
+        if (hasStrictCookie) sendOnwardPage(res, url);
+        else sendRedirect(res, url);
+      },
     });
   }
 }

@@ -1,5 +1,4 @@
 import { HttpException, Injectable } from '@nestjs/common';
-import type { Request, Response } from 'express';
 import {
   orThrow,
   SecondFactorRequired,
@@ -13,6 +12,7 @@ import { Keyring } from '../../credentials/keyring.js';
 import { isSameSecret, randomToken } from '../../credentials/tokens.js';
 import { AuthError, describeError } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
+import type { HttpReply, HttpRequest } from '../../runtime/http.js';
 import { Runtime } from '../../runtime/runtime.js';
 import { type Flow, runInFlow } from './provider-flow.js';
 import type { Outcome } from './run-strategy.js';
@@ -47,7 +47,7 @@ export class ProviderSignIn {
     return callbackURL ? urls.resolve(callbackURL) : urls.api(`/${model.slug}/auth/${name}/callback`);
   }
 
-  async start(call: Call, res: Response, loaded: LoadedStrategy): Promise<string> {
+  async start(call: Call, res: HttpReply, loaded: LoadedStrategy): Promise<string> {
     const flow: Flow = { collection: loaded.model.slug, strategy: loaded.name, state: randomToken() };
     // With `?code=`, a strategy would take the start for a callback.
     const path = { value: call.req.originalUrl.split('?')[0] };
@@ -61,7 +61,7 @@ export class ProviderSignIn {
   }
 
   /** Strategies may share a callback address. The flow's cookie says which of the `candidates` began it. */
-  async finish(call: Call, res: Response, candidates: LoadedStrategy[]): Promise<Landing> {
+  async finish(call: Call, res: HttpReply, candidates: LoadedStrategy[]): Promise<Landing> {
     const flow = this.takeFlow(call.req, res);
     const loaded = candidates.find(({ model, name }) => model.slug === flow?.collection && name === flow.strategy);
     if (!flow || !loaded) throw new AuthError('PROVIDER_SIGN_IN_FAILED');
@@ -88,7 +88,7 @@ export class ProviderSignIn {
     else if (!hidesParameters && !redirect.includes(state)) this.strategies.warnOfNoSession(loaded, NO_STATE);
   }
 
-  private takeFlow(req: Request, res: Response): Flow | undefined {
+  private takeFlow(req: HttpRequest, res: HttpReply): Flow | undefined {
     const state = new URLSearchParams(req.url.split('?')[1]).get('state') ?? '';
     const flow = this.keyring.openUnexpired('oauth', this.cookies.readStep(req, stepOf(state))) as Flow | undefined;
     if (!flow || !isSameSecret(flow.state, state)) return undefined;

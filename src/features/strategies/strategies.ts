@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import type { Bearer } from '../../accounts/contracts.js';
 import { describeModel } from '../../config/collection.js';
 import type { AuthModel } from '../../config/model.js';
 import { titleCase } from '../../config/names.js';
@@ -7,9 +8,11 @@ import type { ID } from '../../config/types/request.js';
 import { asObject, convertValue } from '../../config/values.js';
 import { type Account, findAccount } from '../../credentials/account-rows.js';
 import { byId } from '../../database/read-rows.js';
-import { ConfigError } from '../../errors.js';
-import type { Call } from '../../runtime/call.js';
+import { ConfigError, describeError, hasCode } from '../../errors.js';
+import { Call } from '../../runtime/call.js';
+import type { HttpRequest } from '../../runtime/http.js';
 import { Runtime } from '../../runtime/runtime.js';
+import { runStrategy } from './run-strategy.js';
 import { isOpenIdClient, sessionObstacle } from './strategy-kinds.js';
 
 const BUILT_IN_NAMES = ['local', 'local-jwt', 'api-key'];
@@ -54,6 +57,21 @@ export class Strategies {
     return id === undefined || collection !== model.slug ? undefined : findAccount(call, model, byId(model, id), lock);
   }
 
+  /** A strategy that fails makes the request anonymous. */
+  async bearerOf(req: HttpRequest, loaded: LoadedStrategy): Promise<Bearer | undefined> {
+    const { model, name, strategy, options } = loaded;
+    const call = new Call(this.runtime, { source: req });
+    try {
+      const { user } = await runStrategy(strategy, call.req, options);
+      const stored = await this.accountFor(call, loaded, user);
+      return stored && { model, stored, strategy: name };
+    } catch (error) {
+      if (hasCode(error, 'DATABASE_UNAVAILABLE')) throw error;
+      this.runtime.logger.error(`The strategy "${name}" of ${model.slug} failed: ${describeError(error)}`);
+      return undefined;
+    }
+  }
+
   warnOfNoSession({ model, name }: Pick<LoadedStrategy, 'model' | 'name'>, obstacle: string): void {
     this.runtime.warnOnce(`${describeModel(model)}: the strategy "${name}" can never start a session: ${obstacle}.`);
   }
@@ -62,7 +80,7 @@ export class Strategies {
   private load(): NonNullable<typeof this.loaded> {
     if (this.loaded) return this.loaded;
     const all = this.runtime.registry.authModels.flatMap((model) => {
-      const loaded = model.auth.strategies.map((config, index) => this.loadOne(model, config, index));
+      const loaded = (model.auth.options.strategies ?? []).map((config, index) => this.loadOne(model, config, index));
       const names = [...BUILT_IN_NAMES];
       for (const { name } of loaded) {
         if (names.includes(name) || !FIT_FOR_URL.test(name)) {

@@ -4,7 +4,7 @@ import {
   isCaller,
   ownAccount,
   refuseApiKey,
-  requireFeature,
+  requireOption,
 } from '../../accounts/callers/requirements.js';
 import { CodeInput, parseInput } from '../../accounts/inputs.js';
 import { Lockout } from '../../accounts/passwords/lockout.js';
@@ -18,12 +18,22 @@ import { Sessions } from '../../credentials/sessions.js';
 import { byId } from '../../database/read-rows.js';
 import { AuthError } from '../../errors.js';
 import { AccountMail } from '../../mail/account-mail.js';
+import type { MailNotice } from '../../mail/templates.js';
 import type { Call } from '../../runtime/call.js';
 import { TotpSecrets } from './secrets.js';
 
+const TURNED_ON: MailNotice = {
+  subject: 'Two-step sign-in was turned on',
+  lead: 'An authenticator app was added to your account.',
+};
+const TURNED_OFF: MailNotice = {
+  subject: 'Two-step sign-in was turned off',
+  lead: 'The authenticator app was removed from your account.',
+};
+
 /** Turning TOTP on and off. `SignIn` asks for the codes. */
 @Injectable()
-export class SecondFactor {
+export class TotpEnrolment {
   constructor(
     private readonly secrets: TotpSecrets,
     private readonly check: PasswordCheck,
@@ -57,7 +67,7 @@ export class SecondFactor {
         const recoveryCodes = await this.secrets.confirm(call, owner, code);
         if (!recoveryCodes) return this.lockout.countFailure(call, owner, 'TOTP_INVALID');
         await this.audit.record(call, 'totp.enabled', owner);
-        await this.mail.sendNotice(call, 'totp-on', account.email);
+        await this.mail.sendNotice(call, TURNED_ON, account.email);
         return { recoveryCodes };
       }),
     );
@@ -70,7 +80,7 @@ export class SecondFactor {
 
   /** For a user who lost both the app and the recovery codes. */
   async clearFor(outer: Call, model: AuthModel, userId: unknown): Promise<void> {
-    requireFeature(model, 'totp');
+    requireOption(model, 'totp');
     refuseApiKey(outer);
     const owner = await administeredAccount(outer, model, userId);
     if (isCaller(outer, owner)) throw new AuthError('FORBIDDEN', 'Turn off your own second factor with your password.');
@@ -78,7 +88,7 @@ export class SecondFactor {
   }
 
   private own(call: Call, model: AuthModel): Owner {
-    requireFeature(model, 'totp');
+    requireOption(model, 'totp');
     return ownAccount(call, model);
   }
 
@@ -87,7 +97,7 @@ export class SecondFactor {
     await this.audit.record(call, 'totp.disabled', owner);
     await this.mail.sendNotice(
       call,
-      'totp-off',
+      TURNED_OFF,
       (await findAccount(call, owner.model, byId(owner.model, owner.id)))?.email,
     );
   }

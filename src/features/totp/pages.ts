@@ -1,19 +1,56 @@
 import { Injectable } from '@nestjs/common';
+import { SignIn, TICKET_STEP } from '../../accounts/sign-in/sign-in.js';
+import type { Account } from '../../credentials/account-rows.js';
+import { Cookies } from '../../credentials/cookies.js';
 import { Keyring } from '../../credentials/keyring.js';
 import { AccountPages } from '../../pages/account/account-pages.js';
-import { textsOf } from '../../pages/view/form.js';
+import { proofInput } from '../../pages/account/sections.js';
+import type { PageNotice } from '../../pages/contracts.js';
+import { type Form, textsOf } from '../../pages/view/form.js';
 import type { Screen } from '../../pages/view/layout.js';
-import { Markup, markup } from '../../pages/view/markup.js';
-import { codeInput, footer, hidden, link } from '../../pages/view/parts.js';
+import { type Content, Markup, markup } from '../../pages/view/markup.js';
+import { footer, hidden, link, section } from '../../pages/view/parts.js';
 import type { Page, Visit } from '../../pages/visit.js';
-import { SecondFactor } from './enrolment.js';
+import { TotpEnrolment } from './enrolment.js';
+import { hasTotp } from './options.js';
 
+export const TOTP_OFF: PageNotice = { name: 'totp-off', text: 'Two-step sign-in is off.' };
 const CONFIRM = 'account/totp/confirm';
 const ENROLMENT_SECONDS = 900;
 
-type Enrolment = Awaited<ReturnType<SecondFactor['enroll']>>;
+type Enrolment = Awaited<ReturnType<TotpEnrolment['enroll']>>;
 
 const purposeOf = ({ model, call }: Visit): string => `enrolment ${model.slug} ${call.user?.id ?? ''}`;
+
+const codeInput = (form: Form, hint: string): Markup =>
+  form.input(
+    { name: 'code', label: 'Code', hint, refusedWith: 'TOTP_INVALID' },
+    { autocomplete: 'one-time-code', autocapitalize: 'none', spellcheck: 'false', required: true },
+  );
+
+export function codeScreen(visit: Visit): Screen {
+  const form = visit.form('login/code');
+  const input = codeInput(form, 'From your authenticator app, or one of your recovery codes.');
+  return {
+    title: 'Enter your code',
+    body: [
+      form.post(visit.stepHref('login/code'), input, 'Sign in'),
+      footer(link(visit.stepHref('login'), 'Start again')),
+    ],
+  };
+}
+
+function totpSection(visit: Visit, account: Account, isOn: boolean): Markup {
+  const path = isOn ? 'account/totp/disable' : 'account/totp/enroll';
+  const form = visit.form(path);
+  const controls = proofInput(visit, account, form);
+  return section('totp', 'Two-step sign-in', 'Signing in also takes a code from an authenticator app.', [
+    markup`<p><span class="badge ${isOn && 'allow'}">${isOn ? 'On' : 'Off'}</span></p>`,
+    isOn
+      ? form.post(visit.href(path), controls, 'Turn off two-step sign-in', 'danger')
+      : form.post(visit.href(path), controls, 'Set up two-step sign-in'),
+  ]);
+}
 
 async function enrolmentScreen(visit: Visit, { secret, uri }: Enrolment, sealed: string | undefined): Promise<Screen> {
   const { default: qrcode } = await import('qrcode');
@@ -30,19 +67,22 @@ async function enrolmentScreen(visit: Visit, { secret, uri }: Enrolment, sealed:
   };
 }
 
-/** Turning the second factor on and off. */
+/** The code step of a sign-in, and turning the second factor on and off. */
 @Injectable()
 export class TotpPages {
   constructor(
-    private readonly secondFactor: SecondFactor,
+    private readonly totp: TotpEnrolment,
     private readonly keyring: Keyring,
     private readonly account: AccountPages,
+    private readonly signIn: SignIn,
+    private readonly cookies: Cookies,
   ) {}
 
   pages(): Page[] {
     return [
+      { path: 'login/code', show: codeScreen, submit: (visit) => this.submitCode(visit) },
       this.account.page('account/totp/enroll', async (visit) => {
-        const enrolment = await this.secondFactor.enroll(visit.call, visit.model, visit.body);
+        const enrolment = await this.totp.enroll(visit.call, visit.model, visit.body);
         return enrolmentScreen(
           visit,
           enrolment,
@@ -51,22 +91,34 @@ export class TotpPages {
       }),
       { path: CONFIRM, needsUser: true, show: (visit) => this.retry(visit), submit: (visit) => this.confirm(visit) },
       this.account.page('account/totp/disable', async (visit) => {
-        await this.secondFactor.disable(visit.call, visit.model, visit.body);
-        return visit.done('account', 'totp-off');
+        await this.totp.disable(visit.call, visit.model, visit.body);
+        return visit.done('account', TOTP_OFF);
       }),
     ];
+  }
+
+  async section(visit: Visit, account: Account): Promise<Content> {
+    return hasTotp(visit.model) && totpSection(visit, account, await this.totp.isEnabled(visit.call, visit.model));
+  }
+
+  private async submitCode(visit: Visit): Promise<string> {
+    const { call, model, res, body } = visit;
+    const tickets = this.cookies.readSteps(call.req, TICKET_STEP);
+    this.cookies.setToken(res, model, await this.signIn.withTicket(call, model, { tickets, data: body, depth: 0 }));
+    this.cookies.clearStep(res, TICKET_STEP);
+    return visit.endHref();
   }
 
   /** The form carries the enrolment, sealed, so that a mistyped code gets the same picture again. */
   private async retry(visit: Visit): Promise<Screen> {
     const [sealed] = textsOf(visit.body.enrolment);
     const enrolment = this.keyring.openUnexpired(purposeOf(visit), sealed) as Enrolment | undefined;
-    const isDue = enrolment && !(await this.secondFactor.isEnabled(visit.call, visit.model));
+    const isDue = enrolment && !(await this.totp.isEnabled(visit.call, visit.model));
     return isDue ? enrolmentScreen(visit, enrolment, sealed) : this.account.screen(visit);
   }
 
   private async confirm(visit: Visit): Promise<Screen> {
-    const { recoveryCodes } = await this.secondFactor.confirm(visit.call, visit.model, visit.body);
+    const { recoveryCodes } = await this.totp.confirm(visit.call, visit.model, visit.body);
     return {
       title: 'Save your recovery codes',
       body: markup`<p class="notice" role="status">Two-step sign-in is on.</p>

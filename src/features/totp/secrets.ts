@@ -4,6 +4,7 @@ import { Keyring } from '../../credentials/keyring.js';
 import { digest } from '../../credentials/tokens.js';
 import type { Call } from '../../runtime/call.js';
 import { Runtime } from '../../runtime/runtime.js';
+import { hasTotp, issuerOf } from './options.js';
 
 const RECOVERY_CODES = 10;
 /** 120 bits: too many to guess, so a plain digest protects a stored code. */
@@ -27,7 +28,7 @@ export class TotpSecrets {
   }
 
   async isEnabled(call: Call, owner: Owner): Promise<boolean> {
-    if (!owner.model.auth.totp) return false;
+    if (!hasTotp(owner.model)) return false;
     return (
       (await call.db.query(`select 1 from ${this.table} where ${OWNED} and confirmed`, ownerKey(owner), true)).length >
       0
@@ -37,7 +38,7 @@ export class TotpSecrets {
   /** Stores a new secret that does not count until it is confirmed. Gives `undefined` if one already counts. */
   async begin(call: Call, owner: Owner, label: string): Promise<{ secret: string; uri: string } | undefined> {
     const { Secret, TOTP } = await import('otpauth');
-    const issuer = owner.model.auth.totp?.issuer ?? new URL(this.runtime.settings.serverURL).hostname;
+    const issuer = issuerOf(owner.model) ?? new URL(this.runtime.settings.serverURL).hostname;
     const totp = new TOTP({ issuer, label, secret: new Secret({ size: 20 }) });
     const key = ownerKey(owner);
     const stored = await call.db.query(

@@ -1,35 +1,68 @@
-import type { Response } from 'express';
 import type { Model, Values } from '../../config/model.js';
 import type { Call } from '../../runtime/call.js';
+import type { HttpReply } from '../../runtime/http.js';
+import type { Operation, Subject } from '../openapi/operation.js';
 import type { Method } from '../route.js';
 
 /** A REST request, parsed and with its caller known. */
-interface Exchange {
+export interface Exchange {
   call: Call;
-  res: Response;
+  res: HttpReply;
   params: Values;
   query: Values;
   body: Values;
 }
 
+interface Definition<M> {
+  /** For an option that is off: the route only says so, and the OpenAPI document leaves it out. */
+  isOff?: boolean;
+  /** Tells endpoints of one name apart, such as those of two providers. */
+  variant?: string;
+  /** Its OpenAPI. */
+  describe: (subject: Subject<M>) => Operation;
+  /** Gives the JSON reply, or `undefined` when it has replied itself. It may set `res.status`. */
+  run: (exchange: Exchange) => Promise<unknown>;
+}
+
 /** One REST operation. It hands its input to the layers below and shapes their answer; it holds no rules. */
-export interface Endpoint {
-  /** What it does, such as `login`. Swagger's descriptions are looked up by it. */
+export interface Endpoint extends Omit<Definition<never>, 'describe'> {
+  /** What it does, such as `login`. It is public, as part of the `operationId`. */
   name: string;
   method: Method;
   /** Below `routes.api`. */
   path: string;
   model?: Model;
-  /** Gives the JSON reply, or `undefined` when it has replied itself. It may set `res.statusCode`. */
-  run(exchange: Exchange): Promise<unknown>;
+  describe: (app: Omit<Subject, 'model'>) => Operation;
 }
 
-type Define = (name: string, route: `${Uppercase<Method>} ${string}`, run: Endpoint['run']) => Endpoint;
+type Define<M> = (name: string, route: `${Uppercase<Method>} ${string}`, definition: Definition<M>) => Endpoint;
 
-/** Defines endpoints below `base`, as in `on('login', 'POST /login', …)`. */
-export function below(base: string, model?: Model): Define {
-  return (name, route, run) => {
+/** Defines endpoints below `base`, as in `on('login', 'POST /login', { describe, run })`. */
+export function below<M extends Model | undefined>(base: string, model: M): Define<M> {
+  return (name, route, definition) => {
     const [method = '', path = ''] = route.split(' ');
-    return { name, model, run, method: method.toLowerCase() as Method, path: path === '/' ? base : base + path };
+    return {
+      ...definition,
+      name,
+      model,
+      method: method.toLowerCase() as Method,
+      path: path === '/' ? base : base + path,
+      describe: (app) => definition.describe({ ...app, model }),
+    };
   };
+}
+
+/** Defines endpoints below a collection's slug. */
+export const ofCollection = <M extends Model>(model: M): Define<M> => below(`/${model.slug}`, model);
+
+/** What a feature adds to REST. */
+export interface EndpointFeature {
+  /** Asked for each collection and global. */
+  endpoints?(model: Model): Endpoint[];
+  /** GET endpoints whose paths count from the root of the app, outside `routes.api` and the global prefix. */
+  outsideEndpoints?(): Endpoint[];
+}
+
+export abstract class EndpointFeatures {
+  abstract readonly all: readonly EndpointFeature[];
 }

@@ -1,102 +1,162 @@
 import { Injectable } from '@nestjs/common';
-import type { Response } from 'express';
-import { Recovery } from '../../accounts/links/recovery.js';
-import { Lockout } from '../../accounts/passwords/lockout.js';
 import { AccountSessions } from '../../accounts/sign-in/account-sessions.js';
 import { FirstUser } from '../../accounts/sign-in/first-user.js';
 import { Login } from '../../accounts/sign-in/login.js';
-import { type SignedIn, SignIn, TICKET_STEP } from '../../accounts/sign-in/sign-in.js';
+import { SignIn } from '../../accounts/sign-in/sign-in.js';
 import type { AuthModel } from '../../config/model.js';
 import { Cookies } from '../../credentials/cookies.js';
-import { AuthError, refusal } from '../../errors.js';
-import { below, type Endpoint } from './endpoint.js';
+import { EXP, signedInReply, userShaping } from '../openapi/accounts.js';
+import { createExample, examplePassword, FIRST_EMAIL, SIGN_UP_EMAIL } from '../openapi/examples.js';
+import { documentOf, modelSchema } from '../openapi/field-schemas.js';
+import { body, type Parameter } from '../openapi/operation.js';
+import { inQuery } from '../openapi/parameters.js';
+import { described, EMAIL, FLAG, nullable, object, PASSWORD, TEXT, withMessage } from '../openapi/schema.js';
+import { type Endpoint, ofCollection } from './endpoint.js';
 
-const SUCCESS = { message: 'Success' };
+const SETUP_HEADER: Parameter = {
+  name: 'X-Setup-Token',
+  in: 'header',
+  required: false,
+  schema: TEXT,
+  description: 'The setup token. It is not needed when the server is on loopback and not in production.',
+};
 
-/** Payload's auth routes, and the two that belong with them. */
+/** The way in and the way out. */
 @Injectable()
 export class SignInEndpoints {
   constructor(
     private readonly login: Login,
     private readonly signIn: SignIn,
     private readonly sessions: AccountSessions,
-    private readonly recovery: Recovery,
-    private readonly lockout: Lockout,
     private readonly firstUser: FirstUser,
     private readonly cookies: Cookies,
   ) {}
 
   of(model: AuthModel): Endpoint[] {
-    const on = below(`/${model.slug}`, model);
-    const withCookie = (res: Response, result: SignedIn): SignedIn => {
-      this.cookies.setToken(res, model, result);
-      return result;
-    };
+    const on = ofCollection(model);
+    const { cookies } = this;
     return [
-      on('me', 'GET /me', async ({ call, query }) => ({
-        ...(await this.sessions.me(call, model, query.depth)),
-        message: 'Account',
-      })),
-      on('init', 'GET /init', async ({ call }) => ({ initialized: await this.firstUser.exists(call, model) })),
-      on('firstRegister', 'POST /first-register', async ({ call, res, body, query }) => {
-        const given = { data: body, depth: query.depth, setupToken: call.http?.headers['x-setup-token'] };
-        return {
-          message: 'Successfully registered first user.',
-          ...withCookie(res, await this.firstUser.register(call, model, given)),
-        };
+      on('me', 'GET /me', {
+        describe: (subject) => ({
+          summary: 'Read the signed-in user',
+          description: '`user` is null when nobody of this collection is signed in.',
+          caller: 'rules',
+          parameters: userShaping(subject),
+          reply: withMessage(
+            { user: nullable(documentOf(subject)) },
+            { collection: TEXT, strategy: TEXT, exp: EXP, token: TEXT },
+          ),
+        }),
+        run: async ({ call, query }) => ({
+          ...(await this.sessions.me(call, model, query.depth)),
+          message: 'Account',
+        }),
       }),
-      on('login', 'POST /login', async ({ call, res, body, query }) => {
-        const result = await this.login.login(call, model, { data: body, depth: query.depth });
-        return { message: 'Authentication Passed', ...withCookie(res, result) };
+      on('init', 'GET /init', {
+        describe: () => ({
+          summary: 'Tell whether the first user exists',
+          caller: 'anyone',
+          reply: object({ initialized: FLAG }),
+        }),
+        run: async ({ call }) => ({ initialized: await this.firstUser.exists(call, model) }),
       }),
-      on('totpLogin', 'POST /totp/login', async ({ call, res, body }) => {
-        const tickets = this.cookies.readSteps(call.req, TICKET_STEP);
-        const result = await this.signIn.withTicket(call, model, { tickets, data: body, depth: model.auth.depth });
-        this.cookies.clearStep(res, TICKET_STEP);
-        return { message: 'Authentication Passed', ...withCookie(res, result) };
+      on('firstRegister', 'POST /first-register', {
+        isOff: !model.auth.local,
+        describe: (subject) => ({
+          summary: 'Register the first user',
+          description: 'Works only while the collection is empty. The user is verified and signed in.',
+          caller: 'anyone',
+          parameters: [SETUP_HEADER, ...userShaping(subject)],
+          body: body(modelSchema(subject.components, model, 'Create'), createExample(model, FIRST_EMAIL)),
+          reply: signedInReply(subject),
+          errors: ['FORBIDDEN', 'SETUP_TOKEN_REQUIRED', 'RATE_LIMITED', 'OVERLOADED'],
+        }),
+        run: async ({ call, res, body, query }) => {
+          const given = { data: body, depth: query.depth, setupToken: call.http?.headers['x-setup-token'] };
+          return {
+            message: 'Successfully registered first user.',
+            ...cookies.withToken(res, model, await this.firstUser.register(call, model, given)),
+          };
+        },
       }),
-      on('logout', 'POST /logout', async ({ call, res, query }) => {
-        // The refusal of a logout with no session must not leave the cookie behind.
-        if (call.identity?.model !== model) this.cookies.clearDeadToken(call, res, model);
-        await this.sessions.logout(call, model, query.allSessions === 'true');
-        this.cookies.clearToken(res, model);
-        return { message: 'Logout successful.' };
+      on('login', 'POST /login', {
+        isOff: !model.auth.local,
+        describe: (subject) => {
+          const { auth } = model;
+          const factor = this.signIn.factorOffered(model);
+          const password = examplePassword(model);
+          return {
+            summary: 'Log in',
+            description: 'Gives a token, and sets it as a cookie.',
+            caller: 'anyone',
+            parameters: userShaping(subject),
+            body: {
+              schema: object(
+                { email: EMAIL, password: PASSWORD },
+                factor && { code: described(TEXT, factor.codeHint) },
+              ),
+              examples: {
+                'The user who signed up': { email: SIGN_UP_EMAIL, password },
+                'The first user': { email: FIRST_EMAIL, password },
+              },
+            },
+            reply: signedInReply(subject),
+            errors: [
+              ...(['INVALID_CREDENTIALS', 'ACCOUNT_LOCKED', 'REJECTED', 'RATE_LIMITED', 'OVERLOADED'] as const),
+              ...(auth.verify ? (['EMAIL_NOT_VERIFIED'] as const) : []),
+              ...(factor ? [factor.errors.missing, factor.errors.wrong] : []),
+            ],
+          };
+        },
+        run: async ({ call, res, body, query }) => {
+          const result = await this.login.login(call, model, { data: body, depth: query.depth });
+          return { message: 'Authentication Passed', ...cookies.withToken(res, model, result) };
+        },
       }),
-      on('refresh', 'POST /refresh-token', async ({ call, res, query }) => {
-        const { token, exp, user } = withCookie(res, await this.sessions.refresh(call, model, query.depth));
-        return {
-          message: 'Token refresh successful.',
-          exp,
-          refreshedToken: token,
-          setCookie: true,
-          strategy: 'local-jwt',
-          user,
-        };
+      on('logout', 'POST /logout', {
+        describe: () => ({
+          summary: 'Log out',
+          caller: 'session',
+          parameters: [inQuery('allSessions', FLAG, 'Ends every session of the user.')],
+          reply: withMessage(),
+          errors: ['NO_USER'],
+        }),
+        run: async ({ call, res, query }) => {
+          // The refusal of a logout with no session must not leave the cookie behind.
+          if (call.identity?.model !== model) cookies.clearDeadToken(call, res, model);
+          await this.sessions.logout(call, model, query.allSessions === 'true');
+          cookies.clearToken(res, model);
+          return { message: 'Logout successful.' };
+        },
       }),
-      on('forgotPassword', 'POST /forgot-password', async ({ call, body }) => {
-        await this.recovery.forgotPassword(call, model, { data: body });
-        return SUCCESS;
-      }),
-      on('resetPassword', 'POST /reset-password', async ({ call, res, body, query }) => {
-        const result = await this.recovery.resetPassword(call, model, { data: body, depth: query.depth });
-        if (result) withCookie(res, result);
-        return { message: 'Password reset successfully.', token: result?.token, user: result?.user };
-      }),
-      on('verify', 'POST /verify/:token', async ({ call, params }) => {
-        const verified = await this.recovery.verify(call, model, params.token);
-        if (!verified) throw new AuthError('INVALID_TOKEN', 'Verification token is invalid.');
-        return {
-          message: `Account verified successfully.${verified.resetToken ? ' Choose a password.' : ''}`,
-          ...verified,
-        };
-      }),
-      on('resendVerification', 'POST /resend-verification', async ({ call, body }) => {
-        await this.recovery.resendVerification(call, model, body);
-        return SUCCESS;
-      }),
-      on('unlock', 'POST /unlock', async ({ call, body }) => {
-        if (await this.lockout.unlock(call, model, body)) return SUCCESS;
-        throw refusal('FORBIDDEN', 'No user has that email.');
+      on('refresh', 'POST /refresh-token', {
+        describe: (subject) => ({
+          summary: 'Extend the session and get a new token',
+          caller: 'session',
+          parameters: userShaping(subject),
+          reply: withMessage({
+            refreshedToken: TEXT,
+            exp: EXP,
+            setCookie: FLAG,
+            strategy: TEXT,
+            user: documentOf(subject),
+          }),
+        }),
+        run: async ({ call, res, query }) => {
+          const { token, exp, user } = cookies.withToken(
+            res,
+            model,
+            await this.sessions.refresh(call, model, query.depth),
+          );
+          return {
+            message: 'Token refresh successful.',
+            exp,
+            refreshedToken: token,
+            setCookie: true,
+            strategy: 'local-jwt',
+            user,
+          };
+        },
       }),
     ];
   }

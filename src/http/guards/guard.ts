@@ -1,22 +1,25 @@
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
-import type { Request } from 'express';
 import { enforce, missingRow } from '../../access/evaluate.js';
 import { answer, isYes, parseOperation } from '../../access/explain.js';
 import { Callers } from '../../accounts/callers/callers.js';
+import type { CallOptions } from '../../config/types/payload.js';
 import type { User } from '../../config/types/request.js';
 import { isObject } from '../../config/values.js';
 import { AuthError, ConfigError, refusal } from '../../errors.js';
 import { type Call, isUser } from '../../runtime/call.js';
+import { type HttpRequest, WebFramework } from '../../runtime/http.js';
 import { logRefusal, routeOf } from '../../runtime/refusal-log.js';
 import { Runtime } from '../../runtime/runtime.js';
 import { type Audience, type Check, demandsOf } from './marks.js';
 
+type HostRequest = HttpRequest & { user?: unknown; body?: unknown };
+
 /** Whom a request's credentials name, once a guard has read them. */
-const foundUsers = new WeakMap<Request, { user: User | undefined; callers: Callers }>();
+const foundUsers = new WeakMap<object, { user: User | undefined; callers: Callers }>();
 
 /** The request whose credentials count. Another transport's first argument is a socket, a message or a parent object. */
-const requestOf = (context: ExecutionContext): Request | undefined =>
-  context.getType() === 'http' ? context.switchToHttp().getRequest<Request>() : undefined;
+const requestOf = (context: ExecutionContext): HostRequest | undefined =>
+  context.getType() === 'http' ? context.switchToHttp().getRequest<HostRequest>() : undefined;
 
 /** What `@CurrentUser()` gives. */
 export function currentUser(context: ExecutionContext): User | undefined {
@@ -45,6 +48,7 @@ export class RouteGuard implements CanActivate {
   constructor(
     private readonly runtime: Runtime,
     private readonly callers: Callers,
+    private readonly web: WebFramework,
   ) {}
 
   async canActivate(context: ExecutionContext): Promise<boolean> {
@@ -61,11 +65,12 @@ export class RouteGuard implements CanActivate {
       if (checks.length > 0 || (user && !isOutOfScope(user, checks))) req.user = user;
       foundUsers.set(req, { user: isOutOfScope(user, checks) ? undefined : user, callers: this.callers });
       Object.assign(req, { payload: payloadFor() });
-      for (const check of checks) await this.enforce(await this.callers.forOptions({ req, user }), req, check);
+      for (const check of checks)
+        await this.enforce(await this.callers.forOptions({ req: req as CallOptions['req'], user }), req, check);
       return true;
     } catch (error) {
       if (error instanceof AuthError)
-        logRefusal(this.runtime, { route: routeOf(req), caller: { user }, status: error.getStatus(), error });
+        logRefusal(this.runtime, { route: routeOf(this.web, req), caller: { user }, status: error.getStatus(), error });
       throw error;
     }
   }
@@ -86,7 +91,7 @@ export class RouteGuard implements CanActivate {
     return false;
   }
 
-  private async enforce(call: Call, req: Request, { slug, operation, param, scoped }: Check): Promise<void> {
+  private async enforce(call: Call, req: HostRequest, { slug, operation, param, scoped }: Check): Promise<void> {
     const model = this.runtime.registry.get(slug);
     const id = scoped && !param ? undefined : req.params[param ?? 'id'];
     if (param && id === undefined) throw new ConfigError(`@Access('${slug}'): the route has no parameter "${param}".`);

@@ -2,6 +2,7 @@ import type { SchemaObject } from '@nestjs/swagger';
 import type { Field, Model, ValueType } from '../../config/model.js';
 import { titleCase } from '../../config/names.js';
 import type { Components } from './components.js';
+import type { Subject } from './operation.js';
 import {
   DATE,
   described,
@@ -101,3 +102,5 @@ function valueSchema(components: Components, field: Field, use: Use): SchemaObje
   if (type === 'number') return { ...VALUES[field.valueType], minimum: min, maximum: max };
   return { ...(type === 'email' ? EMAIL : VALUES[field.valueType]), minLength: min, maxLength: max };
 }
+
+export const documentOf = ({ components, model }: Subject): Schema => modelSchema(components, model, 'Document');

@@ -29,7 +29,4 @@ export interface Subject<M = Model> {
   components: Components;
 }
 
-/** By the name of the endpoint. */
-export type Operations<M = Model> = Record<string, (subject: Subject<M>) => Operation>;
-
 export const body = (schema: Schema, example: Values): Operation['body'] => ({ schema, examples: { example } });

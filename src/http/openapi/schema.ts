@@ -37,3 +37,10 @@ export function nullable(schema: Schema): SchemaObject {
 
 export const withMessage = (required: Properties = {}, optional?: Properties): SchemaObject =>
   object({ message: TEXT, ...required }, optional);
+
+export const pageOf = (document: Schema): SchemaObject =>
+  object({
+    docs: listOf(document),
+    ...{ totalDocs: WHOLE, limit: WHOLE, totalPages: WHOLE, page: WHOLE, pagingCounter: WHOLE },
+    ...{ hasPrevPage: FLAG, hasNextPage: FLAG, prevPage: nullable(WHOLE), nextPage: nullable(WHOLE) },
+  });

@@ -9,7 +9,6 @@ export const SETUP_TOKEN = 'setup-token';
 /** Refusals that are about one input, though they are no validation errors. */
 const ABOUT_ONE_INPUT: Partial<Record<ErrorCode, { path: string; message?: string }>> = {
   CURRENT_PASSWORD_INCORRECT: { path: 'currentPassword' },
-  TOTP_INVALID: { path: 'code' },
   INVALID_ID: { path: 'id' },
   SETUP_TOKEN_REQUIRED: { path: SETUP_TOKEN, message: 'The setup token is incorrect.' },
 };
@@ -18,6 +17,8 @@ export interface Control {
   name: string;
   label: string;
   hint?: Content;
+  /** A refusal that is about this input. */
+  refusedWith?: ErrorCode;
 }
 
 export type Option = [value: string, label: string];
@@ -39,7 +40,7 @@ export class Form {
   constructor(
     private readonly id: string,
     private readonly values: Values = {},
-    error?: AuthError,
+    private readonly error?: AuthError,
   ) {
     this.problems = problemsOf(error);
   }
@@ -107,10 +108,12 @@ export class Form {
     return markup`<div class="field"><label for="${this.id}-${control.name}">${control.label}</label>${draw(own)}${notes}</div>`;
   }
 
-  private describe({ name, hint }: Control): { own: Attributes; notes: Content } {
+  private describe({ name, hint, refusedWith }: Control): { own: Attributes; notes: Content } {
     const id = `${this.id}-${name}`;
-    const problem = this.problems.find(({ path }) => path === name)?.message;
-    this.problems = this.problems.filter(({ path }) => path !== name);
+    const isOwn = ({ path }: FieldProblem): boolean =>
+      path === name || (!!refusedWith && refusedWith === this.error?.code);
+    const problem = this.problems.find(isOwn)?.message;
+    this.problems = this.problems.filter((other) => !isOwn(other));
     const isFirstProblem = problem !== undefined && !this.hasFocus;
     this.hasFocus ||= isFirstProblem;
     const note = problem ?? hint;

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
-import type { Response } from 'express';
+import type { HttpReply } from '../../runtime/http.js';
 import { Runtime } from '../../runtime/runtime.js';
 import { type Content, Markup, markup } from './markup.js';
 import { STYLES } from './styles.js';
@@ -46,11 +46,11 @@ export class Layout {
     };
   }
 
-  protect(res: Response): void {
+  protect(res: HttpReply): void {
     for (const [name, value] of Object.entries(this.headers)) res.setHeader(name, value);
   }
 
-  send(res: Response, { title, body, isWide }: Screen, { home, menu, notice }: Frame): void {
+  send(res: HttpReply, { title, body, isWide }: Screen, { home, menu, notice }: Frame): void {
     const content = [
       markup`<h1>${title}</h1>`,
       !!notice && markup`<p class="notice" role="status">${notice}</p>`,
@@ -72,6 +72,6 @@ export class Layout {
 </html>
 `;
     res.setHeader('Content-Type', 'text/html; charset=utf-8');
-    res.end(page.toString());
+    res.send(page.toString());
   }
 }

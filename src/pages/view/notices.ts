@@ -1,3 +1,5 @@
+import type { PageNotice } from '../contracts.js';
+
 const NOTICES = {
   'signed-out': 'You are signed out.',
   'signed-up': 'Your account is ready. Sign in to use it.',
@@ -12,12 +14,9 @@ const NOTICES = {
   'email-changed': 'Your email address is changed.',
   'email-pending': 'Follow the link that we sent to the new address. Until then the old one counts.',
   'session-ended': 'The session is ended.',
-  'key-revoked': 'The API key is revoked.',
-  'totp-off': 'Two-step sign-in is off.',
 };
 
 export type Notice = keyof typeof NOTICES;
 
-/** An address carries only a notice's name, so nobody can put words on a page with a link. */
-export const noticeText = (name = ''): string | undefined =>
-  Object.hasOwn(NOTICES, name) ? NOTICES[name as Notice] : undefined;
+export const noticeText = (name: string | undefined, others: PageNotice[]): string | undefined =>
+  name && Object.hasOwn(NOTICES, name) ? NOTICES[name as Notice] : others.find((notice) => notice.name === name)?.text;

@@ -38,9 +38,3 @@ export const newPasswordInput = (form: Form, { auth }: AuthModel, label = 'New p
     { name: 'password', label, hint: `At least ${auth.password.minLength} characters.` },
     { type: 'password', autocomplete: 'new-password', required: true },
   );
-
-export const codeInput = (form: Form, hint: string): Markup =>
-  form.input(
-    { name: 'code', label: 'Code', hint },
-    { autocomplete: 'one-time-code', autocapitalize: 'none', spellcheck: 'false', required: true },
-  );

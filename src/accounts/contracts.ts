@@ -1,0 +1,69 @@
+import type { AuthModel, Stored, Values } from '../config/model.js';
+import type { Owner } from '../credentials/account-rows.js';
+import type { ErrorCode } from '../errors.js';
+import type { Call, Identity } from '../runtime/call.js';
+import type { HttpRequest } from '../runtime/http.js';
+
+/** Whose a credential is. */
+export interface Bearer extends Omit<Identity, 'user'> {
+  /** Becomes `req.user._strategy`. */
+  strategy: string;
+  scopes?: string[];
+}
+
+/** A credential that comes with each request, other than a session. */
+export interface Identifier {
+  /**
+   * Whether the `Authorization` header is of its kind, in which case no cookie is read. Without this method, it is
+   * asked about every request that nothing else identified.
+   */
+  claims?(req: HttpRequest): boolean;
+  find(req: HttpRequest): Promise<Bearer | undefined>;
+}
+
+/** A code that a user gives beside their first factor. */
+export interface SecondFactor {
+  errors: { missing: ErrorCode; wrong: ErrorCode };
+  /** What the OpenAPI document says of the code. */
+  codeHint: string;
+  isOffered(model: AuthModel): boolean;
+  isOn(call: Call, owner: Owner): Promise<boolean>;
+  /** Says whether the code was right, and then never takes it again. The caller holds the user's row. */
+  spend(call: Call, owner: Owner, code: string): Promise<boolean>;
+}
+
+/** Follows the writes to a user. Each method runs in the write's transaction, which holds the user's row. */
+export interface AccountWatcher {
+  /** Fields that hold a credential. No bulk write sets them, and their changes have audit events of their own. */
+  secretFields?: string[];
+  beforeChange?(call: Call, model: AuthModel, changes: Values, stored?: Stored): void;
+  /** Not called for a new user. */
+  afterChange?(call: Call, owner: Owner, row: Stored, stored: Stored): Promise<void>;
+  /** A reset or someone else set the password, so what a thief may have made must end. */
+  recovered?(call: Call, owner: Owner): Promise<void>;
+}
+
+/** What a feature adds to accounts. */
+export interface AccountFeature {
+  identifiers?(): Identifier[];
+  readonly secondFactor?: SecondFactor;
+  readonly watcher?: AccountWatcher;
+  /** Runs at start and every ten minutes, after expired rows are removed. */
+  upkeep?(): Promise<void>;
+}
+
+export abstract class AccountFeatures {
+  abstract readonly all: readonly AccountFeature[];
+}
+
+/** A provider that exists once `all` can be read. */
+export const FEATURES_READY = Symbol('features are ready');
+
+export const watchersOf = ({ all }: AccountFeatures): AccountWatcher[] => all.flatMap(({ watcher }) => watcher ?? []);
+
+export const secretFieldsOf = (features: AccountFeatures): string[] =>
+  watchersOf(features).flatMap(({ secretFields = [] }) => secretFields);
+
+export async function tellRecovered(features: AccountFeatures, call: Call, owner: Owner): Promise<void> {
+  for (const watcher of watchersOf(features)) await watcher.recovered?.(call, owner);
+}

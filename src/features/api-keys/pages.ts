@@ -1,0 +1,86 @@
+import { randomUUID } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import type { Account } from '../../credentials/account-rows.js';
+import { AccountPages } from '../../pages/account/account-pages.js';
+import { buttonAbout, listEntry, proofInput } from '../../pages/account/sections.js';
+import type { PageNotice } from '../../pages/contracts.js';
+import { type Option, textsOf } from '../../pages/view/form.js';
+import type { Screen } from '../../pages/view/layout.js';
+import { type Content, type Markup, markup } from '../../pages/view/markup.js';
+import { action, hidden, section, time } from '../../pages/view/parts.js';
+import type { Page, Visit } from '../../pages/visit.js';
+import type { ApiKeyEntry } from './key-store.js';
+import { knownScopes, NamedKeys } from './named-keys.js';
+
+export const KEY_REVOKED: PageNotice = { name: 'key-revoked', text: 'The API key is revoked.' };
+
+function keyEntry(visit: Visit, { id, name, scopes, expiresAt, lastUsedAt }: ApiKeyEntry): Markup {
+  return listEntry(
+    markup`<strong>${name}</strong> <span class="muted">${scopes ? scopes.join(', ') || 'No scopes' : 'All of your access'}</span>`,
+    markup`${expiresAt ? ['Expires ', time(expiresAt)] : 'Never expires'} · ${lastUsedAt ? ['Last used ', time(lastUsedAt)] : 'Never used'}`,
+    action(visit.href('account/keys/revoke'), buttonAbout('Revoke', name), { id }),
+  );
+}
+
+function keysSection(visit: Visit, account: Account, keys: ApiKeyEntry[]): Markup {
+  const form = visit.form('account/keys');
+  const scopes = knownScopes(visit.call);
+  const rows = visit.call.runtime.registry.models.map(({ slug, plural }) => ({
+    title: plural,
+    options: scopes
+      .filter((scope) => scope.startsWith(`${slug}:`))
+      .map((scope): Option => [scope, scope.slice(slug.length + 1)]),
+  }));
+  const hint = 'With none ticked, the key can do all that you can. A scope never adds to your own access.';
+  const controls = [
+    // Reloading the reply posts the form again, which must not make a second key.
+    hidden('id', randomUUID()),
+    form.input({ name: 'name', label: 'Key name' }, { required: true, autocomplete: 'off' }),
+    form.input({ name: 'expiresAt', label: 'Expires on (optional)', hint: 'At 00:00 UTC.' }, { type: 'date' }),
+    form.checkboxes({ name: 'scopes', label: 'Scopes', hint }, rows),
+    proofInput(visit, account, form),
+  ];
+  return section('keys', 'API keys', 'A key lets a program act as you.', [
+    keys.length > 0 && markup`<ul class="entries">${keys.map((key) => keyEntry(visit, key))}</ul>`,
+    form.post(visit.href('account/keys'), controls, 'Create key'),
+  ]);
+}
+
+/** The account page's section for named keys, and its forms. */
+@Injectable()
+export class KeyPages {
+  constructor(
+    private readonly keys: NamedKeys,
+    private readonly account: AccountPages,
+  ) {}
+
+  pages(): Page[] {
+    return [
+      this.account.page('account/keys', (visit) => this.createKey(visit)),
+      this.account.page('account/keys/revoke', async (visit) => {
+        await this.keys.revoke(visit.call, visit.model, visit.body.id);
+        return visit.done('account', KEY_REVOKED);
+      }),
+    ];
+  }
+
+  async section(visit: Visit, account: Account): Promise<Content> {
+    const hasKeys = visit.model.auth.useAPIKey && account.enableAPIKey !== false;
+    return hasKeys && keysSection(visit, account, await this.keys.list(visit.call, visit.model));
+  }
+
+  /** The key is in this reply only. A redirect would have to carry it in an address or a cookie. */
+  private async createKey(visit: Visit): Promise<Screen> {
+    const { call, model, body } = visit;
+    const scopes = body.scopes === undefined ? undefined : textsOf(body.scopes);
+    const { doc, key } = await this.keys.create(call, model, { ...body, scopes }, body.id);
+    visit.res.status = 201;
+    return {
+      title: 'Copy your API key',
+      body: markup`<p>This is the only time that the key <strong>${doc.name}</strong> is shown.</p>
+        <code class="secret">${key}</code>
+        <p class="muted">Send it in this header:<br><code>Authorization: ${model.slug} API-Key &lt;key&gt;</code></p>
+        <a class="button primary" href="${visit.href('account')}">Done</a>`,
+    };
+  }
+}

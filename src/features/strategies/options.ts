@@ -1,0 +1,30 @@
+import { settingsOf } from '../../config/auth.js';
+import * as check from '../../config/check.js';
+import type { OptionCheck } from '../../config/option-check.js';
+import { asObject, isObject } from '../../config/values.js';
+
+const STRATEGY_SHAPE: check.Shape = {
+  name: check.text,
+  strategy: check.required(
+    check.is(
+      'a passport strategy, or a function that returns one',
+      (value) => typeof value === 'function' || typeof asObject(value).authenticate === 'function',
+    ),
+  ),
+  options: check.is('an object', isObject),
+  redirect: check.flag,
+  ...check.each(
+    ['successRedirect', 'failureRedirect'],
+    check.matching(/^(\/(?![/\\])|https?:\/\/)/, 'a URL or a path'),
+  ),
+  label: check.text,
+};
+
+export const STRATEGY_OPTIONS: OptionCheck = {
+  auth: { strategies: check.list },
+  check(owner, { auth }) {
+    settingsOf(auth)?.strategies?.forEach((entry, at) => {
+      check.checkOptions(owner, entry, STRATEGY_SHAPE, `auth.strategies[${at}].`);
+    });
+  },
+};

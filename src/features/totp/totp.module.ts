@@ -1,0 +1,55 @@
+import { Module } from '@nestjs/common';
+import { isAuthModel, type Model } from '../../config/model.js';
+import type { Account } from '../../credentials/account-rows.js';
+import type { LibraryTables } from '../../database/schema/library-tables.js';
+import type { Endpoint } from '../../http/endpoints/endpoint.js';
+import type { Content } from '../../pages/view/markup.js';
+import type { Page, Visit } from '../../pages/visit.js';
+import type { KeptTable } from '../../runtime/feature-setup.js';
+import { Runtime } from '../../runtime/runtime.js';
+import type { Feature } from '../feature.js';
+import { TotpEndpoints } from './endpoints.js';
+import { TotpEnrolment } from './enrolment.js';
+import { TotpFactor } from './factor.js';
+import { TOTP_OPTIONS } from './options.js';
+import { codeScreen, TOTP_OFF, TotpPages } from './pages.js';
+import { TotpSecrets } from './secrets.js';
+
+/** `auth.totp`: a code from an authenticator app, or a recovery code, as a second factor. */
+@Module({ providers: [TotpSecrets, TotpFactor, TotpEnrolment, TotpEndpoints, TotpPages], exports: [TotpModule] })
+export class TotpModule implements Feature {
+  static readonly options = TOTP_OPTIONS;
+
+  static tables({ totp }: LibraryTables): KeptTable[] {
+    return [{ name: totp, owned: 'credential', expired: "not confirmed and created_at < now() - interval '1 day'" }];
+  }
+
+  readonly notices = [TOTP_OFF];
+  readonly signInStep = { code: 'TOTP_REQUIRED', path: 'login/code', show: codeScreen } as const;
+
+  constructor(
+    readonly secondFactor: TotpFactor,
+    private readonly runtime: Runtime,
+    private readonly secrets: TotpSecrets,
+    private readonly totpEndpoints: TotpEndpoints,
+    private readonly totpPages: TotpPages,
+  ) {}
+
+  async upkeep(): Promise<void> {
+    if (this.runtime.settings.secrets.length < 2) return;
+    const moved = await this.secrets.reseal();
+    if (moved > 0) this.runtime.logger.log(`Encrypted ${moved} TOTP secrets again under the first secret.`);
+  }
+
+  endpoints(model: Model): Endpoint[] {
+    return isAuthModel(model) ? this.totpEndpoints.of(model) : [];
+  }
+
+  pages(): Page[] {
+    return this.totpPages.pages();
+  }
+
+  signInSection(visit: Visit, account: Account): Promise<Content> {
+    return this.totpPages.section(visit, account);
+  }
+}

@@ -1,0 +1,45 @@
+import type { AuthModel } from '../../config/model.js';
+import type { ErrorCode } from '../../errors.js';
+import { examplePassword, SIGN_UP_EMAIL } from './examples.js';
+import { documentOf } from './field-schemas.js';
+import { body, type Operation, type Parameter, type Subject } from './operation.js';
+import { shaping } from './parameters.js';
+import {
+  described,
+  EMAIL,
+  object,
+  PASSWORD,
+  type Properties,
+  type Schema,
+  TEXT,
+  WHOLE,
+  withMessage,
+} from './schema.js';
+
+export const ADMINS_OF_USER = 'Needs `access.admin`, and update access to that user.';
+export const EMAIL_BODY = body(object({ email: EMAIL }), { email: SIGN_UP_EMAIL });
+export const EXP = described(WHOLE, 'When the token expires, in epoch seconds.');
+const CURRENT = described(PASSWORD, 'A user who has no password leaves it out, within five minutes of signing in.');
+export const CONFIRM_ERRORS: ErrorCode[] = [
+  'CURRENT_PASSWORD_INCORRECT',
+  'RECENT_SIGN_IN_REQUIRED',
+  'ACCOUNT_LOCKED',
+  'RATE_LIMITED',
+  'OVERLOADED',
+];
+
+export const signedInReply = (subject: Subject): Schema =>
+  withMessage({ token: TEXT, exp: EXP, user: documentOf(subject) });
+export const userShaping = (subject: Subject<AuthModel>): Parameter[] => shaping(subject, subject.model.auth.depth);
+
+/** An operation that the user confirms with their password. */
+export function confirmedOperation(
+  model: AuthModel,
+  example: Record<string, string> = {},
+  required: Properties = {},
+  optional: Properties = {},
+): Pick<Operation, 'caller' | 'body' | 'errors'> {
+  const schema = object(required, { currentPassword: CURRENT, ...optional });
+  const confirmation = model.auth.local && { currentPassword: examplePassword(model) };
+  return { caller: 'session', body: body(schema, { ...confirmation, ...example }), errors: CONFIRM_ERRORS };
+}

@@ -1,0 +1,34 @@
+import type { AuthModel } from '../config/model.js';
+import type { Account } from '../credentials/account-rows.js';
+import type { ErrorCode } from '../errors.js';
+import type { Screen } from './view/layout.js';
+import type { Content } from './view/markup.js';
+import type { Page, Visit } from './visit.js';
+
+/** What a page says after a redirect. An address carries only the name, so nobody can put words on a page with a link. */
+export interface PageNotice {
+  name: string;
+  text: string;
+}
+
+/** What a feature adds to the pages. */
+export interface PageFeature {
+  pages?(): Page[];
+  /** Those of its pages that are in an admin's menu. The first of all is where an admin starts. */
+  readonly adminPages?: { path: string; title: string }[];
+  readonly notices?: PageNotice[];
+  /** A section of the account page, above the sessions. */
+  signInSection?(visit: Visit, account: Account): Promise<Content>;
+  /** A section of the account page, below the sessions. */
+  lastSection?(visit: Visit, account: Account): Promise<Content>;
+  /** Further ways in, below the password form. */
+  signInButtons?(visit: Visit): Content[];
+  /** The page on which a sign-in goes on when it is refused with `code`. */
+  readonly signInStep?: { code: ErrorCode; path: string; show(visit: Visit): Screen };
+  /** What else a password reset does, as the end of a sentence. */
+  resetNote?(model: AuthModel): Content;
+}
+
+export abstract class PageFeatures {
+  abstract readonly all: readonly PageFeature[];
+}
