@@ -11,6 +11,8 @@ export interface LibraryTables {
   audit: string;
   rateLimits: string;
   contestedAddresses: string;
+  suspensions: string;
+  identities: string;
   /** The Postgres schema of the mail queue, as a bare name. */
   queue: string;
 }
@@ -43,6 +45,8 @@ export function libraryTables(dataSource: DataSource): LibraryTables {
     audit: table('audit'),
     rateLimits: table('rate_limits'),
     contestedAddresses: table('contested_addresses'),
+    suspensions: table('suspensions'),
+    identities: table('identities'),
     queue: queueOf(schema),
   };
 }

@@ -3,12 +3,16 @@ import { dataSourceOf, type LibraryTables, libraryTables } from '../library-tabl
 import { accounts } from './001-accounts.js';
 import { mailQueue } from './002-mail-queue.js';
 import { contestedAddresses } from './003-contested-addresses.js';
+import { suspensions } from './004-suspensions.js';
+import { identities } from './005-identities.js';
 
 /** Append only: a released migration is never edited. */
 const MIGRATIONS: ((tables: LibraryTables, runner: QueryRunner) => string | Promise<string>)[] = [
   accounts,
   mailQueue,
   contestedAddresses,
+  suspensions,
+  identities,
 ];
 
 /** TypeORM orders migrations by the time in their names. Ours come before any of the host's. */
