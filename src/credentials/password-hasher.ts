@@ -4,7 +4,8 @@ import pLimit, { type LimitFunction } from 'p-limit';
 import type { Hashing } from '../config/types/options.js';
 import { AuthError } from '../errors.js';
 import { Runtime } from '../runtime/runtime.js';
-import { hashFormatOf, type StoredPassword } from './hash-formats.js';
+import { usableHash } from './hashes/formats.js';
+import type { StoredPassword } from './hashes/hash.js';
 
 /** Keyboards differ in how they send an accent. New hashes are of NFC; an older one is of whatever was typed. */
 const formsOf = (password: string): Set<string> =>
@@ -30,12 +31,11 @@ export class PasswordHasher {
 
   /** With no usable hash it computes as many, so that an unknown account takes as long as a known one. */
   matches(stored: Partial<StoredPassword> | undefined, password: string): Promise<boolean> {
-    const hash = stored?.hash ?? '';
-    const format = hashFormatOf(hash);
+    const hash = usableHash({ hash: stored?.hash ?? '', salt: stored?.salt });
     return this.inTurn(async () => {
       for (const form of formsOf(password)) {
-        if (!format) await this.compute(form);
-        else if (await format.matches({ hash, salt: stored?.salt }, form)) return true;
+        if (!hash) await this.compute(form);
+        else if (await hash.matches(form)) return true;
       }
       return false;
     });

@@ -1,5 +1,5 @@
 import type { AuthModel, Values } from '../config/model.js';
-import { hashFormatOf } from '../credentials/hash-formats.js';
+import { parseHash } from '../credentials/hashes/formats.js';
 import { ApiKeyReader } from './api-keys.js';
 import type { Cell, Cells } from './cells.js';
 import { type Columns, KEY_INDEX } from './columns.js';
@@ -57,7 +57,7 @@ export class AccountReader {
       return {};
     }
     const hash = typeof cell.value === 'string' ? cell.value.trim() : '';
-    const format = hashFormatOf(hash);
+    const format = parseHash({ hash });
     if (!format) this.report.problem({ row, column: cell.column, message: NOT_A_HASH });
     if (!format?.needsSalt) return format ? { hash } : {};
     const salt = typeof saltCell?.value === 'string' ? saltCell.value.trim() : '';

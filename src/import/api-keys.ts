@@ -1,5 +1,5 @@
 import { createDecipheriv, createHash, createHmac } from 'node:crypto';
-import { hashFormatOf } from '../credentials/hash-formats.js';
+import { parseHash } from '../credentials/hashes/formats.js';
 import { digest } from '../credentials/tokens.js';
 import { isUsableApiKey, MIN_API_KEY_LENGTH } from '../features/api-keys/key-watcher.js';
 import type { Cell } from './cells.js';
@@ -61,7 +61,7 @@ export class ApiKeyReader {
   }
 
   private open(stored: string, index: Cell | undefined): Outcome {
-    if (!index) return CIPHERTEXT.test(stored) || hashFormatOf(stored) ? { reason: 'unclear' } : { key: stored };
+    if (!index) return CIPHERTEXT.test(stored) || parseHash({ hash: stored }) ? { reason: 'unclear' } : { key: stored };
     // Payload finds a key by its index alone, and clears the index to switch the key off.
     if (typeof index.value !== 'string') return { reason: 'off' };
     const { secretKey } = this;
