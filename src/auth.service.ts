@@ -3,6 +3,7 @@ import { Callers } from './accounts/callers/callers.js';
 import { FEATURES_READY } from './accounts/contracts.js';
 import { Recovery } from './accounts/links/recovery.js';
 import { Lockout } from './accounts/passwords/lockout.js';
+import { AccountSessions } from './accounts/sign-in/account-sessions.js';
 import { Login } from './accounts/sign-in/login.js';
 import { Writes } from './accounts/writes/writes.js';
 import type { AuthModel, Model } from './config/model.js';
@@ -15,6 +16,8 @@ import { Cookies } from './credentials/cookies.js';
 import { byId } from './database/read-rows.js';
 import { findGlobal, updateGlobal } from './documents/globals.js';
 import { countDocuments, findDocument, findDocuments } from './documents/read.js';
+import { ConfigError } from './errors.js';
+import { bareRequest } from './runtime/bare-request.js';
 import type { Call } from './runtime/call.js';
 import { WebFramework } from './runtime/http.js';
 import { Runtime } from './runtime/runtime.js';
@@ -37,6 +40,7 @@ export class AuthService implements Api.Payload {
     private readonly runtime: Runtime,
     private readonly callers: Callers,
     private readonly logins: Login,
+    private readonly sessions: AccountSessions,
     private readonly recovery: Recovery,
     private readonly lockout: Lockout,
     private readonly writes: Writes,
@@ -55,6 +59,27 @@ export class AuthService implements Api.Payload {
     const result = await this.logins.login(call, model, options);
     if (options.res) this.cookies.setToken(this.web.replyOf(options.res), model, result);
     return result as Api.LoginResult & { user: T };
+  }
+
+  /** For a way in that the host built, which has proved who this is. A lock and a second factor still count. */
+  async createSession(options: Api.CreateSessionOptions): Promise<Required<Api.LoginResult>> {
+    if ('user' in options || 'overrideAccess' in options)
+      throw new ConfigError('createSession() runs no access rule, so it takes neither "user" nor "overrideAccess".');
+    const [call, model] = await this.forAccount(options);
+    const result = await this.logins.vouchedFor(call, model, options);
+    if (options.res) this.cookies.setToken(this.web.replyOf(options.res), model, result);
+    return result;
+  }
+
+  /** Whom these headers sign in. A cookie counts only as it would on a write: not from a foreign origin. */
+  async identify({ headers, allowScopedKey }: Api.IdentifyOptions): Promise<User | undefined> {
+    const { user } = await this.callers.forRequest(bareRequest(headers));
+    return user?._scopes === undefined || allowScopedKey === true ? user : undefined;
+  }
+
+  /** Signs a user out everywhere, and gives the number of sessions that ended. */
+  async endSessions(options: Api.EndSessionsOptions): Promise<number> {
+    return this.sessions.endAll(...(await this.forAccount(options)), options.id);
   }
 
   async forgotPassword(options: Api.ForgotPasswordOptions): Promise<Api.ForgotPasswordResult> {

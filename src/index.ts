@@ -40,8 +40,11 @@ export type { FieldConfig } from './config/types/fields.js';
 export type { AuditEvent, AuthModuleAsyncOptions, AuthModuleOptions, ConfigFile } from './config/types/options.js';
 export type {
   BulkResult,
+  CreateSessionOptions,
+  EndSessionsOptions,
   ForgotPasswordOptions,
   ForgotPasswordResult,
+  IdentifyOptions,
   LoginOptions,
   LoginResult,
   PaginatedDocs,

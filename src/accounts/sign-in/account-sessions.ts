@@ -5,11 +5,12 @@ import type { User } from '../../config/types/request.js';
 import type { Owner } from '../../credentials/account-rows.js';
 import { Cookies } from '../../credentials/cookies.js';
 import { type SessionEntry, Sessions } from '../../credentials/sessions.js';
+import { parseId } from '../../database/read-rows.js';
 import { runHooks } from '../../documents/hooks.js';
 import { depthOf } from '../../documents/options.js';
 import { AuthError, refusal } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
-import { administeredAccount, ownAccount, parseEntryId, refuseApiKey } from '../callers/requirements.js';
+import { administeredAccount, isCaller, ownAccount, parseEntryId, refuseApiKey } from '../callers/requirements.js';
 import { claimsOf, ownRecord } from './own-record.js';
 import type { SignedIn } from './sign-in.js';
 
@@ -87,6 +88,13 @@ export class AccountSessions {
 
   async endAllOf(call: Call, model: AuthModel, userId: unknown): Promise<number> {
     return this.end(call, await administeredAccount(call, model, userId));
+  }
+
+  /** For a call in process. Under the rules, it is the user's own to make, or an admin's. */
+  async endAll(call: Call, model: AuthModel, userId: unknown): Promise<number> {
+    const owner = { model, id: parseId(model, userId) };
+    if (call.trusted) return this.end(call, owner);
+    return isCaller(call, owner) ? this.end(call, ownAccount(call, model)) : this.endAllOf(call, model, userId);
   }
 
   /** A browser with two live cookies of one name would otherwise be signed in by the other. */

@@ -2,17 +2,18 @@ import { Injectable } from '@nestjs/common';
 import { canonicalEmail } from '../../config/email-address.js';
 import type { AuthModel } from '../../config/model.js';
 import type { ID } from '../../config/types/request.js';
+import { isNil } from '../../config/values.js';
 import { findByEmail } from '../../credentials/account-emails.js';
 import { findAccount, updateAccount } from '../../credentials/account-rows.js';
 import { forgetFailures, isLocked } from '../../credentials/failed-attempts.js';
 import { PasswordHasher } from '../../credentials/password-hasher.js';
 import { RateLimiter } from '../../credentials/rate-limiter.js';
-import { byId } from '../../database/read-rows.js';
+import { byId, parseId } from '../../database/read-rows.js';
 import { depthOf } from '../../documents/options.js';
 import { AuthError } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
 import { requireFeature } from '../callers/requirements.js';
-import { LoginInput, parseInput, PasswordInput } from '../inputs.js';
+import { CodeInput, LoginInput, parseInput, PasswordInput } from '../inputs.js';
 import { PasswordCheck } from '../passwords/password-check.js';
 import { orThrow, type SignedIn, SignIn } from './sign-in.js';
 
@@ -54,6 +55,27 @@ export class Login {
       if (result) return orThrow(result);
     }
     throw new AuthError('INVALID_CREDENTIALS');
+  }
+
+  /** Signs in a user whose first factor the host has checked. */
+  async vouchedFor(
+    outer: Call,
+    model: AuthModel,
+    given: { id: unknown; code?: unknown; depth?: unknown },
+  ): Promise<SignedIn> {
+    const id = parseId(model, given.id);
+    const depth = depthOf(outer, given.depth, model.auth.depth);
+    const code =
+      isNil(given.code) || given.code === '' ? undefined : parseInput(model, CodeInput, { code: given.code }).code;
+    const attempt = async (): Promise<SignedIn> =>
+      orThrow(
+        await outer.transaction(async (call) => {
+          const account = await findAccount(call, model, byId(model, id), true);
+          if (!account) throw new AuthError('NOT_FOUND');
+          return this.signIn.complete(call, { model, account, code, depth, strategy: 'host' });
+        }),
+      );
+    return code === undefined ? attempt() : this.limiter.countIfWrong(outer, model, { id }, attempt);
   }
 
   /** Checks a user's password under the lockout, and starts no session. */

@@ -35,6 +35,26 @@ export interface LoginResult {
   exp?: number;
 }
 
+/** `req` is only where the request came from: the call is always trusted. */
+export interface CreateSessionOptions extends Omit<CallOptions, 'user' | 'overrideAccess'>, TypeWithID {
+  collection: string;
+  /** The second factor. */
+  code?: string;
+  /** Gets the cookie. */
+  res?: LoginOptions['res'];
+}
+
+export interface IdentifyOptions {
+  /** Node's headers, a plain object, or the `Headers` of `fetch`. */
+  headers: object | undefined;
+  /** Also gives the user of an API key with scopes. Only rules honour those, so pass that user to every call. */
+  allowScopedKey?: boolean;
+}
+
+export interface EndSessionsOptions extends CallOptions, TypeWithID {
+  collection: string;
+}
+
 export interface ForgotPasswordOptions extends CallOptions {
   collection: string;
   data: { email: string };
@@ -141,6 +161,9 @@ export type WriteData<T> = NoInfer<string extends keyof T ? object : DeepPartial
 export interface Payload {
   // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- Payload's signature
   login<T = User>(options: LoginOptions): Promise<LoginResult & { user: T }>;
+  createSession(options: CreateSessionOptions): Promise<Required<LoginResult>>;
+  identify(options: IdentifyOptions): Promise<User | undefined>;
+  endSessions(options: EndSessionsOptions): Promise<number>;
   forgotPassword(options: ForgotPasswordOptions): Promise<ForgotPasswordResult>;
   resetPassword(options: ResetPasswordOptions): Promise<ResetPasswordResult>;
   verifyEmail(options: VerifyEmailOptions): Promise<boolean>;
