@@ -31,7 +31,8 @@ const ERRORS = {
   RATE_LIMITED: [429, 'Too many requests. Try again later.'],
   INTERNAL_ERROR: [500, 'Something went wrong.'],
   DATABASE_UNAVAILABLE: [503, 'The database is unavailable. Try again shortly.'],
-  HOOK_TIMEOUT: [503, 'The operation took too long, and changed nothing.'],
+  HOOK_TIMEOUT: [503, 'A rule or hook took too long, so the transaction was rolled back.'],
+  TRANSACTIONS_BUSY: [503, 'Slow rules or hooks hold every transaction. Try again shortly.'],
   OVERLOADED: [503, 'Too many passwords are being checked. Try again shortly.'],
 } as const;
 
@@ -115,6 +116,10 @@ export function limitError(limit: string, max: number, what: string): AuthError 
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is AuthError {
   return error instanceof AuthError && codes.includes(error.code);
 }
+
+/** A failure that is no answer about the caller or the data. */
+export const isOutage = (error: unknown): boolean =>
+  hasCode(error, 'DATABASE_UNAVAILABLE', 'HOOK_TIMEOUT', 'TRANSACTIONS_BUSY');
 
 /** For logs. Only the stack: an error's other properties may hold a query's values or a provider's tokens. */
 export function describeError(error: unknown): string {

@@ -3,14 +3,19 @@ import type { AccessArgs, AccessRule, Operation, Where } from '../config/types/a
 import { isObject } from '../config/values.js';
 import { anyRow, byId } from '../database/read-rows.js';
 import { type Condition, EVERY_ROW, isImpossible } from '../database/where/condition.js';
-import { type AuthError, ConfigError, describeError, hasCode, refusal } from '../errors.js';
+import { type AuthError, ConfigError, describeError, hasCode, isOutage, refusal } from '../errors.js';
 import type { Call, Frame } from '../runtime/call.js';
 import { self } from './ready-rules.js';
 import { isFilter, parseRuleFilter } from './rule-filter.js';
 import { warnOfForeignRole } from './two-collections.js';
 
 /** `rule` names what decided, and `reason` says how. `fault` is a mistake in the rule, for the log alone. */
-export type Decision = { rule: string; reason: string } & (
+export type Decision = {
+  rule: string;
+  reason: string;
+  /** Whether the answer can depend on what is stored. */
+  mayHaveQueried?: boolean;
+} & (
   | { kind: 'allow' }
   | { kind: 'deny'; error?: AuthError; fault?: string }
   | { kind: 'filter'; where: Where; condition: Condition }
@@ -40,7 +45,7 @@ export async function decide(call: Call, model: Model, name: RuleName, subject: 
   try {
     const decision = interpret(call, frame, await call.run(frame, () => code({ req: call.req, id, data })));
     if (decision.kind !== 'deny') warnOfForeignRole(call, frame);
-    return decision;
+    return frame.mayHaveQueried ? { ...decision, mayHaveQueried: true } : decision;
   } catch (error) {
     reportFailure(call, rule, error);
     const reason = 'The rule threw, or gave a filter that is not valid. The log has the error.';
@@ -63,7 +68,7 @@ export async function foresee(call: Call, model: Model, operation: Operation, su
 
 /** A rule that fails denies, unless it failed because Postgres is away: that is no answer about the caller. */
 export function reportFailure(call: Call, rule: string, error: unknown): void {
-  if (hasCode(error, 'DATABASE_UNAVAILABLE', 'CONFLICT', 'HOOK_TIMEOUT')) throw error;
+  if (isOutage(error) || hasCode(error, 'CONFLICT')) throw error;
   if (hasCode(error, 'RULE_RECURSION') && call.trail.length > 0) throw error;
   call.runtime.logger.error(`${rule} failed, so access is denied: ${describeError(error)}`);
 }

@@ -1,7 +1,7 @@
 import type { Field, Model } from '../config/model.js';
 import type { FieldAccessArgs, FieldOperation } from '../config/types/access.js';
 import { isObject } from '../config/values.js';
-import { hasCode } from '../errors.js';
+import { isOutage } from '../errors.js';
 import type { Call, Frame } from '../runtime/call.js';
 import { isAdmin, reportFailure, ruleKey } from './evaluate.js';
 import { warnOfForeignRole } from './two-collections.js';
@@ -42,7 +42,7 @@ async function ask(
     if (result === true) warnOfForeignRole(call, frame);
     return result === true;
   } catch (error) {
-    if (!isQuiet?.() || hasCode(error, 'DATABASE_UNAVAILABLE', 'HOOK_TIMEOUT')) reportFailure(call, name, error);
+    if (!isQuiet?.() || isOutage(error)) reportFailure(call, name, error);
     return false;
   }
 }

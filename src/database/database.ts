@@ -10,6 +10,7 @@ import { asCommitRefusal, asRefusal } from './refusals.js';
 import { type LibraryTables, libraryTables } from './schema/library-tables.js';
 import { sidePool } from './side-pool.js';
 import type { Row } from './sql.js';
+import { Turns } from './turns.js';
 
 /** An open transaction or savepoint. */
 export interface Lease {
@@ -31,6 +32,7 @@ export interface Queryable {
 /** The host's connection pool. */
 export class Database implements Queryable {
   readonly tables: LibraryTables;
+  readonly turns: Turns;
   private readonly local: LocalSettings;
   private side?: { pool: Pool; db: Database };
 
@@ -43,6 +45,7 @@ export class Database implements Queryable {
   ) {
     this.local = localSettings(searchPath);
     this.tables = libraryTables(dataSource);
+    this.turns = new Turns(this, pool().options.max, options.timeoutMs);
   }
 
   /** For what must outlast a rollback, written by a call that holds a connection and could wait for ever for a second. */

@@ -79,10 +79,10 @@ export async function countRows(db: Queryable, model: Model, { filter, adHoc }: 
   return Number(row?.count);
 }
 
-export async function anyRow(db: Queryable, model: Model, filter: Condition, { lock = false } = {}): Promise<boolean> {
+export async function anyRow(db: Queryable, model: Model, filter: Condition, { adHoc = false } = {}): Promise<boolean> {
   const statement = new Statement();
-  const text = `select 1 ${from(model, filter, statement)} limit 1${clauses(model, { filter, lock }, statement)}`;
-  return (await db.query(text, statement.values, true)).length > 0;
+  const text = `select 1 ${from(model, filter, statement)} limit 1`;
+  return (await db.query(text, statement.values, !adHoc)).length > 0;
 }
 
 /**

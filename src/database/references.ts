@@ -1,5 +1,6 @@
 import { allFields, columnFields, type ColumnStore, type Field, isList, type Model } from '../config/model.js';
 import type { ID } from '../config/types/request.js';
+import { AuthError } from '../errors.js';
 import { ROW } from './columns.js';
 import type { Queryable } from './database.js';
 import { asDeleteRefusal } from './refusals.js';
@@ -21,7 +22,7 @@ type Holder = Field & { store: ColumnStore };
 const leadsTo = (field: Field, target: Model): boolean => allFields([field]).some((inner) => inner.target === target);
 
 /** A column with ids of the target that no foreign key can look after. */
-const holdsIds = (field: Field, target: Model): field is Holder =>
+export const holdsIds = (field: Field, target: Model): field is Holder =>
   field.store?.kind === 'column' &&
   (isList(field) || field.localized === true) &&
   field.writers !== 'library' &&
@@ -37,21 +38,69 @@ export async function removeReferences(db: Queryable, models: Model[], target: M
   for (const model of models) {
     const holders = columnFields(model.fields).filter((field) => holdsIds(field, target));
     if (holders.length === 0) continue;
-    const [statement, texts] = [new Statement(), ids.map(String)];
-    const removal = { target, ids: texts, list: `${statement.bind(texts)}::text[]`, statement };
-    await db.query(updateOf(model, holders, removal), statement.values).catch((error: unknown) => {
+    await keepRequiredLists(db, model, holders, target, ids);
+    const removal = removalOf(target, ids);
+    await db.query(updateOf(model, holders, removal), removal.statement.values).catch((error: unknown) => {
       throw asDeleteRefusal(error);
     });
   }
 }
 
-function updateOf(model: Model, holders: Holder[], removal: Removal): string {
+function removalOf(target: Model, ids: ID[]): Removal {
+  const [statement, texts] = [new Statement(), ids.map(String)];
+  return { target, ids: texts, list: `${statement.bind(texts)}::text[]`, statement };
+}
+
+/** Refuses a delete that would take the last id out of a required list. */
+async function keepRequiredLists(
+  db: Queryable,
+  model: Model,
+  holders: Holder[],
+  target: Model,
+  ids: ID[],
+): Promise<void> {
+  const lists = holders.flatMap((holder) => requiredLists(holder, target).map((list) => ({ holder, ...list })));
+  if (lists.length === 0) return;
+  // The test is a statement of its own, so that it sees what a delete which held these rows has left.
+  const locking = removalOf(target, ids);
+  // Postgres needs every bound value to be named, and the form for one id has no other use for the list.
+  const locked = `select count(*), ${locking.list} from (${lockHolding(model, holders, locking)}) held`;
+  await db.query(locked, locking.statement.values);
+  for (const { holder, field, path } of lists) {
+    const removal = removalOf(target, ids);
+    const { statement, list } = removal;
+    const held = `jsonb_path_query(${holder.store.comparable(columnOf(holder))}, ${statement.bind(`lax $${path}`)}::jsonpath) held`;
+    const keepsOne = `exists (select from jsonb_array_elements_text(held) item where item <> all(${list}))`;
+    const isEmptied = `case when jsonb_typeof(held) = 'array' then held <> '[]' and not ${keepsOne} end`;
+    const rows = `${compileFilter(model, ROW, EVERY_ROW, statement)} and (${holdsOne(holder, removal)})`;
+    const text = `select 1 from ${model.table.name} ${ROW}, ${held} where ${rows} and ${isEmptied} limit 1`;
+    if ((await db.query(text, statement.values)).length > 0)
+      throw new AuthError('CONFLICT', `This would empty the required list "${field.path}" in ${model.slug}.`);
+  }
+}
+
+/** The required lists of the target's ids, each with its JSON path from a field's value. */
+function requiredLists(field: Field, target: Model): { field: Field; path: string }[] {
+  const own = field.localized ? '.*' : '';
+  if (field.target === target) return field.hasMany && field.required ? [{ field, path: own }] : [];
+  const rows = isList(field) ? '[*]' : '';
+  return field.fields.flatMap((child) =>
+    requiredLists(child, target).map((list) => ({ ...list, path: `${own}${rows}."${child.name}"${list.path}` })),
+  );
+}
+
+function lockHolding(model: Model, holders: Holder[], removal: Removal): string {
   const [table, id] = [`${model.table.name} ${ROW}`, idColumn(model, ROW)];
   const withSoftDeleted = { ...model, table: { ...model.table, deletedAt: undefined } };
   const isOurs = compileFilter(withSoftDeleted, ROW, EVERY_ROW, removal.statement);
   const holdsAny = holders.map((field) => holdsOne(field, removal)).join(' or ');
   // Locked in the order of the ids, as a bulk write does, so that two deletes take turns.
-  const rows = `select ${id} from ${table} where ${isOurs} and (${holdsAny}) order by ${id} for no key update`;
+  return `select ${id} from ${table} where ${isOurs} and (${holdsAny}) order by ${id} for no key update`;
+}
+
+function updateOf(model: Model, holders: Holder[], removal: Removal): string {
+  const [table, id] = [`${model.table.name} ${ROW}`, idColumn(model, ROW)];
+  const rows = lockHolding(model, holders, removal);
   const changes = holders.map((field) => `${quote(field.store.column)} = ${newColumn(field, removal)}`);
   return `update ${table} set ${changes.join(', ')} where ${id} = any(array(${rows}))`;
 }

@@ -19,7 +19,7 @@ export class Transaction implements Queryable {
   /** With `onFirstWrite`, statements go to the parent until a transaction is opened inside this one. */
   constructor(
     readonly parent: Queryable,
-    private readonly onFirstWrite = false,
+    private onFirstWrite = false,
   ) {}
 
   get isOpen(): boolean {
@@ -63,6 +63,17 @@ export class Transaction implements Queryable {
     } catch (error) {
       done();
       throw error;
+    }
+  }
+
+  /** While `work` only reads, it does not open the transaction. At read committed it sees the same either way. */
+  async unopened<T>(work: () => Promise<T>): Promise<T> {
+    const { onFirstWrite } = this;
+    this.onFirstWrite = true;
+    try {
+      return await work();
+    } finally {
+      this.onFirstWrite = onFirstWrite;
     }
   }
 

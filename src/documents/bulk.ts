@@ -3,7 +3,8 @@ import { callersFilter, callersOrder } from '../access/query-access.js';
 import type { Model, Stored, Values } from '../config/model.js';
 import type { BulkResult } from '../config/types/payload.js';
 import type { Document } from '../config/types/request.js';
-import { isObject } from '../config/values.js';
+import { isNil, isObject } from '../config/values.js';
+import { awaitOtherDeletes } from '../database/delete-order.js';
 import { selectRows } from '../database/read-rows.js';
 import { removeReferences } from '../database/references.js';
 import { allOf, type Condition, isOneOf, pathsOf } from '../database/where/condition.js';
@@ -12,7 +13,8 @@ import type { Call } from '../runtime/call.js';
 import { type Narrowing, refuseNarrowing, wholeNumber } from './options.js';
 import { present } from './present.js';
 import { capOf } from './read.js';
-import { applyDelete, applyUpdate, lockTarget, mayRead, type Target, type Write } from './write.js';
+import { beforeLocking, lockTarget, type Target } from './target.js';
+import { applyDelete, applyUpdate, mayRead, type Write } from './write.js';
 
 /** `matched` counts the documents that the write was tried on. */
 export type BulkOutcome = BulkResult & { matched: number };
@@ -31,7 +33,7 @@ interface Bulk {
 }
 
 /** Only rows that the caller may also read, or the `where` would tell about the others. */
-async function lockRows(call: Call, model: Model, { operation, query, data }: Bulk): Promise<Stored[]> {
+async function rowsToWrite(call: Call, model: Model, { operation, query, data }: Bulk): Promise<Condition> {
   refuseNarrowing(query, `a bulk ${operation}`, ['where', 'limit']);
   const { where } = query;
   const [cap, limit] = [capOf(call), wholeNumber('limit', query.limit, 0)];
@@ -43,13 +45,19 @@ async function lockRows(call: Call, model: Model, { operation, query, data }: Bu
   const asked = await callersFilter(call, model, isObject(where) ? where : undefined);
   const isMissing = call.trusted ? !isObject(where) : pathsOf(asked).length === 0;
   if (isMissing) throw queryError('where', `Missing 'where' query of documents to ${operation}.`);
-  let filter = allOf(allowed, asked);
-  if (limit) {
-    // The documents that `find` would list with the same `where`, `sort` and `limit`.
-    const order = await callersOrder(call, model, query.sort);
-    const ids = (await selectRows(call.db, model, { filter, order, limit, adHoc: true })).map(({ id }) => id);
-    filter = allOf(filter, isOneOf(model.id, ids));
-  }
+  const filter = allOf(allowed, asked);
+  const order = limit || !isNil(query.sort) ? await callersOrder(call, model, query.sort) : undefined;
+  if (!limit) return filter;
+  // The documents that `find` would list with the same `where`, `sort` and `limit`.
+  const ids = (await selectRows(call.db, model, { filter, order, limit, adHoc: true })).map(({ id }) => id);
+  return allOf(filter, isOneOf(model.id, ids));
+}
+
+async function lockRows(call: Call, model: Model, bulk: Bulk): Promise<Stored[]> {
+  const [{ operation }, cap] = [bulk, capOf(call)];
+  const filter = await beforeLocking(call, () => rowsToWrite(call, model, bulk));
+  if (operation === 'delete' && !(await awaitOtherDeletes(call.db, call.runtime.registry.models, model, filter)))
+    return [];
   // Every bulk write locks in the order of the ids, so that two of them cannot deadlock.
   const order = await callersOrder(call, model, 'id');
   const rows = await selectRows(call.db, model, { filter, order, limit: cap && cap + 1, lock: true, adHoc: true });
@@ -100,7 +108,7 @@ async function replies(call: Call, model: Model, rows: Stored[], depth: number):
 
 async function allOrNothing(outer: Call, work: (call: Call) => Promise<Document[]>): Promise<BulkOutcome> {
   try {
-    const docs = await outer.transaction(work);
+    const docs = await outer.transaction(work, 'write');
     return { docs, errors: [], matched: docs.length };
   } catch (error) {
     if (error instanceof Failed) return error.outcome;

@@ -3,7 +3,7 @@ import { type Field, isFlatGroup, type Model, type Stored, type Values } from '.
 import type { DefaultValue } from '../config/types/fields.js';
 import { asList, asObject, isBlank, isObject } from '../config/values.js';
 import { existingIds } from '../database/read-rows.js';
-import { describeError, type FieldProblem, hasCode } from '../errors.js';
+import { describeError, type FieldProblem, hasCode, isOutage } from '../errors.js';
 import type { Call } from '../runtime/call.js';
 import { boundsProblem, checkValue, REQUIRED, shapeProblem } from './field-values.js';
 
@@ -166,7 +166,7 @@ export class Merge {
     try {
       result = await call.run({ name, model }, () => spot.field.validate?.(value, args));
     } catch (error) {
-      if (hasCode(error, 'DATABASE_UNAVAILABLE', 'RULE_RECURSION', 'HOOK_TIMEOUT')) throw error;
+      if (isOutage(error) || hasCode(error, 'RULE_RECURSION')) throw error;
       call.runtime.logger.error(`${name} failed, so the value is refused: ${describeError(error)}`);
     }
     if (result !== true) this.refuse(spot, typeof result === 'string' ? result : 'This value is invalid.');

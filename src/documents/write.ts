@@ -2,7 +2,7 @@ import { allowsRow, decide, type Decision, enforce, missingRow, rowOutOfReach, T
 import { viewOf } from '../access/view.js';
 import type { Model, Stored, Values } from '../config/model.js';
 import type { Document, ID } from '../config/types/request.js';
-import { anyRow, byId, parseId, selectRows } from '../database/read-rows.js';
+import { anyRow, byId, parseId } from '../database/read-rows.js';
 import { removeReferences } from '../database/references.js';
 import { deleteRow, insertRow, updateRow } from '../database/write-rows.js';
 import { type FieldProblem, validationError } from '../errors.js';
@@ -10,6 +10,7 @@ import type { Call } from '../runtime/call.js';
 import { runHooks } from './hooks.js';
 import { defaultOf, Merge } from './merge.js';
 import { presentOne } from './present.js';
+import { beforeLocking, subjectId, type Target, targetOf } from './target.js';
 import { WritableInput } from './writable.js';
 
 /** What an account adds to a plain write. Both run inside its transaction. */
@@ -27,39 +28,6 @@ export interface Write extends WriteSteps {
   problems?: FieldProblem[];
   /** The row is the caller's own account, so the collection's rule is not asked: for an update, or for the reply. */
   ownAccount?: boolean;
-}
-
-/** A row that is locked for a write that the caller may make. */
-export interface Target {
-  stored: Stored;
-  decision: Decision;
-}
-
-const subjectId = (model: Model, id: ID): ID | undefined => (model.kind === 'global' ? undefined : id);
-
-export async function lockTarget(call: Call, model: Model, id: ID, decision: Decision): Promise<Target | undefined> {
-  const [stored] = await selectRows(call.db, model, {
-    filter: byId(model, id, enforce(decision)),
-    lock: true,
-    secrets: true,
-  });
-  return stored && { stored, decision };
-}
-
-/** Holds the row before its rule is asked, so that what the rule looks up about it cannot change before the write. */
-async function targetOf(
-  call: Call,
-  model: Model,
-  operation: 'update' | 'delete',
-  { id, data, ownAccount }: { id: ID } & Partial<Write>,
-): Promise<Target> {
-  const asksRule = !call.trusted && !ownAccount;
-  const isThere = !asksRule || (await anyRow(call.db, model, byId(model, id), { lock: true }));
-  const decision = asksRule ? await decide(call, model, operation, { id: subjectId(model, id), data }) : TRUSTED;
-  enforce(decision);
-  const target = isThere ? await lockTarget(call, model, id, decision) : undefined;
-  if (!target) throw missingRow(operation, decision);
-  return target;
 }
 
 export async function mayRead(call: Call, model: Model, id: ID): Promise<boolean> {
@@ -123,12 +91,12 @@ async function finish(
 
 export function createDocument(outer: Call, model: Model, write: Write): Promise<Document> {
   return outer.withInput(model, write.data).transaction(async (call) => {
-    const decision = await decide(call, model, 'create', { data: write.data });
+    const decision = await beforeLocking(call, () => decide(call, model, 'create', { data: write.data }));
     enforce(decision);
     const { data, changes } = await changesFor(call, model, write);
     const row = await finish(call, model, write, { row: await insertRow(call.db, model, changes), decision, data });
     return replyWith(call, model, row, write);
-  });
+  }, 'write');
 }
 
 export async function applyUpdate(
@@ -153,7 +121,7 @@ export function updateDocument(outer: Call, model: Model, givenId: unknown, writ
   return outer.withInput(model, write.data).transaction(async (call) => {
     const target = await targetOf(call, model, 'update', { ...write, id });
     return replyWith(call, model, await applyUpdate(call, model, target, write), write);
-  });
+  }, 'write');
 }
 
 export async function applyDelete(
@@ -185,5 +153,5 @@ export function deleteDocument(
     await applyDelete(call, model, target, write);
     await removeReferences(call.db, call.runtime.registry.models, model, [target.stored.id]);
     return doc;
-  });
+  }, 'write');
 }

@@ -4,6 +4,7 @@ import type { ID, PayloadRequest, User } from '../config/types/request.js';
 import { isObject, isPending } from '../config/values.js';
 import type { Queryable } from '../database/database.js';
 import { holdsConnection, inTransaction, rootOf, Transaction } from '../database/transaction.js';
+import type { TurnKind } from '../database/turns.js';
 import { AuthError } from '../errors.js';
 import { Ambient } from './ambient.js';
 import { withinHookTime } from './hook-time.js';
@@ -38,6 +39,8 @@ export interface Frame {
   /** Set by `hasRole` and `signedInTo`. */
   passedByRole?: boolean;
   askedCollection?: boolean;
+  /** Set once the code has given a promise or used `req.payload`. Otherwise it cannot have read the database. */
+  mayHaveQueried?: boolean;
 }
 
 /** Rows of one collection, and the filters that have been tested on them. */
@@ -156,8 +159,8 @@ export class Call implements Readonly<CallState> {
     return this.with({ data: Object.fromEntries(Object.entries(input).filter(([name]) => !PASSWORDS.includes(name))) });
   }
 
-  transaction<T>(work: (call: Call) => Promise<T>): Promise<T> {
-    return inTransaction(this.db, (db) => work(this.with({ db })));
+  transaction<T>(work: (call: Call) => Promise<T>, kind: TurnKind = 'account'): Promise<T> {
+    return inTransaction(this.inTurn(kind), (db) => work(this.with({ db })));
   }
 
   /** Runs the host's code. If it throws, what it wrote through `req.payload` is undone. */
@@ -189,14 +192,24 @@ export class Call implements Readonly<CallState> {
     const isRunning = current !== undefined && current.call.frame === current.frame;
     const maker = isRunning && rootOf(current.call.db) === rootOf(this.frameWrites ?? this.db) ? current.call : this;
     if (!maker.frame) return this;
-    maker.frameWrites ??= new Transaction(maker.db, true);
+    maker.frame.mayHaveQueried = true;
+    maker.frameWrites ??= new Transaction(maker.inTurn('write'), true);
     return this.with({ db: maker.frameWrites, trail: [...maker.trail, maker.frame] });
+  }
+
+  /** A hook that calls an injected service takes no turn: it would wait for the one that its own operation holds. */
+  private inTurn(kind: TurnKind): Queryable {
+    if (this.db !== this.runtime.db) return this.db;
+    const current = running.current();
+    const holdsTurn = current !== undefined && current.call.frame === current.frame && holdsConnection(current.call.db);
+    return holdsTurn ? this.db : this.runtime.db.turns[kind];
   }
 
   private supervise<T>(frame: Frame, code: () => T | Promise<T>): T | Promise<T> {
     const start = (): T | Promise<T> => {
       const result = code();
       if (!isPending(result)) return result;
+      frame.mayHaveQueried = true;
       return withinHookTime(this.runtime, frame.name, result, () => holdsConnection(this.frameWrites ?? this.db));
     };
     return this.db instanceof Transaction ? running.run({ call: this, frame }, start) : start();

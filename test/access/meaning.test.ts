@@ -167,7 +167,9 @@ describe('a parameter that narrows a write', () => {
   });
 
   test.each([
-    ...['page=2', 'offset=1', 'skip=1', 'id=1', 'limit=-1', 'limit=x', 'limit='].map((more) => `?${all}&${more}`),
+    ...['page=2', 'offset=1', 'skip=1', 'id=1', 'limit=-1', 'limit=x', 'limit=', 'sort=nope'].map(
+      (more) => `?${all}&${more}`,
+    ),
     '/1?where[tenant][equals]=b',
   ])('%s is refused', async (rest) => {
     const replies = [await t.patch(`/api/posts${rest}`, { title: 'x' }), await t.delete(`/api/posts${rest}`)];

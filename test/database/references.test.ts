@@ -44,6 +44,13 @@ beforeAll(async () => {
     collections: [
       { slug: 'tags', access, fields: [] },
       { slug: 'posts', access, fields },
+      {
+        slug: 'teams',
+        fields: [
+          many('leads', { required: true }),
+          { name: 'rows', type: 'array', fields: [many('leads', { required: true, ...localized })] },
+        ],
+      },
       { slug: 'users', auth: true, idType: 'uuid', fields: [many('friends', { relationTo: 'users' })] },
       {
         slug: 'shelves',
@@ -133,4 +140,26 @@ test('a write that adds an id during its delete is refused or loses the id', asy
     expect([201, 400]).toContain(created.status);
     expect((await t.get(`/api/posts/count?where[tags][contains]=${id}`)).body.totalDocs).toBe(0);
   }
+});
+
+test('simultaneous deletes of documents that list each other all succeed', async () => {
+  for (let round = 0; round < 4; round++) {
+    const ids = await Promise.all([1, 2, 3].map(() => create('posts')));
+    for (const id of ids) await t.patch(`/api/posts/${id}?depth=0`, { posts: ids });
+    const urls = [`/${ids[0]}?`, `/${ids[1]}?`, `?where[id][equals]=${ids[2]}&`];
+    const replies = await Promise.all(urls.map((url) => t.delete(`/api/posts${url}depth=0`)));
+    expect(replies.map(({ status }) => status)).toEqual([200, 200, 200]);
+  }
+});
+
+test.each([
+  ['leads', (leads) => ({ leads })],
+  ['rows.leads', (leads, spare) => ({ leads: [spare], rows: [{ leads: { en: leads } }] })],
+])('no delete empties the required list %s, alone, in bulk or at the same time', async (path, data) => {
+  const [a, b, spare] = await tags(3);
+  await create('teams', data([a, b], spare));
+  const { status, text } = await t.delete(`/api/tags?where[id][in]=${a},${b}`);
+  expect([status, text.includes(path)]).toEqual([409, true]);
+  const replies = await Promise.all([a, b].map((id) => t.delete(`/api/tags/${id}`)));
+  expect(replies.map((reply) => reply.status).sort()).toEqual([200, 409]);
 });

@@ -69,7 +69,10 @@ describe("the host's code", () => {
     '%s that waits for its own row on another connection fails the write, and is named',
     async (name) => {
       let other;
+      let asked = 0;
       code[name] = async () => {
+        // The collection's rule is first asked before the row is locked.
+        if (name === 'access.update' && asked++ === 0) return true;
         await (other = t.sql(`update posts set title = title || '!' where id = 1`));
         return true;
       };
