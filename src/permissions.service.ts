@@ -7,6 +7,7 @@ import { Callers } from './accounts/callers/callers.js';
 import type { Explanation, Operation, Permissions } from './config/types/access.js';
 import type { Caller } from './config/types/payload.js';
 import type { ID } from './config/types/request.js';
+import { redact } from './documents/redact.js';
 import type { Call } from './runtime/call.js';
 import { Runtime } from './runtime/runtime.js';
 
@@ -18,6 +19,8 @@ export interface AccessQuestion extends Caller {
   /** What the rule gets as `data`. */
   data?: Record<string, unknown>;
 }
+
+type Reader = Omit<AccessQuestion, 'operation' | 'id' | 'data'>;
 
 /** Asks the rules without doing anything. Its calls are never trusted: with no `req` or `user`, they are anonymous. */
 @Injectable()
@@ -41,13 +44,27 @@ export class PermissionsService {
     return explain(await this.callFor(question), this.parse(question));
   }
 
-  /** Limits a query builder to the rows that the rule allows, whatever is added to it later. A denial throws a 403. */
+  /**
+   * Limits a query builder to the rows that the rule allows, whatever is added to it later. A denial throws a 403.
+   * With `joins`, each joined collection's read rule goes into its `ON`.
+   */
   async scope<Query extends QueryBuilder<ObjectLiteral>>(
     query: Query,
-    question: Omit<AccessQuestion, 'id' | 'data'>,
+    question: Omit<AccessQuestion, 'id' | 'data'> & { joins?: boolean },
   ): Promise<Query> {
-    await scopeQuery(query, async () => ({ ...this.parse(question), call: await this.callFor(question) }));
+    await scopeQuery(query, question.joins, async () => ({
+      ...this.parse(question),
+      call: await this.callFor(question),
+    }));
     return query;
+  }
+
+  /** Plain copies of TypeORM entities, with only the rows, fields and loaded relations that the caller may read. */
+  redact<Entity extends object>(entities: readonly Entity[], reader: Reader): Promise<Partial<Entity>[]>;
+  redact<Entity extends object>(entity: Entity, reader: Reader): Promise<Partial<Entity>>;
+  redact<Entity extends object>(entity: Entity | null, reader: Reader): Promise<Partial<Entity> | null>;
+  async redact(given: unknown, reader: Reader): Promise<unknown> {
+    return redact(await this.callFor(reader), this.runtime.registry.get(reader.collection), given);
   }
 
   private callFor(caller: Caller): Promise<Call> {

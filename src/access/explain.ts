@@ -12,7 +12,7 @@ export interface Question {
   data?: Values;
 }
 
-interface Answer {
+export interface Answer {
   decision: Decision;
   /** Set when a row was tested. */
   matched?: boolean;

@@ -4,10 +4,12 @@ import type { Model } from '../config/model.js';
 import type { Operation } from '../config/types/access.js';
 import { metadataOf } from '../database/schema/attach.js';
 import { quote, Statement } from '../database/sql.js';
-import { compileCondition } from '../database/where/compile.js';
+import { compileCondition, compileFilter } from '../database/where/compile.js';
+import { NO_ROW } from '../database/where/condition.js';
 import { ConfigError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
-import { decide, enforce } from './evaluate.js';
+import { decide, type Decision, enforce } from './evaluate.js';
+import { type Join, joinedModels, sealJoins } from './joins.js';
 
 /** TypeORM would take `::text` for the host's parameter `text`, and `from` for its property of that name. */
 const inCapitals = (sql: string): string =>
@@ -15,15 +17,17 @@ const inCapitals = (sql: string): string =>
 
 /**
  * ANDs a rule's filter onto a query builder, in the one place that a later `where()` or `orWhere()` cannot reach.
- * The builder matches no row until the rule has answered, so a forgotten `await` fails closed.
+ * The builder matches no row until every rule has answered, so a forgotten `await` fails closed.
  */
 export async function scopeQuery(
   query: QueryBuilder<ObjectLiteral>,
+  withJoins: unknown,
   ask: () => Promise<{ call: Call; model: Model; operation: Operation }>,
 ): Promise<void> {
   const map = query.expressionMap;
   const tag = `NCA_${randomBytes(6).toString('hex').toUpperCase()}`;
   const pending = `false /* ${tag} */`;
+  const joins = withJoins ? sealJoins(map) : [];
   const earlier = map.extraAppendedAndWhereCondition;
   map.extraAppendedAndWhereCondition = earlier ? `(${earlier}) and (${pending})` : pending;
 
@@ -35,10 +39,26 @@ export async function scopeQuery(
       `scope() needs a select, update or delete builder whose main entity is that of "${model.slug}".`,
     );
   }
+  const joined = joinedModels(call.runtime, new Map([[mainAlias.name, model]]), joins);
   const filter = enforce(await decide(call, model, operation));
   const statement = new Statement((position) => `:${tag}_${position}`);
   const alias = quote(map.aliasNamePrefixingEnabled ? mainAlias.name : tableName);
   const sql = inCapitals(compileCondition(model, alias, filter, statement));
+  await narrowJoins(call, joined, statement);
   statement.values.forEach((value, index) => query.setParameter(`${tag}_${index + 1}`, value));
   map.extraAppendedAndWhereCondition = map.extraAppendedAndWhereCondition.replace(pending, () => sql);
+}
+
+/** A collection that the caller may not read joins no row, just as `find` populates none. */
+async function narrowJoins(call: Call, joined: Map<Join, Model>, statement: Statement): Promise<void> {
+  const decisions = new Map<Model, Decision>();
+  for (const [join, model] of joined) {
+    const decision = decisions.get(model) ?? (await decide(call, model, 'read'));
+    decisions.set(model, decision);
+    const filter = decision.kind === 'deny' ? NO_ROW : enforce(decision);
+    // Whether soft-deleted rows count is for the host's `withDeleted()` to say.
+    const withSoftDeleted = { ...model, table: { ...model.table, deletedAt: undefined } };
+    const sql = inCapitals(compileFilter(withSoftDeleted, quote(join.alias.name), filter, statement));
+    join.condition = join.condition ? `(${join.condition}) AND (${sql})` : sql;
+  }
 }

@@ -1,12 +1,21 @@
 import type { Type } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
+import { uniquePaths } from '../../access/named-row.js';
 import { operationsOf } from '../../config/model.js';
-import type { Registry } from '../../config/registry.js';
 import { ConfigError } from '../../errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { RouteGuard } from './guard.js';
 import { guardsGraphqlFields, type Handler, type HandlerKind, type HostClass, hostClasses } from './handlers.js';
-import { type Demands, demandsOf, isDecorated, isProtected, TAKES_USER, WRITTEN, type Written } from './marks.js';
+import {
+  type Check,
+  type Demands,
+  demandsOf,
+  isDecorated,
+  isProtected,
+  TAKES_USER,
+  WRITTEN,
+  type Written,
+} from './marks.js';
 
 const ENHANCERS = "Give GraphQLModule the option fieldResolverEnhancers: ['guards']";
 
@@ -26,10 +35,10 @@ const GRAPHQL_FIELDS: Unguarded = {
 export function checkDecorators(modules: ModulesContainer, runtime: Runtime): void {
   const unguarded = { ...NEVER_GUARDED, ...(guardsGraphqlFields(modules) ? {} : GRAPHQL_FIELDS) };
   for (const host of hostClasses(modules)) {
-    checkClass(host, runtime.registry);
+    checkClass(host, runtime);
     for (const handler of host.handlers) {
       const where = `${host.type.name}.${handler.name}`;
-      checkNames(where, demandsOf(handler.method), runtime.registry);
+      checkNames(where, demandsOf(handler.method), runtime);
       checkNoneUndone(where, writtenOn(host.type, handler.name), demandsOf(handler.method));
       checkGuardRuns(where, host, handler, unguarded);
       if (runtime.settings.globalGuard && unguarded[handler.kind]) checkLeftOpen(where, host, handler, runtime);
@@ -40,9 +49,9 @@ export function checkDecorators(modules: ModulesContainer, runtime: Runtime): vo
   }
 }
 
-function checkClass({ type, isController, handlers }: HostClass, registry: Registry): void {
+function checkClass({ type, isController, handlers }: HostClass, runtime: Runtime): void {
   const demands = demandsOf(type);
-  checkNames(type.name, demands, registry);
+  checkNames(type.name, demands, runtime);
   checkNoneUndone(type.name, (Reflect.getOwnMetadata(WRITTEN, type) ?? []) as Written[], demands);
   const isPlain = !isController && handlers.every(({ kind }) => kind === 'plain');
   if (isPlain && isProtected(demands)) throw skipped(type.name, NEVER_GUARDED.plain);
@@ -51,7 +60,8 @@ function checkClass({ type, isController, handlers }: HostClass, registry: Regis
 const skipped = (where: string, why = ''): ConfigError =>
   new ConfigError(`${where}: @Auth or @Access would be skipped. ${why}`);
 
-function checkNames(where: string, { audience, checks }: Demands, registry: Registry): void {
+function checkNames(where: string, { audience, checks }: Demands, runtime: Runtime): void {
+  const { registry } = runtime;
   for (const slug of Array.isArray(audience) ? audience : []) {
     if (registry.find(slug)?.auth) continue;
     const known = registry.authModels.map((model) => model.slug).join(', ');
@@ -65,6 +75,17 @@ function checkNames(where: string, { audience, checks }: Demands, registry: Regi
       `${where}: @Access('${slug}', '${operation}') names no ${model ? 'operation' : 'collection'}. Use one of: ${known.join(', ')}.`,
     );
   }
+  for (const check of checks) checkBy(where, check, runtime);
+}
+
+function checkBy(where: string, { slug, operation, by }: Check, runtime: Runtime): void {
+  if (by === undefined) return;
+  const model = runtime.registry.get(slug);
+  const written = `${where}: @Access('${slug}', '${operation}', { by: '${by}' })`;
+  if (operation === 'create' || model.kind === 'global')
+    throw new ConfigError(`${written} has no row to find. Remove "by".`);
+  const known = uniquePaths(runtime, model);
+  if (!known.includes(by)) throw new ConfigError(`${written} names no unique field. Use one of: ${known.join(', ')}.`);
 }
 
 /** What was written on the method that the class has, and not on one that it overrides. */

@@ -1,6 +1,7 @@
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import { enforce, missingRow } from '../../access/evaluate.js';
 import { answer, isYes, parseOperation } from '../../access/explain.js';
+import { answerBy } from '../../access/named-row.js';
 import { Callers } from '../../accounts/callers/callers.js';
 import type { CallOptions } from '../../config/types/payload.js';
 import type { User } from '../../config/types/request.js';
@@ -91,12 +92,14 @@ export class RouteGuard implements CanActivate {
     return false;
   }
 
-  private async enforce(call: Call, req: HostRequest, { slug, operation, param, scoped }: Check): Promise<void> {
+  private async enforce(call: Call, req: HostRequest, check: Check): Promise<void> {
+    const { slug, operation, by, param = by, scoped } = check;
     const model = this.runtime.registry.get(slug);
     const id = scoped && !param ? undefined : req.params[param ?? 'id'];
     if (param && id === undefined) throw new ConfigError(`@Access('${slug}'): the route has no parameter "${param}".`);
     const data = (operation === 'create' || operation === 'update') && isObject(req.body) ? req.body : undefined;
-    const result = await answer(call, { model, operation: parseOperation(model, operation), id, data });
+    const question = { model, operation: parseOperation(model, operation), id, data };
+    const result = await (by === undefined ? answer(call, question) : answerBy(call, question, by));
     enforce(result.decision);
     if (result.matched === false) throw missingRow(operation, result.decision);
     if (isYes(result) || scoped) return;

@@ -14,8 +14,10 @@ export const TAKES_USER = Symbol('takes the user');
 export type Audience = 'public' | string[];
 
 export interface AccessOptions {
-  /** The route parameter that holds the document's id. Default `id`. */
+  /** The route parameter that holds the document's id. Default `id`, or the name in `by`. */
   param?: string;
+  /** The parameter holds the value of this unique field, in place of the id. */
+  by?: string;
   /** The handler applies the rule's filter itself, with `PermissionsService.scope`. */
   scoped?: boolean;
 }
