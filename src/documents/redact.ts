@@ -80,7 +80,7 @@ class Redaction {
     const [key, fields] = [this.keyOf(model), model.fields.filter((field) => field !== model.id)];
     for (const [entity, id] of ids) {
       const doc = docs.get(String(id));
-      copies.set(entity, doc && { [key]: entity[key], ...this.copyLevel(model, fields, entity, doc) });
+      copies.set(entity, doc && Object.assign(this.copyLevel(model, fields, entity, doc), { [key]: entity[key] }));
     }
     return copies;
   }
