@@ -5,7 +5,7 @@ import { loadDotEnv } from './dot-env.js';
 
 const NAMES = [
   ...['NODE_ENV', 'PORT', 'HOST', 'SERVER_URL', 'AUTH_SECRET', 'SETUP_TOKEN', 'SMTP_URL', 'MAIL_FROM', 'TRUST_PROXY'],
-  ...['DATABASE_URL', 'DATA_DIR', 'DATABASE_POOL_SIZE', 'DATABASE_PREPARED_STATEMENTS'],
+  ...['DATABASE_URL', 'DATA_DIR', 'POSTGRES_BIN', 'DATABASE_POOL_SIZE', 'DATABASE_PREPARED_STATEMENTS'],
 ];
 
 /** The environment variables, checked. One that is empty counts as not set. */

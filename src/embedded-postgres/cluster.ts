@@ -4,15 +4,13 @@ import path from 'node:path';
 import { postgresAccount } from './account.js';
 import { type Cluster, runTool } from './tools.js';
 
-const INITDB_ARGS = [
-  '--username=postgres',
-  '--auth-local=reject',
-  '--auth-host=scram-sha-256',
-  '--encoding=UTF8',
-  // Unicode case folding that does not depend on the locales this machine has.
-  '--locale-provider=builtin',
-  '--builtin-locale=C.UTF-8',
-];
+const INITDB_ARGS = ['--username=postgres', '--auth-local=reject', '--auth-host=scram-sha-256', '--encoding=UTF8'];
+
+/** Unicode case folding, and sorting by code point. From Postgres 17 they do not depend on this machine's locales. */
+function localeArgs(major: number): string[] {
+  if (major >= 17) return ['--locale-provider=builtin', '--builtin-locale=C.UTF-8'];
+  return ['--lc-collate=C', `--lc-ctype=${process.platform === 'darwin' ? 'en_US.UTF-8' : 'C.UTF-8'}`];
+}
 
 /** Creates the cluster if there is none, makes it fit to start, and returns its password. Needs the server lock. */
 export async function prepareCluster(cluster: Cluster): Promise<string> {
@@ -38,7 +36,8 @@ async function create(cluster: Cluster): Promise<void> {
   fs.rmSync(staging, { recursive: true, force: true });
   fs.mkdirSync(staging, 0o700);
   handOver(staging);
-  await runTool({ ...cluster, dir: staging }, 'initdb', INITDB_ARGS);
+  const args = [...INITDB_ARGS, ...localeArgs(cluster.bin.major), ...(cluster.isDisposable ? ['--no-sync'] : [])];
+  await runTool({ ...cluster, dir: staging }, 'initdb', args);
   fs.renameSync(staging, cluster.dir);
 }
 

@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import os from 'node:os';
 import path from 'node:path';
 import { findBinaries } from './binaries.js';
 import { claimDirectory } from './claim-directory.js';
@@ -22,8 +23,9 @@ const SERVER_STOP_WAIT_SECONDS = 60;
  * that comes, and signals sent to this process's group do not reach it.
  */
 export async function startEmbeddedPostgres(dataDir: string): Promise<EmbeddedPostgres> {
-  const bin = findBinaries();
   const home = path.resolve(dataDir, 'postgres');
+  const dir = path.join(home, 'data');
+  const cluster: Cluster = { bin: findBinaries(dir), dir, isDisposable: false };
   if (!claimDirectory(home, 0o711)) {
     throw new Error(
       `Cannot keep the embedded Postgres in ${home}: it must be a directory, not a link, that this user owns or can ` +
@@ -39,24 +41,41 @@ export async function startEmbeddedPostgres(dataDir: string): Promise<EmbeddedPo
     );
   }
 
-  const cluster: Cluster = { bin, dir: path.join(home, 'data') };
   const release = (): void => {
     if (cluster.lock !== undefined) fs.closeSync(cluster.lock);
     fs.closeSync(appLock);
   };
   try {
     cluster.lock = await outlastOldServer(cluster, path.join(home, 'server.lock'));
-    const password = await prepareCluster(cluster);
-    const server = await startServer(cluster);
-    let stopped: Promise<void> | undefined;
-    return {
-      url: `postgres://postgres:${password}@127.0.0.1:${server.port}/postgres`,
-      stop: (): Promise<void> => (stopped ??= server.stop().finally(release)),
-    };
+    return await run(cluster, release);
   } catch (error) {
     release();
     throw error;
   }
+}
+
+/** A Postgres whose data is removed when it stops. Nothing else knows its directory, so it needs no lock. */
+export async function startDisposablePostgres(): Promise<EmbeddedPostgres> {
+  const home = fs.mkdtempSync(path.join(os.tmpdir(), 'nest-collection-auth-test-'));
+  const remove = (): void => fs.rmSync(home, { recursive: true, force: true });
+  try {
+    fs.chmodSync(home, 0o711);
+    const dir = path.join(home, 'data');
+    return await run({ bin: findBinaries(dir), dir, isDisposable: true }, remove);
+  } catch (error) {
+    remove();
+    throw error;
+  }
+}
+
+async function run(cluster: Cluster, afterStop: () => void): Promise<EmbeddedPostgres> {
+  const password = await prepareCluster(cluster);
+  const server = await startServer(cluster);
+  let stopped: Promise<void> | undefined;
+  return {
+    url: `postgres://postgres:${password}@127.0.0.1:${server.port}/postgres`,
+    stop: (): Promise<void> => (stopped ??= server.stop().finally(afterStop)),
+  };
 }
 
 /** Takes the server lock. With the app lock ours, whatever holds this one belongs to an app that has died. */

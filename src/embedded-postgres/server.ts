@@ -1,10 +1,9 @@
-import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import net from 'node:net';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Cluster, failure, spawnOptions } from './tools.js';
+import { type Cluster, failure, spawnOn } from './tools.js';
 
 export interface Server {
   port: number;
@@ -41,16 +40,13 @@ export async function startServer(cluster: Cluster): Promise<Server> {
 }
 
 async function launch(cluster: Cluster, port: number, logFile: string): Promise<Server | undefined> {
-  const settings = [...SETTINGS, `port=${port}`].flatMap((setting) => ['-c', setting]);
+  const settings = [...SETTINGS, `port=${port}`, ...(cluster.isDisposable ? ['fsync=off'] : [])].flatMap((setting) => [
+    '-c',
+    setting,
+  ]);
   const log = fs.openSync(logFile, 'w', 0o600);
-  const supervisor = spawn(
-    '/bin/sh',
-    ['-c', SUPERVISOR, 'supervisor', path.join(cluster.bin, 'postgres'), ...settings],
-    {
-      ...spawnOptions(cluster),
-      stdio: ['pipe', log, log, cluster.lock ?? 'ignore'],
-    },
-  );
+  const args = ['-c', SUPERVISOR, 'supervisor', path.join(cluster.bin.dir, 'postgres'), ...settings];
+  const supervisor = spawnOn(cluster, '/bin/sh', args, ['pipe', log, log]);
   fs.closeSync(log);
   await once(supervisor, 'spawn');
   const exited = once(supervisor, 'exit');

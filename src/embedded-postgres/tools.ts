@@ -1,38 +1,46 @@
-import { spawn, type SpawnOptions } from 'node:child_process';
+import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { postgresAccount } from './account.js';
+import type { Binaries } from './installed.js';
 
 /** What a Postgres program needs in order to work on one cluster. */
 export interface Cluster {
-  bin: string;
+  bin: Binaries;
   dir: string;
+  /** The data is thrown away, so nothing waits for the disk. */
+  isDisposable: boolean;
   /** Descriptor of the server lock. Every program inherits it, so the lock lasts until the last of them is gone. */
   lock?: number;
 }
 
-export function spawnOptions({ dir }: Cluster): SpawnOptions {
+type Stream = 'pipe' | 'ignore' | number;
+
+/** Starts a program on the cluster. Descriptor 3 is the lock, 4 is the program's own to use, and 5 is the directory. */
+export function spawnOn({ dir, lock }: Cluster, program: string, args: string[], stdio: Stream[]): ChildProcess {
   const account = postgresAccount();
-  // The child enters `dir` before it gives up root. Naming it through /proc then skips the parent directories, which
-  // may be closed to the Postgres account, so the data can stay in DATA_DIR with no permissions changed.
-  const viaProc = account.uid !== undefined && fs.existsSync('/proc/self/cwd');
-  return {
-    ...account,
-    cwd: dir,
-    // The app's secrets and PG* variables are not passed on.
-    env: { PGDATA: viaProc ? '/proc/self/cwd' : dir, PATH: '/usr/bin:/bin', LC_ALL: 'C', TZ: 'UTC' },
-    // A process group of its own keeps Ctrl-C from reaching Postgres before the app has finished with it.
-    detached: true,
-  };
+  // Naming `dir` by a descriptor skips its parents, which may be closed to the Postgres account, so the data can stay
+  // in DATA_DIR with no permissions changed. The working directory would not do: Postgres 14 and 15 leave it at start.
+  const opened = account.uid !== undefined && fs.existsSync('/proc/self/fd') ? fs.openSync(dir, 'r') : undefined;
+  try {
+    return spawn(program, args, {
+      ...account,
+      cwd: '/',
+      // The app's secrets and PG* variables are not passed on.
+      env: { PGDATA: opened === undefined ? dir : '/proc/self/fd/5', PATH: '/usr/bin:/bin', LC_ALL: 'C', TZ: 'UTC' },
+      stdio: [...stdio, lock ?? 'ignore', 'ignore', opened ?? 'ignore'],
+      // A process group of its own keeps Ctrl-C from reaching Postgres before the app has finished with it.
+      detached: true,
+    });
+  } finally {
+    if (opened !== undefined) fs.closeSync(opened);
+  }
 }
 
 /** Runs a Postgres program to its end. */
 export async function runTool(cluster: Cluster, tool: string, args: string[], input = ''): Promise<void> {
-  const child = spawn(path.join(cluster.bin, tool), args, {
-    ...spawnOptions(cluster),
-    stdio: ['pipe', 'ignore', 'pipe', cluster.lock ?? 'ignore'],
-  });
+  const child = spawnOn(cluster, path.join(cluster.bin.dir, tool), args, ['pipe', 'ignore', 'pipe']);
   let output = '';
   child.stderr?.on('data', (chunk: Buffer) => (output += chunk.toString()));
   // A program that exits without reading its input is judged by its exit code.

@@ -67,6 +67,16 @@ function installCompiled(dir: string): string {
   return dir;
 }
 
+/** The launcher with the npm package, as on a machine that has no Postgres of its own. */
+function installOnBareMachine(): string {
+  const dir = installCompiled(privateDir());
+  const search = path.join(dir, 'installed.js');
+  fs.writeFileSync(search, fs.readFileSync(search, 'utf8').replace('/usr/lib/postgresql', path.join(dir, 'none')));
+  const app = path.join(dir, 'app.js');
+  fs.writeFileSync(app, `process.env.PATH = process.env.POSTGRES_BIN = '';${APP}`);
+  return dir;
+}
+
 function copyPackage(name: string, dir: string): void {
   const from = path.join(ROOT, 'node_modules', name);
   const filter = (file: string): boolean => !fs.lstatSync(file).isSymbolicLink();
@@ -217,7 +227,7 @@ describe('embedded Postgres', () => {
   });
 
   it('works for a normal user who cannot write to the installed package', async () => {
-    const shared = installCompiled(privateDir());
+    const shared = installOnBareMachine();
     const dataDir = privateDir();
     const isRoot = process.getuid?.() === 0;
     const libraries = path.join(shared, 'node_modules', PACKAGE, 'native/lib');
@@ -233,6 +243,16 @@ describe('embedded Postgres', () => {
     expect(await sql(url, 'select 1 as one')).toEqual([{ one: 1 }]);
   });
 
+  it("opens a directory that the package's Postgres 18 made, whichever version is installed", async () => {
+    const dataDir = privateDir();
+    const app = await startApp(dataDir, installOnBareMachine());
+    await write(app.url);
+    app.child.stdin?.write('stop\n');
+    await once(app.child, 'exit');
+    expect(fs.readFileSync(path.join(dataDir, 'postgres/data/PG_VERSION'), 'utf8')).toBe('18\n');
+    expect(await read((await start(dataDir)).url)).toEqual(KEPT);
+  });
+
   it("reports Postgres's reason for not starting, and frees the directory", async () => {
     const dataDir = privateDir();
     await (await start(dataDir)).stop();
@@ -241,6 +261,10 @@ describe('embedded Postgres', () => {
     fs.writeFileSync(versionFile, '13\n');
     await expect(start(dataDir)).rejects.toThrow(/did not start \(database files are incompatible.*DATABASE_URL/);
     fs.writeFileSync(versionFile, version);
+    const settings = path.join(dataDir, 'postgres/data/postgresql.auto.conf');
+    fs.writeFileSync(settings, 'no_such_setting = 1');
+    await expect(start(dataDir)).rejects.toThrow(/did not start \(configuration file .* contains errors.*DATABASE_URL/);
+    fs.writeFileSync(settings, '');
     await start(dataDir);
   });
 
@@ -257,11 +281,5 @@ describe('embedded Postgres', () => {
     const getuid = vi.spyOn(process, 'getuid').mockReturnValue(fs.statSync(dir).uid + 1);
     onTestFinished(() => getuid.mockRestore());
     expect(claimDirectory(dir, 0o755)).toBe(false);
-  });
-
-  it('names DATABASE_URL on a platform with no binaries', async () => {
-    const arch = vi.spyOn(process, 'arch', 'get').mockReturnValue('s390x');
-    onTestFinished(() => arch.mockRestore());
-    await expect(start(privateDir())).rejects.toThrow(/no embedded Postgres for .*s390x: set DATABASE_URL/);
   });
 });

@@ -1,10 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import fs from 'node:fs/promises';
-import os from 'node:os';
-import path from 'node:path';
 import pg from 'pg';
 import type { TestProject } from 'vitest/node';
-import { startEmbeddedPostgres } from '../../src/embedded-postgres/embedded-postgres.js';
+import { startDisposablePostgres } from '../../src/embedded-postgres/embedded-postgres.js';
 
 declare module 'vitest' {
   interface ProvidedContext {
@@ -21,18 +18,9 @@ export default async function setup(project: TestProject): Promise<() => Promise
     return () => dropDatabases(url, databasePrefix);
   }
 
-  const dir = await fs.mkdtemp(path.join(os.tmpdir(), 'nest-collection-auth-test-'));
-  const postgres = await startEmbeddedPostgres(dir);
-  // The data is thrown away, so waiting for the disk would only slow the tests.
-  await connected(postgres.url, async (client) => {
-    await client.query('alter system set fsync = off');
-    await client.query('select pg_reload_conf()');
-  });
+  const postgres = await startDisposablePostgres();
   project.provide('postgres', { url: postgres.url, databasePrefix });
-  return async () => {
-    await postgres.stop();
-    await fs.rm(dir, { recursive: true, force: true });
-  };
+  return () => postgres.stop();
 }
 
 function dropDatabases(url: string, prefix: string): Promise<void> {
