@@ -18,6 +18,8 @@ export interface Environment {
   globals: readonly GlobalConfig[];
   databaseUrl: string;
   variables: Variables;
+  /** Whether the environment or the config gave the secret. */
+  isSecretGiven: boolean;
   /** Stops the embedded Postgres, if one was started. */
   close: () => Promise<void>;
 }
@@ -38,7 +40,8 @@ export async function openEnvironment(configPath?: string, { serving = false } =
   } catch (error) {
     throw reworded(error, configPath);
   }
-  const common = { options, collections, globals, variables };
+  const isSecretGiven = (variables.secrets ?? given.secret) !== undefined;
+  const common = { options, collections, globals, variables, isSecretGiven };
   if (variables.databaseUrl) return { ...common, databaseUrl: variables.databaseUrl, close: () => Promise.resolve() };
   const { startEmbeddedPostgres } = await import('../embedded-postgres/embedded-postgres.js');
   const postgres = await startEmbeddedPostgres(variables.dataDir);

@@ -13,6 +13,7 @@ export interface LibraryTables {
   contestedAddresses: string;
   suspensions: string;
   identities: string;
+  leftOut: string;
   /** The Postgres schema of the mail queue, as a bare name. */
   queue: string;
 }
@@ -47,6 +48,7 @@ export function libraryTables(dataSource: DataSource): LibraryTables {
     contestedAddresses: table('contested_addresses'),
     suspensions: table('suspensions'),
     identities: table('identities'),
+    leftOut: table('import_left_out'),
     queue: queueOf(schema),
   };
 }

@@ -11,7 +11,8 @@ const RECOVERY_CODES = 10;
 const RECOVERY_BYTES = 15;
 const RESEAL_BATCH = 500;
 
-const purposeOf = (key: string[]): string => `totp ${key.join(' ')}`;
+/** Ties a sealed secret to its user's collection and id. */
+export const purposeOf = (key: string[]): string => `totp ${key.join(' ')}`;
 
 const withoutSpacing = (code: string): string => code.replace(/[\s-]/g, '').toUpperCase();
 
