@@ -13,47 +13,14 @@ export { typeormSchema } from './typeorm-schema.js';
 export { html } from './mail/html.js';
 export { AuthError, type ErrorCode } from './errors.js';
 
-export type {
-  AccessArgs,
-  AccessRule,
-  CollectionPermission,
-  Explanation,
-  FieldAccessRule,
-  FieldPermissions,
-  GlobalPermission,
-  Permission,
-  Permissions,
-  Where,
-} from './config/types/access.js';
-export type {
-  AuthConfig,
-  AuthStrategy,
-  CookieConfig,
-  CookieOptions,
-  EmailVerificationConfig,
-  ForgotPasswordConfig,
-  Strategy,
-  VerifyConfig,
-} from './config/types/auth.js';
-export type { CollectionConfig, GlobalConfig } from './config/types/collection.js';
-export type { FieldConfig } from './config/types/fields.js';
-export type { AuditEvent, AuthModuleAsyncOptions, AuthModuleOptions, ConfigFile } from './config/types/options.js';
-export type {
-  BulkResult,
-  CreateSessionOptions,
-  EndSessionsOptions,
-  ForgotPasswordOptions,
-  ForgotPasswordResult,
-  IdentifyOptions,
-  LoginOptions,
-  LoginResult,
-  PaginatedDocs,
-  Payload,
-  PayloadMongooseDocument,
-  ResetPasswordOptions,
-  ResetPasswordResult,
-  UnlockOptions,
-  UserDocument,
-  VerifyEmailOptions,
-} from './config/types/payload.js';
-export type { Document, PayloadRequest, TypeWithID, User } from './config/types/request.js';
+export type { AuditListener } from './audit/audit-trail.js';
+export type { Entities } from './database/schema/attach.js';
+export type { AccessOptions } from './http/guards/marks.js';
+// All of them, since a host's declarations must be able to name whatever the compiler infers.
+export type * from './config/types/access.js';
+export type * from './config/types/auth.js';
+export type * from './config/types/collection.js';
+export type * from './config/types/fields.js';
+export type * from './config/types/options.js';
+export type * from './config/types/payload.js';
+export type * from './config/types/request.js';

@@ -1,5 +1,4 @@
 import { Injectable } from '@nestjs/common';
-import argon2 from 'argon2';
 import pLimit, { type LimitFunction } from 'p-limit';
 import type { Hashing } from '../config/types/options.js';
 import { AuthError } from '../errors.js';
@@ -47,7 +46,8 @@ export class PasswordHasher {
     return parameters === `m=${memoryCost},p=${parallelism},t=${timeCost}`;
   }
 
-  private compute(password: string): Promise<string> {
+  private async compute(password: string): Promise<string> {
+    const { default: argon2 } = await import('argon2');
     return argon2.hash(password, { type: argon2.argon2id, ...this.cost });
   }
 

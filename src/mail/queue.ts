@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import PgBoss from 'pg-boss';
+import type PgBoss from 'pg-boss';
 import type { Queryable } from '../database/database.js';
 import { MAIL_QUEUE } from '../database/schema/library-tables.js';
 import { inTransaction } from '../database/transaction.js';
@@ -32,31 +32,22 @@ const executor = (db: Queryable): PgBoss.Db => ({
 /** pg-boss on the host's pool. Its own workers and timers stay off, since they do not survive a Postgres outage. */
 @Injectable()
 export class MailQueue {
-  private readonly boss: PgBoss;
+  private loaded?: Promise<PgBoss>;
 
-  constructor(private readonly runtime: Runtime) {
-    const { db } = runtime;
-    this.boss = new PgBoss({
-      db: executor(db),
-      schema: db.tables.queue,
-      migrate: false,
-      supervise: false,
-      schedule: false,
-    });
-  }
+  constructor(private readonly runtime: Runtime) {}
 
   async add(db: Queryable, job: MailJob, delaySeconds = 0): Promise<void> {
     const options = { db: executor(db), startAfter: delaySeconds, expireInSeconds: JOB_SECONDS, retryLimit: 20 };
-    if (!(await this.boss.send(MAIL_QUEUE, job, options)))
-      throw new Error('The mail queue is missing from the database.');
+    const boss = await this.boss();
+    if (!(await boss.send(MAIL_QUEUE, job, options))) throw new Error('The mail queue is missing from the database.');
   }
 
-  take(batchSize: number): Promise<FetchedJob[]> {
-    return this.boss.fetch<MailJob>(MAIL_QUEUE, { batchSize });
+  async take(batchSize: number): Promise<FetchedJob[]> {
+    return (await this.boss()).fetch<MailJob>(MAIL_QUEUE, { batchSize });
   }
 
   async remove({ id }: FetchedJob, db: Queryable = this.runtime.db): Promise<void> {
-    await this.boss.deleteJob(MAIL_QUEUE, id, { db: executor(db) });
+    await (await this.boss()).deleteJob(MAIL_QUEUE, id, { db: executor(db) });
   }
 
   /** A new job in place of pg-boss's own backoff, which has no ceiling. */
@@ -69,6 +60,13 @@ export class MailQueue {
 
   /** Frees the jobs of processes that died, and clears out old ones. */
   async recover(): Promise<void> {
-    await this.boss.maintain();
+    await (await this.boss()).maintain();
+  }
+
+  /** Loaded at first use, since an app may send no mail. */
+  private boss(): Promise<PgBoss> {
+    const { db } = this.runtime;
+    const options = { db: executor(db), schema: db.tables.queue, migrate: false, supervise: false, schedule: false };
+    return (this.loaded ??= import('pg-boss').then(({ default: Boss }) => new Boss(options)));
   }
 }

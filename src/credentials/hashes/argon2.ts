@@ -1,4 +1,3 @@
-import argon2 from 'argon2';
 import { type HashFormat, MAX_MEMORY_BYTES } from './hash.js';
 
 /** Django puts `argon2` in front. */
@@ -17,6 +16,6 @@ export const argon2Format: HashFormat = ({ hash }) => {
   const bytes = kibibytes * 1024;
   return {
     isTooCostly: bytes > MAX_MEMORY_BYTES || bytes * passes > MAX_WORK_BYTES || lanes > MAX_LANES,
-    matches: (password) => argon2.verify(encoded, password),
+    matches: async (password) => (await import('argon2')).default.verify(encoded, password),
   };
 };

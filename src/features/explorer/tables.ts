@@ -1,3 +1,4 @@
+import { filterInWords } from '../../access/filter-words.js';
 import type { Field, Model } from '../../config/model.js';
 import { titleCase } from '../../config/names.js';
 import type {
@@ -9,7 +10,6 @@ import type {
 } from '../../config/types/access.js';
 import type { User } from '../../config/types/request.js';
 import { type Content, type Markup, markup } from '../../pages/view/markup.js';
-import { filterInWords } from './filter-words.js';
 
 export const OPERATIONS: Operation[] = ['create', 'read', 'update', 'delete', 'unlock'];
 const FIELD_OPERATIONS: FieldOperation[] = ['create', 'read', 'update'];

@@ -1,4 +1,5 @@
 import { explain, parseOperation } from '../../access/explain.js';
+import { filterInWords } from '../../access/filter-words.js';
 import { documentNode } from '../../access/tree.js';
 import type { Model } from '../../config/model.js';
 import { titleCase } from '../../config/names.js';
@@ -10,7 +11,6 @@ import { type Content, type Markup, markup } from '../../pages/view/markup.js';
 import { hidden } from '../../pages/view/parts.js';
 import type { Visit } from '../../pages/visit.js';
 import type { Call } from '../../runtime/call.js';
-import { filterInWords } from './filter-words.js';
 import { OPERATIONS, restrictions } from './tables.js';
 
 function stepItem({ user }: Call, model: Model, { rule, message, where, matched }: ExplainStep): Markup {

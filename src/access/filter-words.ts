@@ -1,7 +1,7 @@
-import { type Field, fieldNamed, isList, type Model } from '../../config/model.js';
-import type { Operator } from '../../config/types/access.js';
-import type { User } from '../../config/types/request.js';
-import { asList, asObject, convertValue, idOf, isNil } from '../../config/values.js';
+import { type Field, fieldNamed, isList, type Model } from '../config/model.js';
+import type { Operator } from '../config/types/access.js';
+import type { User } from '../config/types/request.js';
+import { asList, asObject, convertValue, idOf, isNil } from '../config/values.js';
 
 const NOTHING = 'nothing matches';
 const THIS_USER = 'this user';
