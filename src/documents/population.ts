@@ -1,6 +1,7 @@
 import { decide, type Decision, enforce } from '../access/evaluate.js';
 import type { Model, Values } from '../config/model.js';
 import { selectRelated } from '../database/related-rows.js';
+import { limitError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
 import { type Copy, readableCopies, type Reference } from './readable.js';
 
@@ -48,14 +49,20 @@ function bytesOf({ doc }: Copy): number {
   }
 }
 
-/** The related documents of one reply. Past `limits.populated` or `limits.populatedBytes`, relationships stay ids. */
+/**
+ * The related documents of one read. Past `limits.populated` or `limits.populatedBytes`, relationships stay ids. A read
+ * that must be whole fails instead: to code that tests `!org?.suspended`, a bare id looks like an answer.
+ */
 export class Population {
   /** What the reply may still take, counting each repeat. */
   private readonly room: { documents: number; bytes: number };
   /** What may still be loaded, whether or not it then fits. */
   private readonly effort: { ids: number; bytes: number };
 
-  constructor(private readonly call: Call) {
+  constructor(
+    private readonly call: Call,
+    private readonly mustBeWhole: boolean,
+  ) {
     const { populated, populatedBytes } = call.runtime.settings.limits;
     this.room = { documents: populated, bytes: populatedBytes };
     this.effort = { ids: populated, bytes: populatedBytes };
@@ -63,6 +70,7 @@ export class Population {
 
   /** The documents that these point at. One that the caller may not read is not loaded, and so stays an id. */
   async below(entries: Entry[], depth: number): Promise<Entry[]> {
+    if (entries.some(({ copy }) => copy.hasMore)) this.fallShort('populated');
     const sources = new Map<Model, Source>();
     const wishes = inTurn(entries);
     while (this.room.documents > 0 && this.effort.ids > 0 && this.effort.bytes > 0) {
@@ -71,6 +79,7 @@ export class Population {
       for (const [model, ids] of newIds) await this.load(model, sources.get(model) as Source, ids, depth);
       for (const wish of taken) this.grant(wish, sources.get(wish.place.target) as Source);
     }
+    if (!wishes.next().done) this.fallShort(this.effort.bytes > 0 ? 'populated' : 'populatedBytes');
     const loaded = [...sources.values()].flatMap((source) => [...source.entries.values()]);
     return loaded.flatMap((entry) => (entry?.repeats ? [entry] : []));
   }
@@ -109,10 +118,18 @@ export class Population {
   private grant({ place, id, repeats }: Wish, source: Source): void {
     const { room } = this;
     const entry = source.entries.get(id);
-    if (!entry || repeats > room.documents || repeats * entry.bytes > room.bytes) return;
+    if (!entry) return;
+    if (repeats > room.documents || repeats * entry.bytes > room.bytes) {
+      this.fallShort(repeats > room.documents ? 'populated' : 'populatedBytes');
+      return;
+    }
     room.documents -= repeats;
     room.bytes -= repeats * entry.bytes;
     entry.repeats += repeats;
     entry.places.push(place);
+  }
+
+  private fallShort(limit: 'populated' | 'populatedBytes'): void {
+    if (this.mustBeWhole) throw limitError(limit, this.call.runtime.settings.limits[limit], 'What is to be populated');
   }
 }

@@ -5,15 +5,18 @@ import { runHooks } from './hooks.js';
 import { type Entry, Population } from './population.js';
 import { readableCopies } from './readable.js';
 
-/** Turns stored rows into what the caller gets: readable fields, populated to `depth`, after `afterRead`. */
+/**
+ * Turns stored rows into what the caller gets: readable fields, populated to `depth`, after `afterRead`. What is no
+ * reply, such as `req.user`, runs no hook. Neither that nor what a rule or hook reads is ever populated in part.
+ */
 export async function present(
   call: Call,
   model: Model,
   rows: Stored[],
   depth: number,
-  withHooks = true,
+  isReply = true,
 ): Promise<Document[]> {
-  const population = new Population(call);
+  const population = new Population(call, !isReply || call.trail.length > 0);
   const presentLevel = async (entries: Entry[], levels: number): Promise<Document[]> => {
     if (entries.some(({ copy }) => copy.references.length > 0))
       await presentLevel(await population.below(entries, levels - 1), levels - 1);
@@ -22,7 +25,7 @@ export async function present(
       const { kind, slug, hooks } = copy.model;
       let { doc } = copy;
       if (kind === 'global') doc.globalType = slug;
-      if (hooks.afterRead && withHooks) ({ doc } = await runHooks(call, copy.model, 'afterRead', { doc }, 'doc'));
+      if (hooks.afterRead && isReply) ({ doc } = await runHooks(call, copy.model, 'afterRead', { doc }, 'doc'));
       for (const { holder, key } of places) (holder as Values)[key] = doc;
       docs.push(doc);
     }
@@ -40,7 +43,7 @@ export async function presentOne(
   model: Model,
   row: Stored,
   depth: number,
-  withHooks = true,
+  isReply = true,
 ): Promise<Document> {
-  return (await present(call, model, [row], depth, withHooks))[0] as Document;
+  return (await present(call, model, [row], depth, isReply))[0] as Document;
 }

@@ -15,6 +15,7 @@ export interface Reference {
 /** Copies of one stored document what the caller may read. Nothing reaches a reply by another way. */
 class ReadableCopy {
   readonly references: Reference[] = [];
+  hasMore = false;
   private readonly views = new Map<Values, Values>();
 
   constructor(
@@ -91,6 +92,7 @@ class ReadableCopy {
 
   private refer(holder: Reference['holder'], key: Reference['key'], target: Model): void {
     if (this.references.length < this.options.maxReferences) this.references.push({ holder, key, target });
+    else this.hasMore = this.options.maxReferences > 0;
   }
 
   private ruleAllows(call: Call, field: Field, siblings: Field[], source: Values): Promise<boolean> {
@@ -117,6 +119,8 @@ export interface Copy {
   id: Stored['id'];
   doc: Document;
   references: Reference[];
+  /** Whether it has more such places than any reply may populate. */
+  hasMore: boolean;
 }
 
 export async function readableCopies(call: Call, model: Model, stored: Stored[], depth: number): Promise<Copy[]> {
@@ -125,7 +129,7 @@ export async function readableCopies(call: Call, model: Model, stored: Stored[],
   const copies: Copy[] = [];
   for (const row of stored) {
     const copy = new ReadableCopy(call, model, row, { rows, maxReferences });
-    copies.push({ model, id: row.id, doc: await copy.make(), references: copy.references });
+    copies.push({ model, id: row.id, doc: await copy.make(), references: copy.references, hasMore: copy.hasMore });
   }
   return copies;
 }
