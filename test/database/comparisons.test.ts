@@ -50,12 +50,13 @@ test.each([
   ['', { contains: 1 }, [2, 3]],
   ['', { contains: 'admin' }, [3, 5]],
   ['', { contains: 'adm' }, [5]],
-  ['', { equals: 12 }, [1, 4]],
+  ['', { equals: 12 }, [4]],
   ['', { not_equals: 1 }, [1, 4, 5, 6, 7]],
   ['', { not_in: [2, 31] }, [3, 4, 5, 6, 7]],
-  ['', { all: [1, 2] }, [2]],
-  ['', { greater_than: 11 }, [1, 4]],
+  ['', { all: [1, 2] }, []],
+  ['', { greater_than: 11 }, [4]],
   ['', { like: 'ADMIN' }, [3, 5]],
+  ['', { not_like: 'admin' }, [1, 2, 4, 7]],
   ['', { exists: false }, [7]],
   ['.of.id', { contains: 2 }, []],
   ['.of.id', { not_equals: 12 }, [1, 2, 3, 4, 5, 7]],
@@ -63,6 +64,26 @@ test.each([
   ['.a"b\\', { exists: true }, []],
 ])('JSON%s with %j', async (keys, test, ids) => {
   for (const column of ['binary', 'plain', 'simple']) expect(await allowed({ [column + keys]: test })).toEqual(ids);
+});
+
+test.each([
+  [{ tenant: ['x', 'y'] }, 'tenant', { equals: 'x' }, { tenant: 'x' }],
+  [{ tenant: ['x', 'y'] }, 'tenant', { in: ['x', 'z'] }, { tenant: 'z' }],
+  [[{ tenant: 'x' }, { tenant: 'y' }], 'tenant', { equals: 'x' }, { tenant: 'x' }],
+  [[{ tenant: 'x' }], 'tenant', { like: 'x' }, { tenant: 'x' }],
+  [[{ paid: true }], 'paid', { exists: true }, { paid: true }],
+  [{ price: [1, 1e6] }, 'price', { less_than: 100 }, { price: 1 }],
+  [{ members: [{ id: '12' }] }, 'members.id', { contains: 1 }, { members: { id: [1] } }],
+  [{ members: { id: '12' } }, 'members.id', { contains: 1 }, { members: { id: '1' } }],
+  [{ flags: { secret: true } }, 'flags', { not_like: 'secret' }, { flags: { open: true } }],
+  [{ flags: { admin: false } }, 'flags', { like: 'admin' }, { flags: ['admin'] }],
+  [{ banned: ['x', 'y'] }, 'banned', { not_equals: 'x' }, { banned: ['y'] }],
+])('JSON %j fails a rule on %s with %j', async (refused, keys, test, passing) => {
+  const sql = 'insert into boards ("binary") values ($1), ($2) returning id';
+  const ids = (await t.sql(sql, [JSON.stringify(refused), JSON.stringify(passing)])).map(({ id }) => id);
+  const found = await allowed({ id: { in: ids }, [`binary.${keys}`]: test });
+  await t.sql('delete from boards where id = any($1)', [ids]);
+  expect(found).toEqual([ids[1]]);
 });
 
 test.each([

@@ -85,27 +85,42 @@ function found({ sql }: Value, { path: { keys }, statement }: Test, selector: st
   return `jsonb_path_query_array(${start}, ${statement.bind(`lax $${members}${selector}`)}::jsonpath)`;
 }
 
-/** Free JSON is never compared as its source text. A list in it is treated as a `hasMany` field is. */
+/**
+ * Free JSON has no declared shape, so whoever writes it could put a list where a rule expects one value. Doubt counts
+ * against the row: a test passes on the one value at its keys, and its negation fails on any item of a list as well.
+ */
 function compareJson(value: Value, field: Field, test: Test): string {
+  const { comparison } = test;
+  const asOne = compareOneValue(value, field, test);
+  if (comparison.isNegated) return `(${asOne} or ${compareItems(value, field, test)})`;
+  // As one value, a list or an object is its source text, in which `[12]` contains 1.
+  return 'parts' in comparison ? `(${asOne} and ${compareItems(value, field, test)})` : asOne;
+}
+
+function compareOneValue(value: Value, field: Field, test: Test): string {
+  const { path, comparison, statement } = test;
+  const sql = path.keys.length > 0 ? `(${value.sql} #> ${statement.bind(path.keys)}::text[])` : value.sql;
+  const passes = compareScalar({ ...value, sql }, field, test);
+  return 'value' in comparison ? `case when jsonb_typeof(${sql}) = 'number' then ${passes} end` : passes;
+}
+
+function compareItems(value: Value, field: Field, test: Test): string {
   const { comparison, statement } = test;
   const alias = statement.alias();
   const item = { sql: `${alias}.value`, json: true };
   const items = (selector: string): string => `jsonb_array_elements(${found(value, test, selector)}) ${alias}(value)`;
-  const [text, kind] = [scalar(item, 'text'), `jsonb_typeof(${item.sql})`];
+  const [text, isString] = [scalar(item, 'text'), `jsonb_typeof(${item.sql}) = 'string'`];
   switch (comparison.operator) {
-    case 'exists':
-      return exists(items(''), `${text} is not null`);
     case 'like': {
-      const allText = `(select string_agg(${text}, ' ') from ${items('.**')} where ${kind} = 'string')`;
+      const allText = `(select string_agg(${text}, ' ') from ${items('.**')} where ${isString})`;
       return holdsAll(allText, comparison.parts, statement);
     }
     case 'contains': {
-      const inText = exists(items(''), `${kind} = 'string' and ${holdsAll(text, comparison.parts, statement)}`);
-      return `(${inText} or ${exists(items('[*]'), `${text} = any(${statement.bind(comparison.parts)}::text[])`)})`;
+      const isItem = exists(items('[*]'), `${text} = any(${statement.bind(comparison.parts)}::text[])`);
+      if (comparison.isWhole) return isItem;
+      return `(${isItem} or ${exists(items(''), `${isString} and ${holdsAll(text, comparison.parts, statement)}`)})`;
     }
-    case 'in':
-      return exists(items('[*]'), compareScalar(item, field, test));
     default:
-      return exists(items('[*]'), `case when ${kind} = 'number' then ${compareScalar(item, field, test)} end`);
+      return exists(items(comparison.operator === 'exists' ? '' : '[*]'), compareScalar(item, field, test));
   }
 }

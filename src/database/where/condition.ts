@@ -16,11 +16,13 @@ export interface Path {
   keys: string[];
 }
 
-export type Comparison =
+/** `isNegated` marks the test inside a negative operator. `isWhole` looks for no part of a text in free JSON. */
+export type Comparison = { isNegated?: boolean } & (
   | { operator: 'exists' }
   | { operator: 'in'; type: ValueType; values: unknown[]; exact?: boolean }
   | { operator: '<' | '<=' | '>' | '>='; type: ValueType; value: unknown }
-  | { operator: 'contains' | 'like'; parts: string[] };
+  | { operator: 'contains' | 'like'; parts: string[]; isWhole: boolean }
+);
 
 /** A test holds when some value on its path passes. Every negative operator is a `not` around a test. */
 export type Condition =

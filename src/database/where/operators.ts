@@ -11,6 +11,7 @@ export interface Operand {
   operator: string;
   /** A rule's filter fails closed: a value that is missing or of the wrong type matches no row. */
   fromRule: boolean;
+  isNegated?: boolean;
   /** Throws if a caller's list is too long. */
   checkList(length: number): void;
 }
@@ -22,9 +23,15 @@ export class Unmatchable extends Error {
   }
 }
 
-const test = ({ path }: Operand, comparison: Comparison): Condition => ({ kind: 'test', path, comparison });
+const test = ({ path, isNegated }: Operand, comparison: Comparison): Condition => ({
+  kind: 'test',
+  path,
+  comparison: { ...comparison, isNegated },
+});
 
-const absent = (operand: Operand): Condition => not(test(operand, { operator: 'exists' }));
+const negated = (operand: Operand): Operand => ({ ...operand, isNegated: !operand.isNegated });
+
+const absent = (operand: Operand): Condition => not(test(negated(operand), { operator: 'exists' }));
 
 function refuse({ path, operator }: Operand, reason: string): never {
   throw queryError(path.text, `"${operator}" on ${path.text} ${reason}.`);
@@ -101,16 +108,16 @@ function containing(operand: Operand, value: unknown, operator: 'contains' | 'li
   operand.checkList(parts.length);
   // An empty text is part of every text, which is never what a rule means.
   if (operand.fromRule && !parts.some(Boolean)) throw new Unmatchable(false);
-  return test(operand, { operator, parts });
+  return test(operand, { operator, parts, isWhole: typeof value !== 'string' });
 }
 
 const like = (operand: Operand, value: unknown): Condition => containing(operand, value, 'like');
 
 export const OPERATORS: Record<Operator, (operand: Operand, value: unknown) => Condition> = {
   equals: (operand, value) => among(operand, [value]),
-  not_equals: (operand, value) => not(among(operand, [value])),
+  not_equals: (operand, value) => not(among(negated(operand), [value])),
   in: (operand, value) => among(operand, withoutUnmatchable(operand, listOf(operand, value))),
-  not_in: (operand, value) => not(among(operand, listOf(operand, value))),
+  not_in: (operand, value) => not(among(negated(operand), listOf(operand, value))),
   all(operand, value) {
     const items = listOf(operand, value);
     return items.length === 0 ? NO_ROW : allOf(...items.map((item) => among(operand, [item])));
@@ -122,7 +129,7 @@ export const OPERATORS: Record<Operator, (operand: Operand, value: unknown) => C
   less_than: ordered('<'),
   less_than_equal: ordered('<='),
   like,
-  not_like: (operand, value) => not(like(operand, value)),
+  not_like: (operand, value) => not(like(negated(operand), value)),
   contains(operand, value) {
     const { hasMany, type } = operand.field;
     // A list contains whole values: a rule on `admin` must not match `not-admin`.
