@@ -3,6 +3,7 @@ import { holdersOf } from '../../credentials/account-emails.js';
 import { findAccount, isUnverified, OWNED, type Owner, ownerKey } from '../../credentials/account-rows.js';
 import type { PasswordHasher } from '../../credentials/password-hasher.js';
 import { byId } from '../../database/read-rows.js';
+import { afterEnd } from '../../runtime/after-end.js';
 import type { Call } from '../../runtime/call.js';
 
 const tableOf = ({ runtime }: Call): string => runtime.db.tables.contestedAddresses;
@@ -21,14 +22,17 @@ export async function contestAddress(
     if (!isUnverified(model, holder)) continue;
     const differs = !(await hasher.matches(holder, claim.password));
     // The same statements run either way: no lockout counts this comparison, so its time must not show the result.
-    await outer.transaction(async (call) => {
+    const record = async (call: Call): Promise<void> => {
       const account = await findAccount(call, model, byId(model, holder.id), true);
       if (account?.email !== holder.email || !isUnverified(model, account)) return;
       await call.db.query(
         `insert into ${tableOf(call)} (collection, user_id) select $1, $2 where $3 on conflict do nothing`,
         [...ownerKey({ model, id: account.id }), differs],
       );
-    });
+    };
+    // The refusal is likely to roll back a transaction that the sign-up has joined.
+    if (outer.isJoined) await afterEnd(outer, 'A second claim of an unverified address was not recorded', record);
+    else await outer.transaction(record);
   }
 }
 

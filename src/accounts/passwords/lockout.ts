@@ -6,7 +6,8 @@ import { findByEmail } from '../../credentials/account-emails.js';
 import { findAccount, type Owner, UNLOCKED, updateAccount } from '../../credentials/account-rows.js';
 import { addFailures, addPendingFailure, isLocked, takePendingFailures } from '../../credentials/failed-attempts.js';
 import { byId } from '../../database/read-rows.js';
-import { AuthError, describeError, type ErrorCode, refusal } from '../../errors.js';
+import { AuthError, type ErrorCode, refusal } from '../../errors.js';
+import { afterEnd } from '../../runtime/after-end.js';
 import type { Call } from '../../runtime/call.js';
 import { EmailInput, parseInput } from '../inputs.js';
 
@@ -54,21 +55,15 @@ export class Lockout {
     const lasting = call.lasting();
     await addPendingFailure(lasting, owner);
     const isPastLimit = await isLocked(lasting, owner, 1);
-    await call.db.afterEnd(() => this.settlePending(call, owner));
+    const ifLost = "A wrong password counts, but is not yet on its user's row";
+    await afterEnd(call, ifLost, (later) => this.settlePending(later, owner));
     return this.refusal(call, owner, isPastLimit ? 'ACCOUNT_LOCKED' : code);
   }
 
-  private async settlePending(joined: Call, owner: Owner): Promise<void> {
-    const { db, logger } = joined.runtime;
-    try {
-      await joined.with({ db, isJoined: false }).transaction(async (call) => {
-        await findAccount(call, owner.model, byId(owner.model, owner.id), true);
-        const failures = await takePendingFailures(call, owner);
-        const counted = failures > 0 ? await addFailures(call, owner, failures) : undefined;
-        if (counted?.locks) await this.audit.record(call, 'account.locked', owner);
-      });
-    } catch (error) {
-      logger.warn(`A wrong password counts, but is not yet on its user's row: ${describeError(error)}`);
-    }
+  private async settlePending(call: Call, owner: Owner): Promise<void> {
+    await findAccount(call, owner.model, byId(owner.model, owner.id), true);
+    const failures = await takePendingFailures(call, owner);
+    const counted = failures > 0 ? await addFailures(call, owner, failures) : undefined;
+    if (counted?.locks) await this.audit.record(call, 'account.locked', owner);
   }
 }

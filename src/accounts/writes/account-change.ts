@@ -17,6 +17,7 @@ import { isCaller, refuseApiKey } from '../callers/requirements.js';
 import { type AccountFeatures, secretFieldsOf, tellRecovered, watchersOf } from '../contracts.js';
 import { endContest } from '../links/contested-address.js';
 import { requireUnchanged } from '../passwords/password-check.js';
+import { forgetCredentials, NO_CREDENTIALS } from './owned-rows.js';
 
 export interface ChangeServices {
   sessions: Sessions;
@@ -111,12 +112,14 @@ export class AccountChange {
     }
   }
 
-  /** An admin or a provider's callback that vouches for a contested address vouches for neither of its passwords. */
+  /** An admin or a provider's callback that vouches for a contested address vouches for no earlier way in. */
   private async settleContest(call: Call, changes: Values, stored: Stored): Promise<void> {
     const isMoved = changes.email !== undefined && changes.email !== stored.email;
     if (!isMoved && isUnverified(this.model, { ...stored, ...changes })) return;
-    const wasContested = await endContest(call, { model: this.model, id: stored.id });
-    if (wasContested && !isMoved && !this.credentials.hash) Object.assign(changes, { hash: null, salt: null });
+    const owner = { model: this.model, id: stored.id };
+    if (!(await endContest(call, owner)) || isMoved) return;
+    await forgetCredentials(call, owner);
+    for (const name of Object.keys(NO_CREDENTIALS)) changes[name] ??= null;
   }
 
   /** The unique index sees only the same spelling. */

@@ -5,6 +5,8 @@ import { atOnce, login, NEW_PASSWORD, resetToken, tally, whoIs } from '../helper
 
 const [FIRST, SECOND] = ['the first claim of many', 'the second cl\u00e4im of many'];
 
+const signsUp = ({ req }) => req.payload.create({ collection: 'users', data: req.body, req }).then(() => undefined);
+
 let t;
 beforeAll(async () => {
   const access = { create: ({ data }) => data?.note !== 'refuse' };
@@ -16,6 +18,7 @@ beforeAll(async () => {
         access,
         fields: [{ name: 'note', type: 'text' }],
       },
+      { slug: 'orders', access: { create: anyone }, fields: [], hooks: { beforeChange: [signsUp] } },
       { slug: 'staff', auth: { verify: true }, access: { create: anyone } },
     ],
   });
@@ -66,6 +69,39 @@ describe('an unverified address that is claimed with a second password', () => {
     await t.auth.update({ collection: 'users', id: a.id, data: { _verified: true } });
     await t.auth.update({ collection: 'users', id: b.id, data: { _verified: true, password: NEW_PASSWORD } });
     expect([await opens(a.email, FIRST), await opens(b.email, NEW_PASSWORD)]).toEqual([false, true]);
+  });
+
+  test.each([{}, { password: NEW_PASSWORD }])(
+    'loses every earlier way in when marked verified with %j',
+    async (more) => {
+      const [apiKey, { id, email, token }] = [`a-made-up-key-0123456789-${++count}`, await t.user()];
+      const change = (data) => t.auth.update({ collection: 'users', id, data });
+      await t.post('/api/users/totp/enroll', { currentPassword: PASSWORD }, token);
+      await change({ apiKey, enableAPIKey: true, _verified: false });
+      await claim(email, SECOND);
+      await change({ _verified: true, ...more });
+      const me = await t.send('GET', '/api/users/me', { headers: { authorization: `users API-Key ${apiKey}` } });
+      expect([me.body.user, await whoIs(t, token)]).toEqual([null, null]);
+      expect(await t.sql('select 1 from nca_totp where user_id = $1', [id])).toEqual([]);
+    },
+  );
+
+  test('keeps a key that the verifying write sets, and needs no keys in its collection', async () => {
+    const [apiKey, { id }] = ['another-made-up-key-0123456789', await contested()];
+    await t.auth.update({ collection: 'users', id, data: { _verified: true, apiKey, enableAPIKey: true } });
+    const me = await t.send('GET', '/api/users/me', { headers: { authorization: `users API-Key ${apiKey}` } });
+    expect(me.body.user.id).toBe(id);
+    const email = 'staff@example.test';
+    const { doc } = (await t.post('/api/staff', { email, password: FIRST })).body;
+    await t.post('/api/staff', { email, password: SECOND });
+    await t.auth.update({ collection: 'staff', id: doc.id, data: { _verified: true } });
+    expect((await t.post('/api/staff/login', { email, password: FIRST })).code).toBe('INVALID_CREDENTIALS');
+  });
+
+  test('is contested by a sign-up inside a hook, though that write is undone', async () => {
+    const { email, token } = await signUp();
+    expect((await t.post('/api/orders', { email, password: SECOND })).code).toBe('VALIDATION_FAILED');
+    expect([(await verify(token)).status, await opens(email, FIRST)]).toEqual([200, false]);
   });
 
   test('has one winner among simultaneous claims and uses of the link', async () => {
