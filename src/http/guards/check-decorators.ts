@@ -16,6 +16,7 @@ import {
   WRITTEN,
   type Written,
 } from './marks.js';
+import { overriddenGuard } from './overrides.js';
 
 const ENHANCERS = "Give GraphQLModule the option fieldResolverEnhancers: ['guards']";
 
@@ -41,6 +42,7 @@ export function checkDecorators(modules: ModulesContainer, runtime: Runtime): vo
       checkNames(where, demandsOf(handler.method), runtime);
       checkNoneUndone(where, writtenOn(host.type, handler.name), demandsOf(handler.method));
       checkGuardRuns(where, host, handler, unguarded);
+      warnOfOverride(where, host, handler, runtime);
       if (runtime.settings.globalGuard && unguarded[handler.kind]) checkLeftOpen(where, host, handler, runtime);
       const isOffHttp = handler.kind !== 'route';
       if (isOffHttp && Reflect.hasMetadata(TAKES_USER, host.type.prototype as object, handler.name))
@@ -132,4 +134,13 @@ function checkLeftOpen(where: string, { type }: HostClass, { kind, method }: Han
     runtime.warnOnce(`${notCovered}, so it answers wherever its parent does. ${ENHANCERS}, or mark it @Public().`);
   if (kind === 'socket connection')
     runtime.warnOnce(`${notCovered}, so anyone can connect. Send nothing private from it, and mark it @Public().`);
+}
+
+function warnOfOverride(where: string, { type }: HostClass, handler: Handler, runtime: Runtime): void {
+  const base = overriddenGuard(type, handler);
+  if (base === undefined) return;
+  runtime.warnOnce(
+    `${where}: it overrides ${base}.${handler.name}, whose @Auth or @Access is not inherited. ` +
+      'Repeat the decorator, or mark the method @Public().',
+  );
 }

@@ -89,6 +89,31 @@ test('start-up goes on where every decorator holds, and warns of a field that gl
   expect(t.logs.filter((line) => line.startsWith('Host.'))).toEqual([expect.stringContaining('wherever its parent')]);
 });
 
+test('start-up warns of an override that drops the decorators of the method that it replaces', async () => {
+  const overriding = (name, Base, onMethod) => {
+    class Child extends Base {
+      run() {}
+    }
+    Object.defineProperty(Child, 'name', { value: name });
+    Reflect.decorate(onMethod, Child.prototype, 'run', Object.getOwnPropertyDescriptor(Child.prototype, 'run'));
+    return Reflect.decorate([Controller(name)], Child);
+  };
+  const Base = hostClass([], 'run', [Get(), Auth()]);
+  const Opened = overriding('Opened', Base, [Get(), Public()]);
+  const controllers = [
+    overriding('Dropped', Base, [Get()]),
+    overriding('Far', overriding('Between', hostClass([], 'run', [Get(), read()]), []), [Get()]),
+    overriding('Repeated', Base, [Get(), Auth()]),
+    overriding('NoRoute', Base, []),
+    overriding('StillOpen', Opened, [Get()]),
+    Opened,
+  ];
+  const t = await start({ controllers });
+  await t.close();
+  const warned = t.logs.filter((line) => line.includes('overrides'));
+  expect(warned.map((line) => line.split(':')[0])).toEqual(['Dropped.run', 'Far.run']);
+});
+
 test('start-up stops when the options come from a request-scoped provider', async () => {
   @Module({ providers: [{ provide: 'secret', scope: Scope.REQUEST, useFactory: () => SECRET }], exports: ['secret'] })
   class Secrets {}
