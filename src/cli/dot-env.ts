@@ -65,7 +65,10 @@ export function loadDotEnv(ownNames: readonly string[]): void {
   const faults: string[] = [];
   for (const { line, text } of statementsOf(file, (name) => ownNames.includes(name))) {
     const problem = problemOf(text);
-    if (!text.includes('\0')) Object.assign(values, parse(text));
+    for (const [name, value] of Object.entries(text.includes('\0') ? {} : parse(text))) {
+      // An empty value means "not set", so a template's `NODE_ENV=` must not undo production.
+      if (value.trim() || !ownNames.includes(name)) values[name] = value;
+    }
     if (!problem) continue;
     const message = `Line ${line} of .env ${problem}`;
     if (namesIn(text).some((name) => unset.includes(name))) faults.push(message);

@@ -65,7 +65,7 @@ export class Registry {
       if (model.auth && model.auth.depth > settings.limits.depth) {
         throw new ConfigError(`${owner}: "auth.depth" is above "limits.depth". Lower it.`);
       }
-      return warningsFor(model, settings).map((warning) => `${owner}: ${warning}`);
+      return warningsFor(model, settings, this.authModels.length).map((warning) => `${owner}: ${warning}`);
     });
   }
 
@@ -82,7 +82,7 @@ export class Registry {
   }
 }
 
-function warningsFor({ auth, access, fields }: Model, settings: Settings): string[] {
+function warningsFor({ auth, access, fields }: Model, settings: Settings, authCollections: number): string[] {
   const warnings: string[] = [];
   if (auth && auth.lockTimeMs < 1000) {
     warnings.push(`"auth.lockTime" is in milliseconds, so ${auth.lockTimeMs} is under a second. Multiply it by 1000.`);
@@ -96,7 +96,9 @@ function warningsFor({ auth, access, fields }: Model, settings: Settings): strin
       (operation) => (access[operation] ?? settings.defaultAccess) && !field.access[operation],
     );
     if (open.length === 0) continue;
-    const fix = open.map((operation) => `${operation}: hasRole('admin')`).join(', ');
+    // With several auth collections, a bare role would also be taken from a customer.
+    const admin = authCollections > 1 ? "allOf(signedInTo('<slug>'), hasRole('admin'))" : "hasRole('admin')";
+    const fix = open.map((operation) => `${operation}: ${admin}`).join(', ');
     warnings.push(
       `whoever may ${open.join(' or ')} a document can set "${field.name}". Give the field access: { ${fix} }.`,
     );

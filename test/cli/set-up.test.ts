@@ -44,6 +44,7 @@ describe('.env', () => {
     const cwd = folderWith(
       ...['OPEN="made-up', '   ', 'NODE_ENV=production', '\t', `export AUTH_SECRET = ${SECRET} # a comment`],
       ...['made-up words', 'SETUP_TOKEN="with#hash"', 'OTHER=made-up#rest', 'KEY="one', 'two"', `SMTP_URL=${mail.url}`],
+      ...['NODE_ENV=', 'SETUP_TOKEN=" "'],
     );
     const config = await writeConfig(`console.log(JSON.stringify(process.env.KEY));
       export default { collections: [{ slug: 'users', auth: true }] };`);

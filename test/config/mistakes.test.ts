@@ -109,6 +109,12 @@ describe('start-up warns', () => {
     expect(lines).toEqual(expected.map((pattern) => expect.stringMatching(pattern)));
   });
 
+  test('of an open role among several auth collections, with a fix that names one', async () => {
+    const open = { slug: 'users', auth: true, access: { create: anyone }, fields: [text('role')] };
+    const lines = await warnings({ collections: [open, { slug: 'staff', auth: true }] });
+    expect(lines).toEqual([expect.stringContaining("create: allOf(signedInTo('<slug>'), hasRole('admin'))")]);
+  });
+
   test('of nothing in a sound config', async () => {
     const role = text('role', { access: { create: hasRole('admin') } });
     expect(await warnings(users({ lockTime: 1000 }, { access: { create: anyone }, fields: [role] }))).toEqual([]);
