@@ -13,9 +13,12 @@ import { Recovery } from './accounts/links/recovery.js';
 import { Lockout } from './accounts/passwords/lockout.js';
 import { PasswordCheck } from './accounts/passwords/password-check.js';
 import { AccountSessions } from './accounts/sign-in/account-sessions.js';
+import { Confirm } from './accounts/sign-in/confirm.js';
+import { Factors } from './accounts/sign-in/factors.js';
 import { FirstUser } from './accounts/sign-in/first-user.js';
 import { Login } from './accounts/sign-in/login.js';
 import { SignIn } from './accounts/sign-in/sign-in.js';
+import { WaysIn } from './accounts/sign-in/ways-in.js';
 import { Housekeeping } from './accounts/writes/housekeeping.js';
 import { OwnCredentials } from './accounts/writes/own-credentials.js';
 import { Writes } from './accounts/writes/writes.js';
@@ -35,12 +38,14 @@ import { BodyReader } from './http/body.js';
 import { ROUTES } from './http/controller.js';
 import { AccessEndpoints } from './http/endpoints/access.js';
 import { AccountEndpoints } from './http/endpoints/account.js';
+import { ConfirmEndpoints } from './http/endpoints/confirm.js';
 import { DocumentEndpoints } from './http/endpoints/documents.js';
 import { RecoveryEndpoints } from './http/endpoints/recovery.js';
 import { SignInEndpoints } from './http/endpoints/sign-in.js';
 import { checkDecorators } from './http/guards/check-decorators.js';
 import { RouteGuard } from './http/guards/guard.js';
 import { findUsersForTheRest, guardTheRest } from './http/guards/implied-guards.js';
+import { withoutYielded } from './http/host-routes.js';
 import { RestRoutes } from './http/rest-routes.js';
 import type { Route } from './http/route.js';
 import { AccountMail } from './mail/account-mail.js';
@@ -57,7 +62,7 @@ const SHARED = [
   ...[Keyring, PasswordHasher, Sessions, Cookies, RateLimiter],
   ...[MailSender, AccountMail, AuditTrail],
   ...[Authenticator, Callers, Lockout, PasswordCheck, SignIn, Login, Recovery, Writes, FirstUser],
-  ...[AccountSessions, OwnCredentials],
+  ...[AccountSessions, OwnCredentials, Factors, WaysIn, Confirm],
   ...[AuthService, PermissionsService, AuditService],
   ...PAGE_PROVIDERS,
 ];
@@ -67,13 +72,14 @@ const SHARED = [
   providers: [
     ...SHARED,
     ...[Features, Housekeeping, MailQueue, { provide: MailSealer, useExisting: Keyring }],
-    ...[SignInEndpoints, RecoveryEndpoints, AccountEndpoints, AccessEndpoints, DocumentEndpoints],
+    ...[SignInEndpoints, RecoveryEndpoints, AccountEndpoints, ConfirmEndpoints, AccessEndpoints, DocumentEndpoints],
     ...[Web, { provide: WebFramework, useExisting: Web }, BodyReader, RestRoutes, RouteGuard],
     {
       provide: ROUTES,
       // AuthService must exist first, since it waits for the features, and a strategy's factory is given it.
-      inject: [RestRoutes, PageRoutes, AuthService],
-      useFactory: (rest: RestRoutes, pages: PageRoutes) => [...rest.routes(), ...pages.routes()],
+      inject: [RestRoutes, PageRoutes, ModulesContainer, Runtime, AuthService],
+      useFactory: (rest: RestRoutes, pages: PageRoutes, modules: ModulesContainer, runtime: Runtime) =>
+        withoutYielded([...rest.routes(), ...pages.routes()], modules, runtime),
     },
   ],
   exports: [...SHARED, WebFramework],

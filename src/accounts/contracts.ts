@@ -1,6 +1,6 @@
 import type { AuthModel, Stored, Values } from '../config/model.js';
-import type { Owner } from '../credentials/account-rows.js';
-import type { ErrorCode } from '../errors.js';
+import type { Account, Owner } from '../credentials/account-rows.js';
+import type { AuthError, ErrorCode } from '../errors.js';
 import type { Call, Identity } from '../runtime/call.js';
 import type { HttpRequest } from '../runtime/http.js';
 
@@ -9,6 +9,8 @@ export interface Bearer extends Omit<Identity, 'user'> {
   /** Becomes `req.user._strategy`. */
   strategy: string;
   scopes?: string[];
+  /** Set if `userLookup` found the user. Of any other, a further statement asks whether a feature refuses them. */
+  isFromLookup?: boolean;
 }
 
 /** A credential that comes with each request, other than a session. */
@@ -23,6 +25,8 @@ export interface Identifier {
 
 /** A code that a user gives beside their first factor. */
 export interface SecondFactor {
+  /** Its name among a session's `methods`. */
+  method: string;
   errors: { missing: ErrorCode; wrong: ErrorCode };
   /** What the OpenAPI document says of the code. */
   codeHint: string;
@@ -30,6 +34,37 @@ export interface SecondFactor {
   isOn(call: Call, owner: Owner): Promise<boolean>;
   /** Says whether the code was right, and then never takes it again. The caller holds the user's row. */
   spend(call: Call, owner: Owner, code: string): Promise<boolean>;
+}
+
+/** What a user has of one feature, as far as the collection's options let them use it. */
+export interface WayCount {
+  /** Those that can begin a sign-in. */
+  ways: number;
+  /** Those that meet `requireSecondFactor`. */
+  factors: number;
+}
+
+export interface Accepted {
+  /** It needs no `code` beside it, as a passkey that verified its user. */
+  isTwoFactors?: boolean;
+  /** Runs once the second factor has passed too. */
+  spend?(): Promise<unknown>;
+}
+
+/** Something other than the password that `confirm` takes. */
+export interface Proof {
+  /** The key of the body that holds it, and what the OpenAPI document says of that. */
+  field: string;
+  type: 'string' | 'object';
+  hint: string;
+  /** Its name among a session's `methods`. */
+  method: string;
+  isOffered(model: AuthModel): boolean;
+  /**
+   * Takes only what belongs to `account`, whose row the caller holds. `given` is unchecked input. A refusal that is
+   * returned commits what was written, such as a count of tries; one that is thrown does not.
+   */
+  check(call: Call, model: AuthModel, account: Account, given: unknown): Promise<Accepted | AuthError>;
 }
 
 /** Follows the writes to a user. Each method runs in the write's transaction, which holds the user's row. */
@@ -47,6 +82,8 @@ export interface AccountWatcher {
 export interface AccountFeature {
   identifiers?(): Identifier[];
   readonly secondFactor?: SecondFactor;
+  readonly proof?: Proof;
+  countWays?(call: Call, model: AuthModel, account: Account): Promise<WayCount>;
   readonly watcher?: AccountWatcher;
   /** Runs at start and every ten minutes, after expired rows are removed. */
   upkeep?(): Promise<void>;

@@ -43,6 +43,10 @@ export class CodeInput {
   @Text(64) code = '';
 }
 
+export class OptionalCodeInput {
+  @IsOptional() @Text(64) code: string | undefined = undefined;
+}
+
 export class CurrentPasswordInput {
   @Text(MAX_PASSWORD) currentPassword = '';
 }

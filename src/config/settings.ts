@@ -79,7 +79,7 @@ const SHAPE: check.Shape = {
   schema: check.oneOf('additive', 'manual'),
   dataSource: check.text,
   limits: check.object({ ...check.each(Object.keys(LIMITS), check.whole(1)), depth: check.whole(0) }),
-  pages: check.flagOr({ title: check.text, css: check.text }),
+  pages: check.flagOr({ title: check.text, css: check.text, afterSignIn: check.text }),
   audit: check.object({ retentionDays: check.whole(1, 36_500), onEvent: check.func }),
   hashing: check.object({
     ...check.each(['timeCost', 'concurrency', 'maxQueue'], check.whole(1)),
@@ -106,7 +106,7 @@ export interface Settings extends Pick<AuthModuleOptions, 'email' | 'defaultAcce
   rateLimits?: RateLimits;
   schema: 'additive' | 'manual';
   limits: Limits;
-  pages?: { title?: string; css?: string };
+  pages?: { title?: string; css?: string; afterSignIn?: string };
   audit: NonNullable<AuthModuleOptions['audit']> & { retentionDays: number };
   hashing: Hashing;
   database: { preparedStatements: boolean; timeoutMs: number; hookTimeoutMs: number };

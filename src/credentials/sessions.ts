@@ -2,8 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import type { AuthModel, Values } from '../config/model.js';
 import { decodeRow } from '../database/columns.js';
+import type { Row } from '../database/sql.js';
 import { AuthError } from '../errors.js';
-import type { Call, Identity } from '../runtime/call.js';
+import type { Call, Identity, SessionProof } from '../runtime/call.js';
 import { Runtime } from '../runtime/runtime.js';
 import { OWNED, type Owner, ownerKey } from './account-rows.js';
 import { Keyring } from './keyring.js';
@@ -21,12 +22,31 @@ export interface SessionEntry {
   expiresAt: Date;
 }
 
+/** How a user has just proved themselves. */
+export type Proved = Pick<SessionProof, 'methods' | 'hasSecondFactor'>;
+
 const MAX_LISTED = 1000;
 
 /** Sessions run by the clock of Postgres, and their end is read as a number, which no setting changes. */
 const secondsAhead = (seconds: string): string =>
   `date_trunc('second', statement_timestamp()) + ${seconds} * interval '1 second'`;
 const EXPIRY = 'floor(extract(epoch from expires_at))::text as exp';
+
+const PROVED_AT = 'coalesce(c.confirmed_at, c.created_at)';
+const PROOF = `array_to_string(c.methods, ' ') as "$methods", c.strategy as "$strategy", c.second_factor as "$secondFactor",
+  c.confirmed_at is not null as "$confirmed", extract(epoch from ${PROVED_AT})::text as "$provedAt",
+  extract(epoch from now() - ${PROVED_AT})::text as "$age"`;
+
+/** The first of a session's `methods`, unless its sign-in names another. */
+export const methodOf = (strategy: string): string => (strategy === 'local' ? 'password' : strategy);
+
+const proofOf = (row: Row): SessionProof => ({
+  methods: (row.$methods as string | null)?.split(' ') ?? [methodOf(row.$strategy as string)],
+  provedAt: new Date(Number(row.$provedAt) * 1000).toISOString(),
+  ageSeconds: Number(row.$age),
+  isConfirmed: row.$confirmed === true,
+  hasSecondFactor: row.$secondFactor === true,
+});
 
 /** A token only names a session. The row is what grants access, and every request reads it. */
 @Injectable()
@@ -35,13 +55,13 @@ export class Sessions {
   private readonly lookups = new Map<unknown, [AuthModel, UserLookup]>();
 
   constructor(
-    { db, registry }: Runtime,
+    runtime: Runtime,
     private readonly keyring: Keyring,
   ) {
-    const table = (this.table = db.tables.sessions);
-    for (const model of registry.authModels) {
+    const table = (this.table = runtime.db.tables.sessions);
+    for (const model of runtime.registry.authModels) {
       const where = 'c.id = any($1::uuid[]) and c.expires_at > now()';
-      this.lookups.set(model.slug, [model, userLookup(db, model, { key: 'c.id', table, where })]);
+      this.lookups.set(model.slug, [model, userLookup(runtime, model, { key: 'c.id', columns: PROOF, table, where })]);
     }
   }
 
@@ -51,7 +71,7 @@ export class Sessions {
     if (!claims || !model) return undefined;
     const { sid, exp } = claims as { sid: string; exp: number };
     const row = await lookup?.(sid);
-    return row && { model, stored: decodeRow(model, row), session: { id: sid, token, exp } };
+    return row && { model, stored: decodeRow(model, row), session: { id: sid, token, exp }, proof: proofOf(row) };
   }
 
   /** The session that a token names, whether or not it still lives. */
@@ -61,14 +81,15 @@ export class Sessions {
     return claims && model && { owner: { model, id: claims.id as Owner['id'] }, id: claims.sid as string };
   }
 
-  async start(call: Call, owner: Owner, strategy: string, claims: Values): Promise<Session> {
+  async start(call: Call, owner: Owner, how: Proved & { strategy: string }, claims: Values): Promise<Session> {
     const { http } = call;
+    const { strategy, methods, hasSecondFactor } = how;
     const id = randomUUID();
     const [ip, userAgent] = [http?.ip?.slice(0, 64), http?.headers['user-agent']?.slice(0, 256)];
     const [row] = await call.db.query(
-      `insert into ${this.table} (collection, user_id, id, strategy, ip, user_agent, expires_at)
-       values ($1, $2, $3, $4, $5, $6, ${secondsAhead('$7')}) returning ${EXPIRY}`,
-      [...ownerKey(owner), id, strategy, ip, userAgent, owner.model.auth.tokenSeconds],
+      `insert into ${this.table} (collection, user_id, id, strategy, ip, user_agent, expires_at, methods, second_factor)
+       values ($1, $2, $3, $4, $5, $6, ${secondsAhead('$7')}, $8, $9) returning ${EXPIRY}`,
+      [...ownerKey(owner), id, strategy, ip, userAgent, owner.model.auth.tokenSeconds, methods, hasSecondFactor],
       true,
     );
     return this.sign(owner, id, Number(row?.exp), claims);
@@ -94,9 +115,22 @@ export class Sessions {
     if ((await call.db.query(text, [session.id])).length === 0) throw new AuthError('UNAUTHENTICATED');
   }
 
-  async startedWithin(call: Call, id: string, seconds: number): Promise<boolean> {
-    const text = `select 1 from ${this.table} where id = $1 and created_at > now() - $2 * interval '1 second'`;
-    return (await call.db.query(text, [id, seconds])).length > 0;
+  async confirm(call: Call, id: string, { methods, hasSecondFactor }: Proved): Promise<void> {
+    await call.db.query(
+      `update ${this.table} set confirmed_at = statement_timestamp(), methods = $2, second_factor = second_factor or $3
+       where id = $1`,
+      [id, methods, hasSecondFactor],
+    );
+  }
+
+  /** For the session that has just enrolled a second factor. */
+  async grantSecondFactor(call: Call, id: string): Promise<void> {
+    await call.db.query(`update ${this.table} set second_factor = true where id = $1`, [id]);
+  }
+
+  /** For a user who has no second factor left. */
+  async forgetSecondFactor(call: Call, owner: Owner): Promise<void> {
+    await call.db.query(`update ${this.table} set second_factor = false where ${OWNED}`, ownerKey(owner));
   }
 
   list(call: Call, owner: Owner): Promise<SessionEntry[]> {

@@ -2,10 +2,11 @@ import type { AuthModel } from '../config/model.js';
 import { isObject } from '../config/values.js';
 import { Batch } from '../database/batch.js';
 import { ROW, selectList } from '../database/columns.js';
-import type { Database } from '../database/database.js';
 import { literal, type Row, SQL_TYPES, Statement } from '../database/sql.js';
 import { compileFilter, idColumn } from '../database/where/compile.js';
 import { EVERY_ROW } from '../database/where/condition.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { barsOf } from './account-bars.js';
 
 export type UserLookup = (key: string) => Promise<Row | undefined>;
 
@@ -19,13 +20,20 @@ interface Lookup {
   where: string;
 }
 
-/** Finds a credential and its user in one statement, shared by the requests of one event-loop turn. */
-export function userLookup(db: Database, model: AuthModel, { key, columns, table, where }: Lookup): UserLookup {
+/**
+ * Finds a credential and its user in one statement, shared by the requests of one event-loop turn. It finds no user
+ * whom a feature refuses.
+ */
+export function userLookup(runtime: Runtime, model: AuthModel, { key, columns, table, where }: Lookup): UserLookup {
+  const { db } = runtime;
   const users = `${model.table.name} ${ROW}`;
   const join = `${idColumn(model, ROW)} = c.user_id::${SQL_TYPES[model.id.valueType]}`;
   const from = table ? `${table} c join ${users} on ${join} and c.collection = ${literal(model.slug)}` : users;
   const selected = [`${key} as "$key"`, columns, selectList(model)].filter(Boolean).join(', ');
-  const text = `select ${selected} from ${from} where ${where} and ${compileFilter(model, ROW, EVERY_ROW, new Statement())}`;
+  const user = { collection: literal(model.slug), id: `${idColumn(model, ROW)}::text` };
+  const unbarred = barsOf(runtime).map((bar) => `(${bar.condition(user)}) is not true`);
+  const conditions = [where, compileFilter(model, ROW, EVERY_ROW, new Statement()), ...unbarred];
+  const text = `select ${selected} from ${from} where ${conditions.join(' and ')}`;
   const batch = new Batch(
     async (keys) => new Map((await db.query(text, [keys], true)).map((row) => [row.$key as string, row])),
   );

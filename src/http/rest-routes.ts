@@ -8,6 +8,7 @@ import { Runtime } from '../runtime/runtime.js';
 import { BodyReader } from './body.js';
 import { AccessEndpoints } from './endpoints/access.js';
 import { AccountEndpoints } from './endpoints/account.js';
+import { ConfirmEndpoints } from './endpoints/confirm.js';
 import { DocumentEndpoints } from './endpoints/documents.js';
 import { type Endpoint, EndpointFeatures } from './endpoints/endpoint.js';
 import { RecoveryEndpoints } from './endpoints/recovery.js';
@@ -27,6 +28,7 @@ export class RestRoutes {
     private readonly signIn: SignInEndpoints,
     private readonly recovery: RecoveryEndpoints,
     private readonly account: AccountEndpoints,
+    private readonly confirm: ConfirmEndpoints,
     private readonly access: AccessEndpoints,
     private readonly documents: DocumentEndpoints,
     private readonly features: EndpointFeatures,
@@ -41,6 +43,7 @@ export class RestRoutes {
       method: endpoint.method,
       path: settings.routes.api + endpoint.path,
       format: 'json',
+      yields: endpoint.yields,
       decorators: describe(endpoint),
       handle: this.handler(endpoint),
     }));
@@ -55,7 +58,9 @@ export class RestRoutes {
   /** Paths that start with an id come after the others, and documents last, since `/:id` would take `/me`. */
   private endpointsOf(model: Model): Endpoint[] {
     const own = [
-      ...(isAuthModel(model) ? [this.signIn, this.recovery, this.account].flatMap((group) => group.of(model)) : []),
+      ...(isAuthModel(model)
+        ? [this.signIn, this.recovery, this.account, this.confirm].flatMap((group) => group.of(model))
+        : []),
       ...this.features.all.flatMap((feature) => feature.endpoints?.(model) ?? []),
     ];
     const startsWithId = ({ path }: Endpoint): boolean => path.startsWith(`/${model.slug}/:`);

@@ -9,6 +9,8 @@ export interface Route {
   path: string;
   /** How its body is read. */
   format: 'json' | 'form';
+  /** It is left out if the host has a route with the same method and path. */
+  yields?: boolean;
   /** For Swagger. */
   decorators: MethodDecorator[];
   handle(req: HttpRequest, res: HttpReply): Promise<void>;

@@ -1,6 +1,7 @@
 import type { AuthModel } from '../config/model.js';
 import type { Account } from '../credentials/account-rows.js';
 import type { ErrorCode } from '../errors.js';
+import type { Form } from './view/form.js';
 import type { Screen } from './view/layout.js';
 import type { Content } from './view/markup.js';
 import type { Page, Visit } from './visit.js';
@@ -11,9 +12,24 @@ export interface PageNotice {
   text: string;
 }
 
+/** A file that the app serves itself. A page that calls `visit.useScript(name)` may run it and call the app from it. */
+export interface PageScript {
+  name: string;
+  source: string;
+}
+
+/** What the forms of the confirm page share. */
+export interface ConfirmParts {
+  /** Each form must carry it. */
+  pending: Content;
+  /** Draws nothing for a user with no authenticator. */
+  codeInput(form: Form): Content;
+}
+
 /** What a feature adds to the pages. */
 export interface PageFeature {
   pages?(): Page[];
+  scripts?(): PageScript[];
   /** Those of its pages that are in an admin's menu. The first of all is where an admin starts. */
   readonly adminPages?: { path: string; title: string }[];
   readonly notices?: PageNotice[];
@@ -23,6 +39,8 @@ export interface PageFeature {
   lastSection?(visit: Visit, account: Account): Promise<Content>;
   /** Further ways in, below the password form. */
   signInButtons?(visit: Visit): Content[];
+  /** A further proof on the confirm page. It posts to the `stepHref` of a page that `ConfirmPages.page` made. */
+  confirmForm?(visit: Visit, account: Account, parts: ConfirmParts): Promise<Content>;
   /** The page on which a sign-in goes on when it is refused with `code`. */
   readonly signInStep?: { code: ErrorCode; path: string; show(visit: Visit): Screen };
   /** What else a password reset does, as the end of a sentence. */

@@ -4,13 +4,28 @@ import { joinPath } from '../config/settings.js';
 import type { Route } from '../http/route.js';
 import { Runtime } from '../runtime/runtime.js';
 import { AccountPages } from './account/account-pages.js';
-import { PageFeatures } from './contracts.js';
+import { ConfirmPages } from './account/confirm-pages.js';
+import { PageFeatures, type PageScript } from './contracts.js';
 import { LinkPages } from './link-pages.js';
 import { PageServer } from './page-server.js';
 import { SignInPages } from './sign-in-pages.js';
 import { SignUpPages } from './sign-up-pages.js';
 import { Layout } from './view/layout.js';
-import type { Page } from './visit.js';
+import { type Page, scriptPath } from './visit.js';
+
+const scriptRoute = (admin: string, { name, source }: PageScript): Route => ({
+  method: 'get',
+  path: joinPath(admin, scriptPath(name)),
+  format: 'form',
+  decorators: [ApiExcludeEndpoint()],
+  handle(_req, res) {
+    res.setHeader('Content-Type', 'text/javascript; charset=utf-8');
+    res.setHeader('X-Content-Type-Options', 'nosniff');
+    res.setHeader('Cache-Control', 'no-cache');
+    res.send(source);
+    return Promise.resolve();
+  },
+});
 
 /** Turns the pages into routes. */
 @Injectable()
@@ -25,15 +40,16 @@ export class PageRoutes {
     signUp: SignUpPages,
     links: LinkPages,
     account: AccountPages,
+    confirm: ConfirmPages,
   ) {
-    this.pages = [signIn, signUp, links, account].flatMap((group) => group.pages());
+    this.pages = [signIn, signUp, links, account, confirm].flatMap((group) => group.pages());
   }
 
   routes(): Route[] {
     const { settings, registry } = this.runtime;
     if (!settings.pages || registry.authModels.length === 0) return [];
     const pages = [...this.pages, ...this.features.all.flatMap((feature) => feature.pages?.() ?? [])];
-    return pages.flatMap((page) => {
+    const routes = pages.flatMap((page) => {
       const path = joinPath(settings.routes.admin, page.path);
       // With `routes.admin` empty, the root stays the host's.
       if (!path) return [];
@@ -41,11 +57,23 @@ export class PageRoutes {
         method,
         path,
         format: 'form',
+        yields: page.yields,
         decorators: [ApiExcludeEndpoint()],
         handle: (req, res) => this.server.serve(page, req, res),
       }));
     });
+    const scripts = this.features.all.flatMap((feature) => feature.scripts?.() ?? []);
+    return [...routes, ...scripts.map((script) => scriptRoute(settings.routes.admin, script))];
   }
 }
 
-export const PAGE_PROVIDERS = [PageRoutes, PageServer, Layout, SignInPages, SignUpPages, LinkPages, AccountPages];
+export const PAGE_PROVIDERS = [
+  PageRoutes,
+  PageServer,
+  Layout,
+  SignInPages,
+  SignUpPages,
+  LinkPages,
+  AccountPages,
+  ConfirmPages,
+];

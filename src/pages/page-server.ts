@@ -58,6 +58,8 @@ export class PageServer {
       visit = await this.visitOf(page, req, res);
       frame.menu = await menuOf(visit);
       reply = await this.answer(visit, req.method === 'POST');
+      frame.scripts = [...visit.scripts];
+      frame.formTarget = this.runtime.urls.afterSignIn(visit.returnTo);
       frame.notice = noticeText(
         visit.query.done,
         visit.features.flatMap(({ notices = [] }) => notices),
@@ -88,13 +90,30 @@ export class PageServer {
     const call = await this.callers.forRequest(req, picked);
     const own = page.needsUser && given.collection === undefined ? call.identity?.model : undefined;
     const [token = ''] = textsOf(req.params.token);
-    return new Visit({ page, call, model: own ?? picked, res, query, body, token, features: this.features.all });
+    return new Visit({
+      page,
+      call,
+      model: own ?? picked,
+      res,
+      query,
+      body,
+      token,
+      features: this.features.all,
+      scripts: new Set(),
+    });
   }
 
-  private async answer(visit: Visit, isPost: boolean): Promise<Reply> {
+  async answer(visit: Visit, isPost: boolean): Promise<Reply> {
     const { page, call, model, res } = visit;
     if (page.needsUser && call.identity?.model !== model) {
-      return visit.href('login', { error: isPost ? 'UNAUTHENTICATED' : undefined, next: visit.nextPage(page.path) });
+      const error = isPost ? 'UNAUTHENTICATED' : undefined;
+      const next = visit.nextPage(page.path);
+      const own = !next && page.path === 'account' && this.runtime.settings.pages?.afterSignIn;
+      return visit.href('login', {
+        error,
+        next,
+        returnTo: visit.returnTo ?? (own ? visit.href('account') : undefined),
+      });
     }
     if (!isPost || !page.submit) return page.show(visit);
     try {

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { isAdmin } from '../access/evaluate.js';
 import { AccountSessions } from '../accounts/sign-in/account-sessions.js';
 import { Login } from '../accounts/sign-in/login.js';
-import { SecondFactorRequired, TICKET_SECONDS, TICKET_STEP } from '../accounts/sign-in/sign-in.js';
+import { SecondFactorRequired, type SignedIn, TICKET_SECONDS, TICKET_STEP } from '../accounts/sign-in/sign-in.js';
 import type { AuthModel } from '../config/model.js';
 import { Cookies } from '../credentials/cookies.js';
 import { AuthError, ERROR_CODES } from '../errors.js';
@@ -97,10 +97,15 @@ export class SignInPages {
     };
   }
 
-  private async submitPassword(visit: Visit): Promise<string> {
-    const { call, model, res, body } = visit;
+  private submitPassword(visit: Visit): Promise<string> {
+    return this.finish(visit, () => this.login.login(visit.call, visit.model, { data: visit.body, depth: 0 }));
+  }
+
+  /** Runs a sign-in for a page. Gives where it ends, or the page that asks for the second factor. */
+  async finish(visit: Visit, signIn: () => Promise<SignedIn>): Promise<string> {
+    const { model, res } = visit;
     try {
-      this.cookies.setToken(res, model, await this.login.login(call, model, { data: body, depth: 0 }));
+      this.cookies.setToken(res, model, await signIn());
       return visit.endHref();
     } catch (error) {
       if (!(error instanceof SecondFactorRequired)) throw error;

@@ -1,5 +1,8 @@
+import { ownAccount } from '../accounts/callers/requirements.js';
 import type { AuthModel, Values } from '../config/model.js';
-import type { AuthError } from '../errors.js';
+import { type Account, findAccount } from '../credentials/account-rows.js';
+import { byId } from '../database/read-rows.js';
+import { AuthError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
 import type { HttpReply } from '../runtime/http.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -19,6 +22,10 @@ export interface Page {
   path: string;
   /** A visitor is sent to sign in, and the visit's collection is the user's own. */
   needsUser?: boolean;
+  /** A session that still owes a second factor may open it. */
+  admitsRestricted?: boolean;
+  /** For a page that no option turns on: it is left out if the host has a route with the same method and path. */
+  yields?: boolean;
   /** Answers a GET, and a refused POST, whose visit then has an `error`. It changes nothing. */
   show(visit: Visit): Reply | Promise<Reply>;
   submit?(visit: Visit): Promise<Reply>;
@@ -34,10 +41,14 @@ interface VisitState {
   query: Query;
   body: Values;
   features: readonly PageFeature[];
+  /** The addresses of the scripts that the screen uses. */
+  scripts: Set<string>;
 }
 
 /** A path with no origin, so that the browser stays on the name by which it reached the app. */
 const pathOf = (url: string): string => new URL(url).pathname;
+
+export const scriptPath = (name: string): string => `scripts/${name}.js`;
 
 export const homeOf = ({ urls, settings }: Runtime): string =>
   pathOf(settings.routes.admin ? urls.admin : `${urls.admin}/login`);
@@ -52,13 +63,37 @@ export class Visit implements Readonly<VisitState> {
   readonly query: Query;
   readonly body: Values;
   readonly features: readonly PageFeature[];
+  readonly scripts: Set<string>;
   /** Why the post was refused. */
   error: AuthError | undefined;
   private isErrorShown = false;
 
   constructor(state: VisitState) {
     ({ page: this.page, call: this.call, model: this.model, res: this.res } = state);
-    ({ token: this.token, query: this.query, body: this.body, features: this.features } = state);
+    ({ token: this.token, query: this.query, body: this.body, features: this.features, scripts: this.scripts } = state);
+  }
+
+  /** The same request, as if it had posted `body` to `page`. */
+  resume(page: Page, call: Call, body: Values): Visit {
+    const { model, res, token, query, features, scripts } = this;
+    return new Visit({ page, call, body, model, res, token, query, features, scripts });
+  }
+
+  /** The signed-in user's own row. */
+  async account(): Promise<Account> {
+    const { call, model } = this;
+    const account = await findAccount(call, model, byId(model, ownAccount(call, model).id));
+    if (!account) throw new AuthError('UNAUTHENTICATED');
+    return account;
+  }
+
+  useScript(name: string): void {
+    this.scripts.add(pathOf(`${this.call.runtime.urls.admin}/${scriptPath(name)}`));
+  }
+
+  /** Where the address asks the sign-in to end, if that is allowed. */
+  get returnTo(): string | undefined {
+    return this.call.runtime.urls.returnTo(this.query.returnTo);
   }
 
   /** Names the collection only where there are several. */
@@ -89,13 +124,15 @@ export class Visit implements Readonly<VisitState> {
   }
 
   /** A step of the sign-in, which keeps where it is to end. */
-  stepHref(path: string): string {
-    return this.href(path, { next: this.nextPage() });
+  stepHref(path: string, query: Query = {}): string {
+    return this.href(path, { ...query, next: this.nextPage(), returnTo: this.returnTo });
   }
 
   /** Where a sign-in ends. */
   endHref(): string {
-    return this.href(this.nextPage() ?? 'account');
+    const next = this.nextPage();
+    if (next) return this.href(next);
+    return this.call.runtime.urls.afterSignIn(this.returnTo) ?? this.href('account');
   }
 
   /** The form that posts to `path`. If that post was just refused, it has the input and the error. */

@@ -16,6 +16,17 @@ const CALL = Symbol.for('nest-collection-auth.call');
 const MAX_NESTING = 32;
 const PASSWORDS = ['password', 'currentPassword', 'confirmPassword', 'confirm-password'];
 
+/** How a session's user last proved themselves, as Postgres saw it when the request came. */
+export interface SessionProof {
+  methods: string[];
+  provedAt: string;
+  ageSeconds: number;
+  /** Whether that was by `confirm`, and not by the sign-in. */
+  isConfirmed: boolean;
+  /** Whether the session has ever shown or enrolled a second factor. */
+  hasSecondFactor: boolean;
+}
+
 /** Who a request's credentials belong to. */
 export interface Identity {
   model: AuthModel;
@@ -23,6 +34,9 @@ export interface Identity {
   user: User;
   /** Absent for API keys and header strategies. */
   session?: { id: string; token: string; exp: number };
+  proof?: SessionProof;
+  /** The user must have a second factor, and this credential has shown none. */
+  isRestricted?: boolean;
 }
 
 /** A piece of the host's code that is running: a rule, hook, validator or mail generator. */

@@ -229,7 +229,7 @@ test('the examples work unedited, and each reply is as documented', async () => 
   await attempt('users_confirmTotp', { ...own, body: { code: new TOTP({ secret }).generate() } });
   await attempt('users_login', { status: 401 });
   await attempt('users_totpLogin', { status: 401 });
-  for (const name of ['disableTotp', 'changeEmail', 'changePassword']) await attempt(`users_${name}`, own);
+  for (const name of ['disableTotp', 'confirm', 'changeEmail', 'changePassword']) await attempt(`users_${name}`, own);
   const { docs: sessions } = await attempt('users_listSessions', own);
   await attempt('users_endSession', { ...own, param: sessions[0].id });
   for (const name of ['listUserSessions', 'endUserSessions', 'clearUserTotp'])

@@ -21,20 +21,24 @@ describeInBrowser('the account page', () => {
   const login = (email, password = PASSWORD) => app.post('/api/users/login', { email, password });
   const isSignedIn = async (token) => (await app.get('/api/users/me', token)).body.user !== null;
 
-  it('changes the password, showing a wrong current one in that form only', async () => {
+  it('changes the password, asking for the current one once', async () => {
     const { tab, email } = await visit();
     const next = { 'New password': 'another long passphrase' };
-    await send(tab, 'Change password', { 'Current password': 'not this one', ...next });
+    expect(await tab.locator('[type=password]').count()).toBe(1);
+    await send(tab, 'Change password', next);
+    expect(await tab.content()).not.toContain(next['New password']);
+    await send(tab, 'Confirm', { 'Current password': 'not this one' });
     expect(await focusedProblem(tab)).toEqual(['currentPassword', 'The current password is incorrect.']);
     expect(await tab.locator('.problem, .alert').count()).toBe(1);
-    await send(tab, 'Change password', { ...proof, ...next });
+    await send(tab, 'Confirm', proof);
     expect(await notice(tab)).toContain('Your password is changed');
     expect((await login(email, next['New password'])).status).toBe(200);
   });
 
   it('changes the email once its link is used', async () => {
     const { tab } = await visit();
-    await send(tab, 'Change email', { 'New email': 'moved@example.test', ...proof });
+    await send(tab, 'Change email', { 'New email': 'moved@example.test' });
+    await send(tab, 'Confirm', proof);
     expect(await tab.innerText('main')).toContain('moved@example.test is waiting to be verified');
     await tab.goto((await app.mail.next('moved@example.test')).link);
     await press(tab, 'Verify my email');
@@ -58,10 +62,11 @@ describeInBrowser('the account page', () => {
     const name = '<b>"nightly"</b> job';
     const scope = tab.getByRole('group', { name: 'Posts' }).getByLabel('read');
     await scope.check();
-    await send(tab, 'Create key', { 'Key name': name, 'Expires on (optional)': '2001-01-01', ...proof });
+    await send(tab, 'Create key', { 'Key name': name, 'Expires on (optional)': '2001-01-01' });
     expect((await focusedProblem(tab))[0]).toBe('expiresAt');
     expect([await scope.isChecked(), await tab.getByLabel('Key name').inputValue()]).toEqual([true, name]);
-    await send(tab, 'Create key', { 'Expires on (optional)': '2999-01-01', ...proof });
+    await send(tab, 'Create key', { 'Expires on (optional)': '2999-01-01' });
+    await send(tab, 'Confirm', proof);
     const key = await tab.innerText('.secret');
     const headers = { authorization: `users API-Key ${key}` };
     expect((await app.send('GET', '/api/posts', { headers })).status).toBe(200);
@@ -76,7 +81,8 @@ describeInBrowser('the account page', () => {
 
   it('turns the second factor on, keeping the QR code after a wrong code, and off', async () => {
     const { tab, email } = await visit();
-    await send(tab, 'Set up two-step sign-in', proof);
+    await press(tab, 'Set up two-step sign-in');
+    await send(tab, 'Confirm', proof);
     const picture = tab.getByRole('img', { name: 'QR code' }).locator('svg');
     const [secret, drawn] = [await tab.innerText('.secret'), await picture.innerHTML()];
     await send(tab, 'Turn on', { Code: 'wrong' });
@@ -88,7 +94,7 @@ describeInBrowser('the account page', () => {
     expect((await login(email)).code).toBe('TOTP_REQUIRED');
     expect((await app.post('/api/users/login', { email, password: PASSWORD, code: codes[9] })).status).toBe(200);
     await press(tab, 'I have saved them', 'link');
-    await send(tab, 'Turn off two-step sign-in', proof);
+    await press(tab, 'Turn off two-step sign-in');
     expect((await login(email)).status).toBe(200);
   });
 

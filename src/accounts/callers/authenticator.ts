@@ -3,6 +3,7 @@ import { parse } from 'cookie';
 import { ruleLocales, viewLevel } from '../../access/view.js';
 import type { AuthModel, Stored } from '../../config/model.js';
 import type { User } from '../../config/types/request.js';
+import { barOn } from '../../credentials/account-bars.js';
 import { isUnverified } from '../../credentials/account-rows.js';
 import { Cookies } from '../../credentials/cookies.js';
 import { Sessions } from '../../credentials/sessions.js';
@@ -58,7 +59,7 @@ export class Authenticator {
 
   private async fromToken(token: string): Promise<Identity | undefined> {
     const found = await this.sessions.find(token);
-    return found && this.complete({ ...found, strategy: 'local-jwt' });
+    return found && this.complete({ ...found, strategy: 'local-jwt', isFromLookup: true });
   }
 
   private async fromCookies(req: HttpRequest, preferred?: AuthModel): Promise<Identity | undefined> {
@@ -81,9 +82,12 @@ export class Authenticator {
 
   private async complete(found: Bearer | undefined): Promise<Identity | undefined> {
     if (!found || isUnverified(found.model, found.stored)) return undefined;
-    const { model, stored, session, strategy, scopes } = found;
-    const user = await requestUser(new Call(this.runtime), model, stored, strategy);
+    const { model, stored, session, proof, strategy, scopes } = found;
+    const call = new Call(this.runtime);
+    if (!found.isFromLookup && (await barOn(call, { model, id: stored.id }))) return undefined;
+    const user = await requestUser(call, model, stored, strategy);
     if (scopes) user._scopes = scopes;
-    return { model, stored, session, user };
+    if (session && proof) user._session = { id: session.id, methods: proof.methods, provedAt: proof.provedAt };
+    return { model, stored, session, proof, user };
   }
 }

@@ -109,7 +109,13 @@ export class Recovery {
       await tellRecovered(this.features, call, owner);
       await this.audit.record(call, 'password.reset', owner);
       await this.mail.sendNotice(call, PASSWORD_CHANGED, account.email);
-      const result = await this.signIn.complete(call, { model, account, depth, strategy: 'local' });
+      const result = await this.signIn.complete(call, {
+        model,
+        account,
+        depth,
+        strategy: 'local',
+        method: 'reset-link',
+      });
       return result instanceof AuthError ? undefined : result;
     });
   }

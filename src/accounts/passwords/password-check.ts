@@ -1,19 +1,33 @@
 import { Injectable } from '@nestjs/common';
 import { canonicalEmail } from '../../config/email-address.js';
 import type { AuthModel } from '../../config/model.js';
-import { asObject } from '../../config/values.js';
+import { asList, asObject } from '../../config/values.js';
 import { type Account, findAccount, type Owner } from '../../credentials/account-rows.js';
 import { forgetFailures, isLocked } from '../../credentials/failed-attempts.js';
 import { PasswordHasher } from '../../credentials/password-hasher.js';
 import { RateLimiter } from '../../credentials/rate-limiter.js';
 import { Sessions } from '../../credentials/sessions.js';
 import { byId } from '../../database/read-rows.js';
-import { AuthError, type ErrorCode } from '../../errors.js';
+import { AuthError, type ErrorCode, hasCode } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
 import { CurrentPasswordInput, parseInput } from '../inputs.js';
 import { Lockout } from './lockout.js';
 
 const RECENT_SECONDS = 300;
+
+export const hasPassword = (model: AuthModel, { hash }: Account): boolean => model.auth.local && Boolean(hash);
+
+/** Whether the session was confirmed within five minutes. For a user with no password, its sign-in counts too. */
+export function hasRecentProof({ identity }: Call, model: AuthModel, account: Account): boolean {
+  if (!identity?.proof || identity.proof.ageSeconds >= RECENT_SECONDS) return false;
+  return identity.proof.isConfirmed || !hasPassword(model, account);
+}
+
+/** Whether an operation was refused only until the session is confirmed. */
+export const lacksProof = (error: unknown): boolean =>
+  hasCode(error, 'RECENT_SIGN_IN_REQUIRED') ||
+  (hasCode(error, 'VALIDATION_FAILED') &&
+    asList(asObject(error.data).errors).some((problem) => asObject(problem).path === 'currentPassword'));
 
 /** Throws if the account was locked, or its password changed, since the password was checked. Gives it as it is now. */
 export async function requireUnchanged(
@@ -55,28 +69,34 @@ export class PasswordCheck {
     );
   }
 
-  /** Proof that the user is at the keyboard: `currentPassword`, or for a user with none, a recent sign-in. */
-  async confirm(call: Call, { model, id }: Owner, data: unknown): Promise<Account> {
+  /** Proof that the user is at the keyboard: the session has recent proof, or `data` gives `currentPassword`. */
+  async confirm(call: Call, owner: Owner, data: unknown): Promise<Account> {
+    const { model, id } = owner;
+    // Also with no password to hash, since what is confirmed sends mail.
+    const account = await this.countTry(call, owner);
+    const isDue = Boolean(asObject(data).currentPassword) && hasPassword(model, account);
+    if (!isDue && hasRecentProof(call, model, account)) return account;
+    if (!hasPassword(model, account)) throw new AuthError('RECENT_SIGN_IN_REQUIRED');
+    await this.verifyCurrent(call, model, account, data);
+    // Other guesses may have locked the account meanwhile. No later error may then show that this one was right.
+    await requireUnchanged(call, model, account, await findAccount(call, model, byId(model, id)));
+    // A session that still owes a second factor must not buy more guesses at it with the password.
+    if (!call.identity?.isRestricted) await forgetFailures(call, owner);
+    return account;
+  }
+
+  /** Counts a signed-in user's try at a proof against the rate limits, and gives their account. */
+  async countTry(call: Call, { model, id }: Owner): Promise<Account> {
     const account = await findAccount(call, model, byId(model, id));
     if (!account) throw new AuthError('UNAUTHENTICATED');
-    // Also with no password to hash, since what is confirmed sends mail.
-    await this.limiter.count(
-      call,
-      'password',
-      model,
-      account.email ? { email: canonicalEmail(account.email) } : { id },
-    );
-    if (account.hash && model.auth.local) {
-      const { currentPassword } = parseInput(model, CurrentPasswordInput, asObject(data));
-      await this.verify(call, model, account, currentPassword, 'CURRENT_PASSWORD_INCORRECT');
-      // Other guesses may have locked the account meanwhile. No later error may then show that this one was right.
-      await requireUnchanged(call, model, account, await findAccount(call, model, byId(model, id)));
-      await forgetFailures(call, { model, id });
-      return account;
-    }
-    const session = call.identity?.session;
-    if (session && (await this.sessions.startedWithin(call, session.id, RECENT_SECONDS))) return account;
-    throw new AuthError('RECENT_SIGN_IN_REQUIRED');
+    const key = account.email ? { email: canonicalEmail(account.email) } : { id };
+    await this.limiter.count(call, 'password', model, key);
+    return account;
+  }
+
+  async verifyCurrent(call: Call, model: AuthModel, account: Account, data: unknown): Promise<void> {
+    const { currentPassword } = parseInput(model, CurrentPasswordInput, asObject(data));
+    await this.verify(call, model, account, currentPassword, 'CURRENT_PASSWORD_INCORRECT');
   }
 
   /** Confirms, then holds the user's row and works on it as it is by then, so that nothing outlives a revocation. */

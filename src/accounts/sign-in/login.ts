@@ -15,6 +15,7 @@ import type { Call } from '../../runtime/call.js';
 import { requireFeature } from '../callers/requirements.js';
 import { CodeInput, LoginInput, parseInput, PasswordInput } from '../inputs.js';
 import { PasswordCheck } from '../passwords/password-check.js';
+import { Factors } from './factors.js';
 import { orThrow, type SignedIn, SignIn } from './sign-in.js';
 
 const MAX_TRIES = 3;
@@ -25,6 +26,7 @@ export class Login {
     private readonly check: PasswordCheck,
     private readonly hasher: PasswordHasher,
     private readonly signIn: SignIn,
+    private readonly factors: Factors,
     private readonly limiter: RateLimiter,
   ) {}
 
@@ -91,7 +93,7 @@ export class Login {
       await findAccount(call, model, byId(model, id), true);
       if (await isLocked(call, { model, id })) throw new AuthError('ACCOUNT_LOCKED');
       // With a second factor, a right password alone must not give more guesses at the code.
-      if (!this.signIn.factorOffered(model)) await forgetFailures(call, { model, id });
+      if (!this.factors.offered(model)) await forgetFailures(call, { model, id });
     });
   }
 }

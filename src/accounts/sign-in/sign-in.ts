@@ -3,6 +3,7 @@ import { ruleLocales, viewOf } from '../../access/view.js';
 import { AuditTrail } from '../../audit/audit-trail.js';
 import type { AuthModel } from '../../config/model.js';
 import type { ID, User } from '../../config/types/request.js';
+import { barOn } from '../../credentials/account-bars.js';
 import {
   type Account,
   findAccount,
@@ -14,7 +15,7 @@ import {
 import { isLocked } from '../../credentials/failed-attempts.js';
 import { Keyring } from '../../credentials/keyring.js';
 import { RateLimiter } from '../../credentials/rate-limiter.js';
-import { Sessions } from '../../credentials/sessions.js';
+import { methodOf, type Proved, Sessions } from '../../credentials/sessions.js';
 import { digest } from '../../credentials/tokens.js';
 import { byId } from '../../database/read-rows.js';
 import { runHooks } from '../../documents/hooks.js';
@@ -22,9 +23,9 @@ import { AuthError, type ErrorCode } from '../../errors.js';
 import type { Call, Identity } from '../../runtime/call.js';
 import { requestUser } from '../callers/authenticator.js';
 import { isCaller } from '../callers/requirements.js';
-import { AccountFeatures, type SecondFactor } from '../contracts.js';
 import { CodeInput, parseInput } from '../inputs.js';
 import { Lockout } from '../passwords/lockout.js';
+import { Factors, type FirstFactor } from './factors.js';
 import { claimsOf, ownRecord } from './own-record.js';
 
 export const TICKET_SECONDS = 300;
@@ -37,18 +38,19 @@ export interface SignedIn {
   user: User;
 }
 
-export interface Attempt {
+export interface Attempt extends Partial<FirstFactor> {
   model: AuthModel;
   /** Locked by the caller's transaction, with its first factor checked. */
   account: Account;
+  /** The way in, for the list of sessions and the audit trail. It is also the default of `method`. */
   strategy: string;
-  code?: string;
   depth: number;
 }
 
 interface Ticket {
   id: ID;
   strategy: string;
+  method?: string;
   /** Ties the ticket to the password, so that it does not outlive a reset. */
   password: string;
 }
@@ -79,7 +81,7 @@ export function orThrow<T>(result: T | AuthError): T {
 export class SignIn {
   constructor(
     private readonly sessions: Sessions,
-    private readonly features: AccountFeatures,
+    private readonly factors: Factors,
     private readonly lockout: Lockout,
     private readonly keyring: Keyring,
     private readonly limiter: RateLimiter,
@@ -87,17 +89,17 @@ export class SignIn {
   ) {}
 
   async complete(call: Call, attempt: Attempt): Promise<SignedIn | AuthError> {
-    const { model, account, strategy, code } = attempt;
+    const { model, account, strategy, method = methodOf(strategy) } = attempt;
     const owner = { model, id: account.id };
     if (await isLocked(call, owner)) return this.lockout.refusal(call, owner, 'ACCOUNT_LOCKED');
     if (isUnverified(model, account)) return this.lockout.refusal(call, owner, 'EMAIL_NOT_VERIFIED');
-    const factor = await this.factorOf(call, owner);
-    if (factor) {
-      if (code === undefined) return new SecondFactorRequired(factor.errors.missing, this.ticketFor(attempt));
-      if (!(await factor.spend(call, owner, code))) return this.lockout.countFailure(call, owner, factor.errors.wrong);
-    }
+    const bar = await barOn(call, owner);
+    if (bar) return this.lockout.refusal(call, owner, bar);
+    const proved = await this.factors.pass(call, owner, { ...attempt, method });
+    if (proved instanceof AuthError)
+      return attempt.code === undefined ? new SecondFactorRequired(proved.code, this.ticketFor(attempt)) : proved;
     const cleared = account.loginAttempts || account.lockUntil ? await updateAccount(call, owner, UNLOCKED) : undefined;
-    return this.startSession(call, { ...attempt, account: cleared ?? account });
+    return this.startSession(call, { ...attempt, account: cleared ?? account }, proved);
   }
 
   /** Finishes a sign-in that stopped at `SecondFactorRequired`. */
@@ -119,30 +121,31 @@ export class SignIn {
         const isDue =
           account &&
           digest(account.hash ?? '') === ticket.password &&
-          (await this.factorOf(call, { model, id: account.id }));
+          (await this.factors.codeOf(call, { model, id: account.id }));
         return isDue
-          ? this.complete(call, { model, account, code, strategy: ticket.strategy, depth: given.depth })
+          ? this.complete(call, {
+              model,
+              account,
+              code,
+              strategy: ticket.strategy,
+              method: ticket.method,
+              depth: given.depth,
+            })
           : expired;
       }),
     );
   }
 
-  /** The second factor that a collection's users may turn on. */
-  factorOffered(model: AuthModel): SecondFactor | undefined {
-    return this.features.all.find(({ secondFactor }) => secondFactor?.isOffered(model))?.secondFactor;
-  }
-
-  private async factorOf(call: Call, owner: Owner): Promise<SecondFactor | undefined> {
-    const factor = this.factorOffered(owner.model);
-    return (await factor?.isOn(call, owner)) ? factor : undefined;
-  }
-
-  private ticketFor({ model, account, strategy }: Attempt): string {
-    const ticket: Ticket = { id: account.id, strategy, password: digest(account.hash ?? '') };
+  private ticketFor({ model, account, strategy, method }: Attempt): string {
+    const ticket: Ticket = { id: account.id, strategy, method, password: digest(account.hash ?? '') };
     return this.keyring.sealUntil(`ticket ${model.slug}`, ticket, TICKET_SECONDS);
   }
 
-  private async startSession(before: Call, { model, account, strategy, depth }: Attempt): Promise<SignedIn> {
+  private async startSession(
+    before: Call,
+    { model, account, strategy, depth }: Attempt,
+    proved: Proved,
+  ): Promise<SignedIn> {
     const owner = { model, id: account.id };
     const identity: Identity = { model, stored: account, user: await requestUser(before, model, account, 'local-jwt') };
     const call = before.with({ user: identity.user, identity });
@@ -153,7 +156,12 @@ export class SignIn {
     }
     const replaced = isCaller(before, owner) ? before.identity?.session : undefined;
     if (replaced) await this.sessions.end(call, owner, { only: replaced.id });
-    const { token, exp, id } = await this.sessions.start(call, owner, strategy, await claimsOf(call, identity));
+    const { token, exp, id } = await this.sessions.start(
+      call,
+      owner,
+      { ...proved, strategy },
+      await claimsOf(call, identity),
+    );
     await this.audit.record(call, 'login.succeeded', owner, { strategy, session: id });
     const { user } = await runHooks(
       call,

@@ -2,14 +2,14 @@ import { Injectable } from '@nestjs/common';
 import { isAdmin, requireAdmin } from '../../access/evaluate.js';
 import { AuditTrail } from '../../audit/audit-trail.js';
 import { isStoredEmail } from '../../config/email-address.js';
-import { isAuthModel, type Model, type Stored } from '../../config/model.js';
+import { type AuthModel, isAuthModel, type Model, type Stored, type Values } from '../../config/model.js';
 import type { Document } from '../../config/types/request.js';
-import type { Owner } from '../../credentials/account-rows.js';
+import { type Account, findAccount, type Owner } from '../../credentials/account-rows.js';
 import { PasswordHasher } from '../../credentials/password-hasher.js';
 import { passwordProblems } from '../../credentials/password-policy.js';
 import { RateLimiter } from '../../credentials/rate-limiter.js';
 import { Sessions } from '../../credentials/sessions.js';
-import { parseId } from '../../database/read-rows.js';
+import { byId, parseId } from '../../database/read-rows.js';
 import { type BulkOutcome, deleteDocuments, updateDocuments } from '../../documents/bulk.js';
 import { dataOf, depthOf, type Narrowing, refuseFilter } from '../../documents/options.js';
 import { createDocument, deleteDocument, updateDocument, type Write, type WriteSteps } from '../../documents/write.js';
@@ -29,6 +29,8 @@ const writeOf = (call: Call, { data, depth }: WriteRequest): Write => ({
   data: dataOf(data),
   depth: depthOf(call, depth),
 });
+
+const isProved = (email: unknown, proved?: string): boolean => proved !== undefined && isStoredEmail(email, proved);
 
 /**
  * Every create, update and delete. In an auth collection it also looks after the account's credentials. Passwords are
@@ -50,16 +52,31 @@ export class Writes {
     this.services = { sessions, features, mail, audit };
   }
 
-  async create(call: Call, model: Model, request: WriteRequest): Promise<Document> {
+  /**
+   * Makes a user with no password, as a visitor: under the create rule, validation and hooks. The address is verified
+   * if it is stored as `provedEmail`. It joins the caller's transaction, which then holds the new row.
+   */
+  async signUp(outer: Call, model: AuthModel, data: Values, provedEmail?: string): Promise<Account> {
+    const call = outer.with({ trusted: false, user: undefined, identity: undefined });
+    const { id } = await this.create(
+      call,
+      model,
+      { data: { ...data, password: undefined }, depth: 0 },
+      { provedEmail },
+    );
+    return (await findAccount(call, model, byId(model, id))) as Account;
+  }
+
+  async create(call: Call, model: Model, request: WriteRequest, vouched?: { provedEmail?: string }): Promise<Document> {
     const write = writeOf(call, request);
     if (!isAuthModel(model)) return createDocument(call, model, write);
-    if (model.auth.local && !(await isAdmin(call))) {
+    if (model.auth.local && !vouched && !(await isAdmin(call))) {
       await this.limiter.count(call, 'password', model);
       if (model.auth.verify) await this.limiter.count(call, 'mail', model);
     }
     const { password } = write.data;
     // Trusted code may make a user who signs in with a provider, or sets a password by a reset.
-    const hasPassword = model.auth.local && (password !== undefined || !call.trusted);
+    const hasPassword = model.auth.local && !vouched && (password !== undefined || !call.trusted);
     const problems = hasPassword ? await passwordProblems(model.auth, password) : [];
     const hash = hasPassword && problems.length === 0 ? await this.hasher.hash(password as string) : undefined;
     const change = new AccountChange(this.services, model, { hash });
@@ -73,6 +90,8 @@ export class Writes {
         problems,
         before: (inner, changes) => {
           ({ email } = changes);
+          // With no address, there is nothing to verify.
+          if (vouched && model.auth.verify) changes._verified = !email || isProved(email, vouched.provedEmail);
           return change.before(inner, changes);
         },
         after: async (inner, row) => {

@@ -57,6 +57,7 @@ export type AuditEventType =
   | 'password.reset-requested'
   | 'password.reset'
   | 'password.changed'
+  | 'session.confirmed'
   | 'session.ended'
   | 'api-key.created'
   | 'api-key.revoked'
@@ -100,8 +101,8 @@ export interface AuthModuleOptions {
   /** The name of the host's TypeORM data source. */
   dataSource?: string;
   limits?: Partial<Limits>;
-  /** `false` turns the pages off. `css` is added after their own styles. */
-  pages?: boolean | { title?: string; css?: string };
+  /** `false` turns the pages off. `css` is added after their own styles. `afterSignIn` is the default `returnTo`. */
+  pages?: boolean | { title?: string; css?: string; afterSignIn?: string };
   audit?: { retentionDays?: number; onEvent?: (event: AuditEvent) => unknown };
   hashing?: Partial<Hashing>;
   database?: { preparedStatements?: boolean; timeoutMs?: number; hookTimeoutMs?: number };

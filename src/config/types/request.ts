@@ -36,6 +36,8 @@ export interface User extends Document {
   _strategy?: string;
   /** Set when the request came with a scoped API key. */
   _scopes?: string[];
+  /** Set when the request came with a session: how and when its user last signed in or confirmed. */
+  _session?: { id: string; methods: string[]; provedAt: string };
 }
 
 export interface PayloadRequest extends Request {

@@ -41,8 +41,8 @@ export class ApiKeys implements Identifier {
       const key = `${ROW}.${accountColumn(model, 'apiKey')}`;
       this.lookups.set(model.slug, {
         model,
-        single: userLookup(db, model, { key, where: `${key} = any($1)` }),
-        named: userLookup(db, model, {
+        single: userLookup(runtime, model, { key, where: `${key} = any($1)` }),
+        named: userLookup(runtime, model, {
           table,
           key: 'c.digest',
           columns: `c.scopes as "$scopes", ${USE_IS_DUE} as "$useIsDue"`,
@@ -70,7 +70,7 @@ export class ApiKeys implements Identifier {
       );
     }
     const scopes = (row.$scopes ?? undefined) as string[] | undefined;
-    return { model: lookup.model, stored, strategy: 'api-key', scopes };
+    return { model: lookup.model, stored, strategy: 'api-key', scopes, isFromLookup: true };
   }
 
   /** Gives `undefined` if a key has the given `id` already. */

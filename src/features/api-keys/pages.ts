@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import type { Account } from '../../credentials/account-rows.js';
 import { AccountPages } from '../../pages/account/account-pages.js';
-import { buttonAbout, listEntry, proofInput } from '../../pages/account/sections.js';
+import { buttonAbout, listEntry } from '../../pages/account/sections.js';
 import type { PageNotice } from '../../pages/contracts.js';
 import { type Option, textsOf } from '../../pages/view/form.js';
 import type { Screen } from '../../pages/view/layout.js';
@@ -22,7 +22,7 @@ function keyEntry(visit: Visit, { id, name, scopes, expiresAt, lastUsedAt }: Api
   );
 }
 
-function keysSection(visit: Visit, account: Account, keys: ApiKeyEntry[]): Markup {
+function keysSection(visit: Visit, keys: ApiKeyEntry[]): Markup {
   const form = visit.form('account/keys');
   const scopes = knownScopes(visit.call);
   const rows = visit.call.runtime.registry.models.map(({ slug, plural }) => ({
@@ -38,7 +38,6 @@ function keysSection(visit: Visit, account: Account, keys: ApiKeyEntry[]): Marku
     form.input({ name: 'name', label: 'Key name' }, { required: true, autocomplete: 'off' }),
     form.input({ name: 'expiresAt', label: 'Expires on (optional)', hint: 'At 00:00 UTC.' }, { type: 'date' }),
     form.checkboxes({ name: 'scopes', label: 'Scopes', hint }, rows),
-    proofInput(visit, account, form),
   ];
   return section('keys', 'API keys', 'A key lets a program act as you.', [
     keys.length > 0 && markup`<ul class="entries">${keys.map((key) => keyEntry(visit, key))}</ul>`,
@@ -66,7 +65,7 @@ export class KeyPages {
 
   async section(visit: Visit, account: Account): Promise<Content> {
     const hasKeys = visit.model.auth.useAPIKey && account.enableAPIKey !== false;
-    return hasKeys && keysSection(visit, account, await this.keys.list(visit.call, visit.model));
+    return hasKeys && keysSection(visit, await this.keys.list(visit.call, visit.model));
   }
 
   /** The key is in this reply only. A redirect would have to carry it in an address or a cookie. */

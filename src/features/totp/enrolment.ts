@@ -10,14 +10,12 @@ import { CodeInput, parseInput } from '../../accounts/inputs.js';
 import { Lockout } from '../../accounts/passwords/lockout.js';
 import { PasswordCheck } from '../../accounts/passwords/password-check.js';
 import { orThrow } from '../../accounts/sign-in/sign-in.js';
+import { WaysIn } from '../../accounts/sign-in/ways-in.js';
 import { AuditTrail } from '../../audit/audit-trail.js';
 import type { AuthModel } from '../../config/model.js';
-import { findAccount, type Owner } from '../../credentials/account-rows.js';
+import type { Owner } from '../../credentials/account-rows.js';
 import { isLocked } from '../../credentials/failed-attempts.js';
-import { Sessions } from '../../credentials/sessions.js';
-import { byId } from '../../database/read-rows.js';
 import { AuthError } from '../../errors.js';
-import { AccountMail } from '../../mail/account-mail.js';
 import type { MailNotice } from '../../mail/templates.js';
 import type { Call } from '../../runtime/call.js';
 import { TotpSecrets } from './secrets.js';
@@ -38,8 +36,7 @@ export class TotpEnrolment {
     private readonly secrets: TotpSecrets,
     private readonly check: PasswordCheck,
     private readonly lockout: Lockout,
-    private readonly sessions: Sessions,
-    private readonly mail: AccountMail,
+    private readonly waysIn: WaysIn,
     private readonly audit: AuditTrail,
   ) {}
 
@@ -60,14 +57,11 @@ export class TotpEnrolment {
     const owner = this.own(outer, model);
     const { code } = parseInput(model, CodeInput, data);
     return orThrow(
-      await outer.transaction(async (call) => {
-        const account = await findAccount(call, model, byId(model, owner.id), true);
-        if (!account || (await isLocked(call, owner))) throw new AuthError('ACCOUNT_LOCKED');
-        await this.sessions.requireLive(call);
+      await this.waysIn.change(outer, owner, TURNED_ON, async (call) => {
+        if (await isLocked(call, owner)) throw new AuthError('ACCOUNT_LOCKED');
         const recoveryCodes = await this.secrets.confirm(call, owner, code);
         if (!recoveryCodes) return this.lockout.countFailure(call, owner, 'TOTP_INVALID');
         await this.audit.record(call, 'totp.enabled', owner);
-        await this.mail.sendNotice(call, TURNED_ON, account.email);
         return { recoveryCodes };
       }),
     );
@@ -84,7 +78,7 @@ export class TotpEnrolment {
     refuseApiKey(outer);
     const owner = await administeredAccount(outer, model, userId);
     if (isCaller(outer, owner)) throw new AuthError('FORBIDDEN', 'Turn off your own second factor with your password.');
-    await outer.transaction((call) => this.remove(call, owner));
+    await this.remove(outer, owner);
   }
 
   private own(call: Call, model: AuthModel): Owner {
@@ -92,13 +86,11 @@ export class TotpEnrolment {
     return ownAccount(call, model);
   }
 
-  private async remove(call: Call, owner: Owner): Promise<void> {
-    if (!(await this.secrets.remove(call, owner))) return;
-    await this.audit.record(call, 'totp.disabled', owner);
-    await this.mail.sendNotice(
-      call,
-      TURNED_OFF,
-      (await findAccount(call, owner.model, byId(owner.model, owner.id)))?.email,
-    );
+  private async remove(outer: Call, owner: Owner): Promise<void> {
+    await this.waysIn.change(outer, owner, TURNED_OFF, async (call) => {
+      const wasOn = await this.secrets.remove(call, owner);
+      if (wasOn) await this.audit.record(call, 'totp.disabled', owner);
+      return wasOn;
+    });
   }
 }

@@ -12,6 +12,7 @@ export const CODE_HINT = 'From the authenticator app, or a recovery code.';
 /** What a sign-in asks of a user who has an authenticator app. */
 @Injectable()
 export class TotpFactor implements SecondFactor {
+  readonly method = 'totp';
   readonly errors = { missing: 'TOTP_REQUIRED', wrong: 'TOTP_INVALID' } as const;
   readonly codeHint = CODE_HINT;
 

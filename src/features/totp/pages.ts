@@ -1,15 +1,13 @@
 import { Injectable } from '@nestjs/common';
 import { SignIn, TICKET_STEP } from '../../accounts/sign-in/sign-in.js';
-import type { Account } from '../../credentials/account-rows.js';
 import { Cookies } from '../../credentials/cookies.js';
 import { Keyring } from '../../credentials/keyring.js';
 import { AccountPages } from '../../pages/account/account-pages.js';
-import { proofInput } from '../../pages/account/sections.js';
 import type { PageNotice } from '../../pages/contracts.js';
 import { type Form, textsOf } from '../../pages/view/form.js';
 import type { Screen } from '../../pages/view/layout.js';
 import { type Content, Markup, markup } from '../../pages/view/markup.js';
-import { footer, hidden, link, section } from '../../pages/view/parts.js';
+import { CODE_INPUT, footer, hidden, link, section } from '../../pages/view/parts.js';
 import type { Page, Visit } from '../../pages/visit.js';
 import { TotpEnrolment } from './enrolment.js';
 import { hasTotp } from './options.js';
@@ -23,10 +21,7 @@ type Enrolment = Awaited<ReturnType<TotpEnrolment['enroll']>>;
 const purposeOf = ({ model, call }: Visit): string => `enrolment ${model.slug} ${call.user?.id ?? ''}`;
 
 const codeInput = (form: Form, hint: string): Markup =>
-  form.input(
-    { name: 'code', label: 'Code', hint, refusedWith: 'TOTP_INVALID' },
-    { autocomplete: 'one-time-code', autocapitalize: 'none', spellcheck: 'false', required: true },
-  );
+  form.input({ name: 'code', label: 'Code', hint, refusedWith: 'TOTP_INVALID' }, CODE_INPUT);
 
 export function codeScreen(visit: Visit): Screen {
   const form = visit.form('login/code');
@@ -40,15 +35,14 @@ export function codeScreen(visit: Visit): Screen {
   };
 }
 
-function totpSection(visit: Visit, account: Account, isOn: boolean): Markup {
+function totpSection(visit: Visit, isOn: boolean): Markup {
   const path = isOn ? 'account/totp/disable' : 'account/totp/enroll';
   const form = visit.form(path);
-  const controls = proofInput(visit, account, form);
   return section('totp', 'Two-step sign-in', 'Signing in also takes a code from an authenticator app.', [
     markup`<p><span class="badge ${isOn && 'allow'}">${isOn ? 'On' : 'Off'}</span></p>`,
     isOn
-      ? form.post(visit.href(path), controls, 'Turn off two-step sign-in', 'danger')
-      : form.post(visit.href(path), controls, 'Set up two-step sign-in'),
+      ? form.post(visit.href(path), undefined, 'Turn off two-step sign-in', 'danger')
+      : form.post(visit.href(path), undefined, 'Set up two-step sign-in'),
   ]);
 }
 
@@ -97,8 +91,8 @@ export class TotpPages {
     ];
   }
 
-  async section(visit: Visit, account: Account): Promise<Content> {
-    return hasTotp(visit.model) && totpSection(visit, account, await this.totp.isEnabled(visit.call, visit.model));
+  async section(visit: Visit): Promise<Content> {
+    return hasTotp(visit.model) && totpSection(visit, await this.totp.isEnabled(visit.call, visit.model));
   }
 
   private async submitCode(visit: Visit): Promise<string> {

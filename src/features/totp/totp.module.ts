@@ -1,10 +1,12 @@
 import { Module } from '@nestjs/common';
-import { isAuthModel, type Model } from '../../config/model.js';
+import type { WayCount } from '../../accounts/contracts.js';
+import { type AuthModel, isAuthModel, type Model } from '../../config/model.js';
 import type { Account } from '../../credentials/account-rows.js';
 import type { LibraryTables } from '../../database/schema/library-tables.js';
 import type { Endpoint } from '../../http/endpoints/endpoint.js';
 import type { Content } from '../../pages/view/markup.js';
 import type { Page, Visit } from '../../pages/visit.js';
+import type { Call } from '../../runtime/call.js';
 import type { KeptTable } from '../../runtime/feature-setup.js';
 import { Runtime } from '../../runtime/runtime.js';
 import type { Feature } from '../feature.js';
@@ -35,6 +37,10 @@ export class TotpModule implements Feature {
     private readonly totpPages: TotpPages,
   ) {}
 
+  async countWays(call: Call, model: AuthModel, { id }: Account): Promise<WayCount> {
+    return { ways: 0, factors: (await this.secrets.isEnabled(call, { model, id })) ? 1 : 0 };
+  }
+
   async upkeep(): Promise<void> {
     if (this.runtime.settings.secrets.length < 2) return;
     const moved = await this.secrets.reseal();
@@ -49,7 +55,7 @@ export class TotpModule implements Feature {
     return this.totpPages.pages();
   }
 
-  signInSection(visit: Visit, account: Account): Promise<Content> {
-    return this.totpPages.section(visit, account);
+  signInSection(visit: Visit): Promise<Content> {
+    return this.totpPages.section(visit);
   }
 }

@@ -16,6 +16,10 @@ export interface Exchange {
 interface Definition<M> {
   /** For an option that is off: the route only says so, and the OpenAPI document leaves it out. */
   isOff?: boolean;
+  /** For a route that no option turns on: it is left out if the host has one with the same method and path. */
+  yields?: boolean;
+  /** A session that still owes a second factor may call it. */
+  admitsRestricted?: boolean;
   /** Tells endpoints of one name apart, such as those of two providers. */
   variant?: string;
   /** Its OpenAPI. */

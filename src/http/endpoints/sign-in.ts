@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { AccountSessions } from '../../accounts/sign-in/account-sessions.js';
+import { Factors } from '../../accounts/sign-in/factors.js';
 import { FirstUser } from '../../accounts/sign-in/first-user.js';
 import { Login } from '../../accounts/sign-in/login.js';
-import { SignIn } from '../../accounts/sign-in/sign-in.js';
 import type { AuthModel } from '../../config/model.js';
 import { Cookies } from '../../credentials/cookies.js';
 import { EXP, signedInReply, userShaping } from '../openapi/accounts.js';
@@ -26,7 +26,7 @@ const SETUP_HEADER: Parameter = {
 export class SignInEndpoints {
   constructor(
     private readonly login: Login,
-    private readonly signIn: SignIn,
+    private readonly factors: Factors,
     private readonly sessions: AccountSessions,
     private readonly firstUser: FirstUser,
     private readonly cookies: Cookies,
@@ -83,7 +83,7 @@ export class SignInEndpoints {
         isOff: !model.auth.local,
         describe: (subject) => {
           const { auth } = model;
-          const factor = this.signIn.factorOffered(model);
+          const factor = this.factors.offered(model);
           const password = examplePassword(model);
           return {
             summary: 'Log in',

@@ -19,7 +19,10 @@ import {
 export const ADMINS_OF_USER = 'Needs `access.admin`, and update access to that user.';
 export const EMAIL_BODY = body(object({ email: EMAIL }), { email: SIGN_UP_EMAIL });
 export const EXP = described(WHOLE, 'When the token expires, in epoch seconds.');
-const CURRENT = described(PASSWORD, 'A user who has no password leaves it out, within five minutes of signing in.');
+const CURRENT = described(
+  PASSWORD,
+  'Not needed for five minutes after `confirm` or, for a user who has no password, after signing in.',
+);
 export const CONFIRM_ERRORS: ErrorCode[] = [
   'CURRENT_PASSWORD_INCORRECT',
   'RECENT_SIGN_IN_REQUIRED',

@@ -1,13 +1,10 @@
 import { Injectable } from '@nestjs/common';
-import { ownAccount } from '../../accounts/callers/requirements.js';
 import { AccountSessions } from '../../accounts/sign-in/account-sessions.js';
 import { OwnCredentials } from '../../accounts/writes/own-credentials.js';
-import { findAccount } from '../../credentials/account-rows.js';
-import { byId } from '../../database/read-rows.js';
-import { AuthError } from '../../errors.js';
 import type { Screen } from '../view/layout.js';
 import type { Content } from '../view/markup.js';
-import type { Page, Reply, Visit } from '../visit.js';
+import type { Page, Visit } from '../visit.js';
+import { ConfirmPages } from './confirm-pages.js';
 import { emailSection, passwordSection, sessionsSection } from './sections.js';
 
 /** A signed-in user's own account. */
@@ -16,6 +13,7 @@ export class AccountPages {
   constructor(
     private readonly credentials: OwnCredentials,
     private readonly sessions: AccountSessions,
+    private readonly confirm: ConfirmPages,
   ) {}
 
   pages(): Page[] {
@@ -37,15 +35,14 @@ export class AccountPages {
     ];
   }
 
-  /** A form of the account page, which is shown again if the form is refused. */
-  page(path: string, submit?: (visit: Visit) => Promise<Reply>): Page {
-    return { path, submit, needsUser: true, show: (visit) => this.screen(visit) };
+  /** A form of the account page, which is shown again if the form is refused. It asks for proof where that is lacking. */
+  page(path: string, submit?: Page['submit'], flags: Pick<Page, 'admitsRestricted'> = {}): Page {
+    return this.confirm.askingProof({ ...flags, path, submit, needsUser: true, show: (visit) => this.screen(visit) });
   }
 
   async screen(visit: Visit): Promise<Screen> {
     const { call, model } = visit;
-    const account = await findAccount(call, model, byId(model, ownAccount(call, model).id));
-    if (!account) throw new AuthError('UNAUTHENTICATED');
+    const account = await visit.account();
     const ofFeatures = async (place: 'signInSection' | 'lastSection'): Promise<Content> => {
       const drawn: Content[] = [];
       for (const feature of visit.features) drawn.push(await feature[place]?.(visit, account));

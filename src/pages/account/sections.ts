@@ -1,19 +1,11 @@
+import { hasPassword } from '../../accounts/passwords/password-check.js';
 import { titleCase } from '../../config/names.js';
 import type { Account } from '../../credentials/account-rows.js';
 import type { SessionEntry } from '../../credentials/sessions.js';
-import type { Form } from '../view/form.js';
 import { type Content, type Markup, markup } from '../view/markup.js';
-import { action, currentPasswordInput, emailInput, link, newPasswordInput, section, time } from '../view/parts.js';
+import { action, emailInput, newPasswordInput, section, time } from '../view/parts.js';
 import type { Visit } from '../visit.js';
 import { deviceOf } from './device.js';
-
-const hasPassword = ({ model }: Visit, { hash }: Account): boolean => model.auth.local && !!hash;
-
-/** Proof that the user is at the keyboard. Without a password, that is a recent sign-in. */
-export function proofInput(visit: Visit, account: Account, form: Form): Markup {
-  if (hasPassword(visit, account)) return currentPasswordInput(form);
-  return markup`<p class="hint">This works for five minutes after you sign in. ${link(visit.href('login'), 'Sign in again')}</p>`;
-}
 
 export const listEntry = (title: Content, details: Content, button: Content): Markup =>
   markup`<li><div><p>${title}</p><p class="hint">${details}</p></div>${button}</li>`;
@@ -24,7 +16,7 @@ export const buttonAbout = (verb: string, what: string): Markup => markup`${verb
 export function emailSection(visit: Visit, account: Account): Markup {
   const form = visit.form('account/email');
   const { email, _pendingEmail: pending } = account;
-  const controls = [emailInput(form, 'New email', 'email'), proofInput(visit, account, form)];
+  const controls = emailInput(form, 'New email', 'email');
   return section(
     'email',
     'Email',
@@ -44,10 +36,9 @@ export function passwordSection(visit: Visit, account: Account): Markup {
   const controls = [
     // Tells a password manager which entry to update.
     markup`<input hidden autocomplete="username" value="${account.email}">`,
-    proofInput(visit, account, form),
     newPasswordInput(form, visit.model),
   ];
-  const [text, button] = hasPassword(visit, account)
+  const [text, button] = hasPassword(visit.model, account)
     ? ['Changing it ends your other sessions.', 'Change password']
     : ['You have none. Set one to sign in with your email address.', 'Set password'];
   return section('password', 'Password', text, form.post(visit.href('account/password'), controls, button));

@@ -13,6 +13,7 @@ const NOTICES = {
   'password-reset': 'Your new password is set.',
   'email-changed': 'Your email address is changed.',
   'email-pending': 'Follow the link that we sent to the new address. Until then the old one counts.',
+  confirmed: 'Thank you. You will not be asked again for five minutes.',
   'session-ended': 'The session is ended.',
 };
 

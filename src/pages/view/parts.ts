@@ -12,6 +12,10 @@ export const link = (href: string, text: string): Markup => markup`<a href="${hr
 /** The row of links below a form. */
 export const footer = (...links: Content[]): Content => links.some(Boolean) && markup`<p class="links">${links}</p>`;
 
+/** Those of the choices that there are, with "or" between them. */
+export const orBetween = (choices: Content[]): Content =>
+  choices.filter(Boolean).map((choice, index) => [index > 0 && markup`<p class="or">or</p>`, choice]);
+
 export const hidden = (name: string, value: string | undefined): Content =>
   value !== undefined && markup`<input type="hidden" name="${name}" value="${value}">`;
 
@@ -26,6 +30,13 @@ export const section = (id: string, title: string, about: Content, body: Content
 
 /** Not `type="email"`: browsers refuse some addresses that are valid, and rewrite others as Punycode. */
 export const EMAIL_INPUT = { inputmode: 'email', autocapitalize: 'none', spellcheck: 'false' };
+
+export const CODE_INPUT = {
+  autocomplete: 'one-time-code',
+  autocapitalize: 'none',
+  spellcheck: 'false',
+  required: true,
+};
 
 export const emailInput = (form: Form, label = 'Email', autocomplete = 'username'): Markup =>
   form.input({ name: 'email', label }, { ...EMAIL_INPUT, autocomplete, required: true });

@@ -5,6 +5,7 @@ import { mailQueue } from './002-mail-queue.js';
 import { contestedAddresses } from './003-contested-addresses.js';
 import { suspensions } from './004-suspensions.js';
 import { identities } from './005-identities.js';
+import { sessionProofs } from './006-session-proofs.js';
 
 /** Append only: a released migration is never edited. */
 const MIGRATIONS: ((tables: LibraryTables, runner: QueryRunner) => string | Promise<string>)[] = [
@@ -13,6 +14,7 @@ const MIGRATIONS: ((tables: LibraryTables, runner: QueryRunner) => string | Prom
   contestedAddresses,
   suspensions,
   identities,
+  sessionProofs,
 ];
 
 /** TypeORM orders migrations by the time in their names. Ours come before any of the host's. */
