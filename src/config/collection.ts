@@ -1,6 +1,7 @@
 import { ConfigError } from '../errors.js';
 import { accountFields, AUTH_SHAPE, normaliseAuth } from './auth.js';
 import * as check from './check.js';
+import { checkOnDelete, normaliseIndexes } from './constraints.js';
 import { makeField, normaliseFields } from './fields.js';
 import { allFields, type AuthSettings, type Field, fieldNamed, type Model } from './model.js';
 import { singular, titleCase } from './names.js';
@@ -11,7 +12,7 @@ import { asObject, isObject } from './values.js';
 const RESERVED_SLUGS = ['access', 'audit', 'globals'];
 const RESERVED_CLAIMS = ['id', 'collection', 'email', 'sid', 'iat', 'exp', 'nbf', 'aud', 'iss'];
 const ACCOUNT_KEYS = ['password', 'currentPassword', 'collection', '_strategy', '_scopes'];
-const CHANGE_HOOKS = ['beforeChange', 'afterChange', 'afterRead'];
+const CHANGE_HOOKS = ['beforeValidate', 'beforeChange', 'afterChange', 'afterRead'];
 const AUTH_HOOKS = ['beforeLogin', 'afterLogin', 'afterLogout', 'afterMe', 'afterRefresh', 'afterForgotPassword'];
 const HOOK_LIST = check.listOf(check.func);
 
@@ -28,7 +29,8 @@ const COLLECTION_SHAPE: check.Shape = {
   access: check.object(
     check.each(['create', 'read', 'update', 'updateCheck', 'delete', 'admin', 'unlock'], check.func),
   ),
-  hooks: check.object(check.each([...CHANGE_HOOKS, 'afterDelete', ...AUTH_HOOKS], HOOK_LIST)),
+  hooks: check.object(check.each([...CHANGE_HOOKS, 'beforeDelete', 'afterDelete', ...AUTH_HOOKS], HOOK_LIST)),
+  indexes: check.list,
   idType: check.oneOf('integer', 'uuid'),
   entity: check.is('a TypeORM entity', (value) => typeof value === 'function' || isObject(asObject(value).options)),
   rest: check.flag,
@@ -60,15 +62,18 @@ export function normaliseModel(
   const auth = config.auth ? normaliseAuth(owner, config.auth === true ? {} : config.auth) : undefined;
   const id = makeField('id', 'text', { valueType: config.idType ?? 'integer', writers: 'library' });
   const plural = typeof labels?.plural === 'string' ? labels.plural : titleCase(slug);
-  return {
-    ...{ kind, slug, plural, id, auth, entity, config },
+  const fields = [id, ...fieldsOf(owner, config, auth)];
+  const model: Model = {
+    ...{ kind, slug, plural, id, fields, auth, entity, config },
     singular: typeof labels?.singular === 'string' ? labels.singular : singular(plural),
-    fields: [id, ...fieldsOf(owner, config, auth)],
+    indexes: normaliseIndexes(owner, config, fields),
     access: { ...config.access },
     hooks: { ...config.hooks },
     rest: config.rest ?? !entity,
     table: { name: '' },
   };
+  checkOnDelete(owner, model);
+  return model;
 }
 
 function fieldsOf(owner: string, config: CollectionConfig, auth?: AuthSettings): Field[] {

@@ -17,6 +17,10 @@ const COMMON: check.Shape = {
 const TEXT = check.each(['minLength', 'maxLength'], check.whole(0));
 const MANY = { hasMany: check.flag };
 const CHILDREN = { fields: check.required(check.list) };
+const RELATION = {
+  relationTo: check.required({ ...check.text, expected: 'one slug' }),
+  onDelete: check.oneOf('set null', 'cascade', 'restrict'),
+};
 const OPTIONS = {
   options: check.required(
     check.is(
@@ -39,7 +43,7 @@ const TYPES: Record<FieldConfig['type'], [ValueType, check.Shape]> = {
   json: ['json', {}],
   select: ['text', { ...OPTIONS, ...MANY }],
   radio: ['text', OPTIONS],
-  relationship: ['integer', { relationTo: check.required({ ...check.text, expected: 'one slug' }), ...MANY }],
+  relationship: ['integer', { ...RELATION, ...MANY }],
   group: ['json', CHILDREN],
   array: ['json', { ...CHILDREN, ...check.each(['minRows', 'maxRows'], check.whole(0)) }],
 };
@@ -96,6 +100,7 @@ function normaliseField(where: string, config: FieldConfig, place: Place): Field
     localized: config.localized === true && !place.inLocalized,
     hasMany: loose.hasMany,
     relationTo: loose.relationTo,
+    onDelete: loose.onDelete,
     min: loose.min ?? loose.minLength ?? loose.minRows,
     max: loose.max ?? loose.maxLength ?? loose.maxRows,
   });

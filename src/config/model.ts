@@ -1,7 +1,7 @@
 import type { AccessRule, FieldAccessRule, FieldOperation, Operation } from './types/access.js';
 import type { AuthConfig, ForgotPasswordConfig, PasswordConfig, VerifyConfig } from './types/auth.js';
 import type { CollectionConfig, EntityClass, Hooks } from './types/collection.js';
-import type { FieldConfig } from './types/fields.js';
+import type { FieldConfig, OnDelete } from './types/fields.js';
 import type { ID } from './types/request.js';
 
 export type Values = Record<string, unknown>;
@@ -66,6 +66,8 @@ export interface Field {
   validate?: FieldConfig['validate'];
   saveToJWT?: boolean | string;
   relationTo?: string;
+  /** Set only where the config gives it. */
+  onDelete?: OnDelete;
   /** Who may write a field that the library looks after. */
   writers?: 'admins' | 'trusted' | 'library';
   /** The operations in which a host's entity forbids writing it, to anyone. */
@@ -108,6 +110,11 @@ export interface Table {
   discriminator?: { column: string; values: string[] };
 }
 
+export interface Index {
+  fields: Field[];
+  unique: boolean;
+}
+
 /** A collection or global, checked and with its defaults filled in. */
 export interface Model {
   kind: 'collection' | 'global';
@@ -119,6 +126,7 @@ export interface Model {
   fields: Field[];
   access: Partial<Record<Operation | 'updateCheck' | 'admin', AccessRule>>;
   hooks: Hooks;
+  indexes?: Index[];
   rest: boolean;
   auth?: AuthSettings;
   entity?: EntityClass;

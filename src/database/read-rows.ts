@@ -90,10 +90,19 @@ export async function anyRow(db: Queryable, model: Model, filter: Condition, { a
  * So a delete either comes first, and the id is not found, or waits, and then sees the row that holds the id.
  */
 export async function existingIds(db: Queryable, model: Model, ids: unknown[]): Promise<Set<unknown>> {
+  return new Set(await lockedIds(db, model, isOneOf(model.id, ids), 'key share'));
+}
+
+export async function lockedIds(
+  db: Queryable,
+  model: Model,
+  filter: Condition,
+  lock: 'key share' | 'update',
+): Promise<ID[]> {
   const statement = new Statement();
   const id = idColumn(model, ROW);
-  const text = `select ${id} as id ${from(model, isOneOf(model.id, ids), statement)} order by ${id} for key share of ${ROW}`;
+  const text = `select ${id} as id ${from(model, filter, statement)} order by ${id} for ${lock} of ${ROW}`;
   const { store } = model.id;
   const rows = await db.query(text, statement.values, true);
-  return new Set(rows.map((row) => (store?.kind === 'column' ? store.decode(row.id) : row.id)));
+  return rows.map((row) => (store?.kind === 'column' ? store.decode(row.id) : row.id) as ID);
 }

@@ -25,7 +25,13 @@ export function asRefusal(error: unknown, model?: Model): unknown {
   if (isSequenceFault(error, model, fields)) return error;
   const [field] = fields;
   const message = messageFor(error, model.auth !== undefined && field?.path === 'email');
-  return message ? validationError(model.slug, [{ path: field?.path ?? 'data', label: field?.label, message }]) : error;
+  if (!message) return error;
+  const isCompound = !model.entity && error.code === '23505' && fields.length > 1;
+  const blamed = isCompound ? fields : [field];
+  return validationError(
+    model.slug,
+    blamed.map((each) => ({ path: each?.path ?? 'data', label: each?.label, message })),
+  );
 }
 
 /** A delete sends no values, so whatever constraint it breaks is that of a row which refers to it. */

@@ -4,9 +4,9 @@ import type { Model, Stored, Values } from '../config/model.js';
 import type { BulkResult } from '../config/types/payload.js';
 import type { Document } from '../config/types/request.js';
 import { isNil, isObject } from '../config/values.js';
+import { withReferencesRemoved } from '../database/cascades.js';
 import { awaitOtherDeletes } from '../database/delete-order.js';
 import { selectRows } from '../database/read-rows.js';
-import { removeReferences } from '../database/references.js';
 import { allOf, type Condition, isOneOf, pathsOf } from '../database/where/condition.js';
 import { AuthError, limitError, queryError, withReasonOf } from '../errors.js';
 import type { Call } from '../runtime/call.js';
@@ -139,9 +139,10 @@ export function deleteDocuments(
     const targets = await lockTargets(call, model, { operation: 'delete', query });
     const rows = targets.map(({ stored }) => stored);
     const docs = await replies(call, model, rows, write.depth);
-    await applyToAll(call, targets, (inner, target) => applyDelete(inner, model, target, write));
     const ids = rows.map(({ id }) => id);
-    await removeReferences(call.db, call.runtime.registry.models, model, ids);
+    await withReferencesRemoved(call.db, call.runtime.registry.models, { model, ids }, () =>
+      applyToAll(call, targets, (inner, target) => applyDelete(inner, model, target, write)),
+    );
     return docs;
   });
 }

@@ -13,7 +13,9 @@ import { present, presentOne } from './present.js';
 
 const DEFAULT_LIMIT = 10;
 
-export type ListQuery = Partial<Record<'where' | 'sort' | 'limit' | 'page' | 'pagination' | 'depth', unknown>>;
+export type ListQuery = Partial<
+  Record<'where' | 'sort' | 'limit' | 'page' | 'offset' | 'pagination' | 'depth', unknown>
+>;
 
 async function readableRows(call: Call, model: Model, where: unknown): Promise<Condition> {
   return allOf(enforce(await decide(call, model, 'read')), await callersFilter(call, model, where));
@@ -23,41 +25,46 @@ async function readableRows(call: Call, model: Model, where: unknown): Promise<C
 export const capOf = (call: Call): number | undefined =>
   call.trusted ? undefined : call.runtime.settings.limits.limit;
 
-function pagingOf(call: Call, query: ListQuery): { limit: number; page: number } {
+function pagingOf(call: Call, query: ListQuery): { limit: number; offset: number } {
   const cap = capOf(call) ?? Infinity;
   const paginate = isNil(query.pagination) ? true : convertValue('boolean', query.pagination);
   if (paginate === undefined) throw queryError('pagination', '"pagination" must be true or false.');
   const limit = wholeNumber('limit', query.limit, 0) ?? (paginate ? Math.min(DEFAULT_LIMIT, cap) : 0);
   if (limit > cap) throw limitError('limit', cap, '"limit"');
   const page = wholeNumber('page', query.page, 1) ?? 1;
-  return { limit, page: limit === 0 ? 1 : page };
+  const offset = wholeNumber('offset', query.offset, 0);
+  if (offset && page > 1) throw queryError('offset', '"offset" and "page" cannot be used together.');
+  return { limit, offset: (offset ?? 0) + (page - 1) * limit };
 }
 
 export async function findDocuments(call: Call, model: Model, query: ListQuery): Promise<PaginatedDocs> {
-  const { limit, page } = pagingOf(call, query);
+  const { limit, offset } = pagingOf(call, query);
   const depth = depthOf(call, query.depth);
   const cap = capOf(call);
   const { rows, total } = await selectPage(call.db, model, {
     filter: await readableRows(call, model, query.where),
     order: await callersOrder(call, model, query.sort),
     limit: limit || cap,
-    offset: (page - 1) * limit,
+    offset,
     secrets: call.showHidden,
     adHoc: !isNil(query.where ?? query.sort),
   });
-  if (limit === 0 && cap && total > cap) throw limitError('limit', cap, 'The number of documents without paging');
+  if (limit === 0 && cap && total - offset > cap)
+    throw limitError('limit', cap, 'The number of documents without paging');
   const totalPages = limit === 0 ? 1 : Math.max(Math.ceil(total / limit), 1);
+  const page = limit === 0 ? 1 : Math.floor(offset / limit) + 1;
+  const [hasPrevPage, hasNextPage] = [offset > 0, limit > 0 && offset + limit < total];
   return {
     docs: await present(call, model, rows, depth),
     totalDocs: total,
     limit,
     totalPages,
     page,
-    pagingCounter: (page - 1) * limit + 1,
-    hasPrevPage: page > 1,
-    hasNextPage: page < totalPages,
-    prevPage: page > 1 ? page - 1 : null,
-    nextPage: page < totalPages ? page + 1 : null,
+    pagingCounter: offset + 1,
+    hasPrevPage,
+    hasNextPage,
+    prevPage: hasPrevPage ? Math.max(page - 1, 1) : null,
+    nextPage: hasNextPage ? page + 1 : null,
   };
 }
 

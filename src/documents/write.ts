@@ -2,8 +2,8 @@ import { allowsRow, decide, type Decision, enforce, missingRow, rowOutOfReach, T
 import { viewOf } from '../access/view.js';
 import type { Model, Stored, Values } from '../config/model.js';
 import type { Document, ID } from '../config/types/request.js';
+import { withReferencesRemoved } from '../database/cascades.js';
 import { anyRow, byId, parseId } from '../database/read-rows.js';
-import { removeReferences } from '../database/references.js';
 import { deleteRow, insertRow, updateRow } from '../database/write-rows.js';
 import { type FieldProblem, validationError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
@@ -53,7 +53,7 @@ async function changesFor(
   stored?: Stored,
 ): Promise<{ data: Values; changes: Values }> {
   let data = await new WritableInput(call, model, write.data, stored).make();
-  if (model.hooks.beforeChange) {
+  if (model.hooks.beforeValidate ?? model.hooks.beforeChange) {
     for (const field of stored ? [] : model.fields) {
       const isDue = data[field.name] === undefined && field.defaultValue !== undefined && !field.localized;
       if (isDue) data[field.name] = await defaultOf(call, model, field);
@@ -63,7 +63,8 @@ async function changesFor(
       operation: stored ? 'update' : 'create',
       originalDoc: stored && viewOf(call, model, stored),
     } as const;
-    ({ data } = await runHooks(call, model, 'beforeChange', args, 'data'));
+    const tidied = await runHooks(call, model, 'beforeValidate', args, 'data');
+    ({ data } = await runHooks(call, model, 'beforeChange', tidied, 'data'));
   }
   const merge = new Merge(call, model, data, stored);
   const changes = await merge.changes();
@@ -130,6 +131,8 @@ export async function applyDelete(
   { stored, decision }: Target,
   steps: WriteSteps,
 ): Promise<void> {
+  if (model.hooks.beforeDelete)
+    await runHooks(call, model, 'beforeDelete', { doc: viewOf(call, model, stored), id: stored.id });
   if (!(await deleteRow(call.db, model, stored.id, enforce(decision)))) {
     if (await anyRow(call.db, model, byId(model, stored.id))) throw missingRow('delete', decision);
     // The row was locked, so only this operation can have removed it: by a hook or a cascade.
@@ -150,8 +153,9 @@ export function deleteDocument(
   return outer.transaction(async (call) => {
     const target = await targetOf(call, model, 'delete', { id });
     const doc = await replyWith(call, model, target.stored, write);
-    await applyDelete(call, model, target, write);
-    await removeReferences(call.db, call.runtime.registry.models, model, [target.stored.id]);
+    await withReferencesRemoved(call.db, call.runtime.registry.models, { model, ids: [target.stored.id] }, () =>
+      applyDelete(call, model, target, write),
+    );
     return doc;
   }, 'write');
 }

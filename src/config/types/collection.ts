@@ -13,9 +13,11 @@ export interface HookArgs {
   afterMe: { response: Data };
   afterRefresh: { token: string; exp: number };
   afterForgotPassword: { args: { data: { email: string } } };
+  beforeValidate: { data: Data; operation: 'create' | 'update'; originalDoc?: Document };
   beforeChange: { data: Data; operation: 'create' | 'update'; originalDoc?: Document };
   afterChange: { doc: Document; data: Data; operation: 'create' | 'update'; previousDoc?: Document };
   afterRead: { doc: Document };
+  beforeDelete: { doc: Document; id: ID };
   afterDelete: { doc: Document; id: ID };
 }
 
@@ -35,6 +37,8 @@ export interface CollectionConfig {
   auth?: AuthConfig | boolean;
   access?: Partial<Record<Operation | 'updateCheck' | 'admin', AccessRule>>;
   hooks?: Hooks;
+  /** Indexes over several fields. A field in a group is named by its dotted path. */
+  indexes?: readonly { fields: readonly string[]; unique?: boolean }[];
   idType?: 'integer' | 'uuid';
   /** The host's own entity, in place of a generated one. */
   entity?: EntityClass;
@@ -48,7 +52,7 @@ export interface GlobalConfig {
   slug: string;
   fields?: readonly FieldConfig[];
   access?: Partial<Record<'read' | 'update' | 'updateCheck', AccessRule>>;
-  hooks?: Pick<Hooks, 'beforeChange' | 'afterChange' | 'afterRead'>;
+  hooks?: Pick<Hooks, 'beforeValidate' | 'beforeChange' | 'afterChange' | 'afterRead'>;
   label?: unknown;
   admin?: unknown;
 }

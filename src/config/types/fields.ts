@@ -11,6 +11,8 @@ export interface ValidateArgs {
 
 export type DefaultValue = (args: { req: PayloadRequest; user?: User; locale?: string }) => unknown;
 
+export type OnDelete = 'set null' | 'cascade' | 'restrict';
+
 interface BaseField {
   name: string;
   required?: boolean;
@@ -57,6 +59,8 @@ interface RelationshipField extends BaseField {
   type: 'relationship';
   relationTo: string;
   hasMany?: boolean;
+  /** What becomes of this document when the related one is deleted. Default `set null`. */
+  onDelete?: OnDelete;
 }
 
 interface GroupField extends BaseField {

@@ -14,6 +14,15 @@ export function bindModels(dataSource: DataSource, registry: Registry): void {
   new Binder(dataSource, registry).bindAll();
 }
 
+function refuseIdleOnDelete(model: Model): void {
+  const field = columnFields(model.fields).find(({ onDelete, target }) => onDelete && target?.table.deletedAt);
+  if (!field) return;
+  throw new ConfigError(
+    `${describeModel(model)}, field "${field.path}": "${field.relationTo ?? ''}" deletes softly, so "onDelete" would never act. ` +
+      'Use a beforeDelete hook there.',
+  );
+}
+
 class Binder {
   /** Grows while it is walked: a rule's filter may lead to an entity that is no collection. */
   private readonly models: Map<Model, EntityMetadata>;
@@ -29,6 +38,7 @@ class Binder {
     for (const [model, metadata] of this.models) this.bind(model, metadata);
     for (const model of this.models.keys()) {
       for (const field of allFields(model.fields)) field.valueType = field.target?.id.valueType ?? field.valueType;
+      refuseIdleOnDelete(model);
     }
   }
 

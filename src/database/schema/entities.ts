@@ -14,7 +14,14 @@ import { describeModel } from '../../config/collection.js';
 import { columnFields, type Field, isFlatGroup, type Model } from '../../config/model.js';
 import { snakeCase } from '../../config/names.js';
 import { ConfigError } from '../../errors.js';
-import { checkColumnNames, columnName, constraintName, isForeignKey, isJsonColumn } from './generated-names.js';
+import {
+  checkColumnNames,
+  columnName,
+  constraintName,
+  FOREIGN_KEYS,
+  isForeignKey,
+  isJsonColumn,
+} from './generated-names.js';
 
 /** A decorated class and no `EntitySchema`, since TypeORM cannot relate a host's classes to one of those. */
 export type GeneratedEntity = new () => object;
@@ -59,9 +66,10 @@ function relationFor(model: Model, field: Field, { slug, entity }: Model): Prope
         'Declare that entity as a class with @Entity().',
     );
   }
+  const { action, suffix } = FOREIGN_KEYS[field.onDelete ?? 'set null'];
   return [
-    ManyToOne(entity ? (): typeof entity => entity : slug, { onDelete: 'SET NULL' }),
-    JoinColumn({ name: columnName(field), foreignKeyConstraintName: constraintName(model, field, 'fkey') }),
+    ManyToOne(entity ? (): typeof entity => entity : slug, { onDelete: action }),
+    JoinColumn({ name: columnName(field), foreignKeyConstraintName: constraintName(model, [field], suffix) }),
   ];
 }
 
@@ -87,21 +95,29 @@ function keyProperty({ entity }: Model): string | undefined {
   )?.propertyName;
 }
 
-function indexedProperties({ path, name, target }: Field): string[] {
-  // Lists are sorted by both.
-  if (path === 'createdAt') return ['createdAt', 'id'];
-  // Inside a group, TypeORM finds a relation's column only by its full path.
-  return target && path !== name ? [`${path}.${keyProperty(target) ?? 'id'}`] : [path];
+/** Inside a group, TypeORM finds a relation's column only by its full path. */
+const indexedProperty = ({ path, name, target }: Field): string =>
+  target && path !== name ? `${path}.${keyProperty(target) ?? 'id'}` : path;
+
+/** Those that single fields ask for, then the collection's own. One that is asked for twice has one name. */
+function indexesOf(model: Model): Map<string, { properties: string[]; unique: boolean }> {
+  const ofFields = columnFields(model.fields)
+    .filter((field) => !isJsonColumn(field) && [field.unique, field.index, isForeignKey(field)].includes(true))
+    .map((field) => ({ fields: [field], unique: field.unique === true }));
+  return new Map(
+    [...ofFields, ...(model.indexes ?? [])].map(({ fields, unique }) => {
+      const properties = fields.map(indexedProperty);
+      // Lists are sorted by both.
+      if (!unique && properties.join() === 'createdAt') properties.push('id');
+      return [constraintName(model, fields, unique ? 'key' : 'idx'), { properties, unique }];
+    }),
+  );
 }
 
 export function generateEntity(model: Model, synchronize: boolean): GeneratedEntity {
   checkColumnNames(model);
   const entity = emptyEntity(model.slug, synchronize);
   addProperties(entity, model, model.fields);
-  for (const field of columnFields(model.fields)) {
-    const { unique = false, index = false } = field;
-    if (isJsonColumn(field) || !(unique || index || isForeignKey(field))) continue;
-    Index(constraintName(model, field, unique ? 'key' : 'idx'), indexedProperties(field), { unique })(entity);
-  }
+  for (const [name, { properties, unique }] of indexesOf(model)) Index(name, properties, { unique })(entity);
   return entity;
 }

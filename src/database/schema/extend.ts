@@ -7,10 +7,12 @@ import { ConfigError } from '../../errors.js';
 import { quote } from '../sql.js';
 import type { TablePlan } from './table-plan.js';
 
-/** Adds the tables, columns, indexes and foreign keys that the plans found missing. */
+/** Adds the tables, columns, indexes and foreign keys that the plans found missing, and replaces stale keys. */
 export async function extendTables(runner: QueryRunner, plans: TablePlan[], settings: Settings): Promise<void> {
   for (const plan of plans) await addColumnsAndIndices(runner, plan, settings);
-  for (const { model, wanted, foreignKeys } of plans) {
+  for (const { model, wanted, foreignKeys, staleKeys } of plans) {
+    for (const { name = '' } of staleKeys)
+      await runner.query(`alter table ${model.table.name} drop constraint ${quote(name)}`);
     for (const key of foreignKeys) {
       const fault = `${key.columnNames.join()} holds ids that are not in ${key.referencedTableName}`;
       await runner.createForeignKey(wanted, key).catch(blameRows('23503', `${describeModel(model)}: ${fault}.`));

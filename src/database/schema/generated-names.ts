@@ -14,14 +14,19 @@ export const isForeignKey = (field: Field): boolean => field.target !== undefine
 
 export const columnName = (field: Field): string => snakeCase(field.path) + (isForeignKey(field) ? '_id' : '');
 
-export function constraintName(model: Model, field: Field, suffix: string): string {
-  const name = `${snakeCase(model.slug)}_${columnName(field)}`.slice(0, MAX_NAME_LENGTH - 14);
+export function constraintName(model: Model, fields: Field[], suffix: string): string {
+  const parts = [snakeCase(model.slug), ...fields.map(columnName)];
   // The digest keeps `a_b`.`c` apart from `a`.`b_c`, and long names apart once they are cut.
-  const digest = createHash('sha256')
-    .update(`${snakeCase(model.slug)} ${columnName(field)}`)
-    .digest('hex');
-  return `${name}_${digest.slice(0, 8)}_${suffix}`;
+  const digest = createHash('sha256').update(parts.join(' ')).digest('hex');
+  return `${parts.join('_').slice(0, MAX_NAME_LENGTH - 14)}_${digest.slice(0, 8)}_${suffix}`;
 }
+
+/** The action is in the key's name: TypeORM's migrations notice only names, and start-up tells our keys by them. */
+export const FOREIGN_KEYS = {
+  'set null': { action: 'SET NULL', suffix: 'fkey' },
+  cascade: { action: 'CASCADE', suffix: 'casc' },
+  restrict: { action: 'RESTRICT', suffix: 'rstr' },
+} as const;
 
 export function checkColumnNames(model: Model): void {
   const taken = new Map<string, Field>();

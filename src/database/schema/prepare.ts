@@ -11,7 +11,7 @@ import { dataSourceOf, schemaOf } from './library-tables.js';
 import { isMigrated, migrateLibrary } from './migrations/index.js';
 import { checkShapes } from './shapes.js';
 import { checkNeighbours, claimLibraryTables } from './sharing.js';
-import { planTables, type TablePlan } from './table-plan.js';
+import { hasOnDelete, planTables, type TablePlan } from './table-plan.js';
 
 /** Makes the database ready, or refuses with what to migrate. All of it or none is applied. Returns warnings. */
 export async function prepareSchema(dataSource: DataSource, models: Model[], settings: Settings): Promise<string[]> {
@@ -23,7 +23,13 @@ export async function prepareSchema(dataSource: DataSource, models: Model[], set
     const plans = await planTables(runner, models);
     const isManual = settings.schema === 'manual';
     const warnings = await checkNeighbours(runner, !isManual && models.some(({ entity }) => !entity));
-    refuse(plans.flatMap((plan) => [...plan.problems, ...missingParts(plan, isManual)]));
+    refuse(
+      plans.flatMap((plan) => [
+        ...plan.problems,
+        ...missingParts(plan, isManual),
+        ...(isManual ? wrongKeys(plan) : []),
+      ]),
+    );
     if (!isManual) await extendLibrary(runner);
     else if (!(await isMigrated(runner))) refuse([`The library's own tables are missing or old. ${RUN_MIGRATIONS}`]);
     warnings.push(...(await claimLibraryTables(runner)));
@@ -59,6 +65,13 @@ function missingParts({ model, found, columns, indices }: TablePlan, isManual: b
     ? "The library never alters a host's entity: migrate it, or list it in TypeOrmModule.forFeature() under synchronize."
     : RUN_MIGRATIONS;
   return [`${describeModel(model)}: the table ${model.table.name} ${fault}. ${fix}`];
+}
+
+function wrongKeys({ model, found, foreignKeys, staleKeys }: TablePlan): string[] {
+  const keys = [...staleKeys, ...foreignKeys.filter((key) => hasOnDelete(model, key))];
+  const columns = [...new Set(keys.flatMap(({ columnNames }) => columnNames))].join(', ');
+  if (!found || !columns) return [];
+  return [`${describeModel(model)}: the foreign key of ${columns} does not do what "onDelete" says. ${RUN_MIGRATIONS}`];
 }
 
 async function extendLibrary(runner: QueryRunner): Promise<void> {

@@ -3,6 +3,7 @@ import { describeModel } from '../../config/collection.js';
 import { columnFields, fieldNamed, type Model } from '../../config/model.js';
 import { qualified, quote } from '../sql.js';
 import { metadataOf } from './attach.js';
+import { FOREIGN_KEYS } from './generated-names.js';
 import { dataSourceOf } from './library-tables.js';
 
 /** How a model's table differs from the database's. */
@@ -13,6 +14,8 @@ export interface TablePlan {
   columns: TableColumn[];
   indices: TableIndex[];
   foreignKeys: TableForeignKey[];
+  /** Keys whose `onDelete` is not the config's. Their successors are in `foreignKeys`. */
+  staleKeys: TableForeignKey[];
   /** Differences that adding cannot mend. */
   problems: string[];
   warnings: string[];
@@ -20,6 +23,9 @@ export interface TablePlan {
 
 const sameColumns = (a: { columnNames: string[] }, b: { columnNames: string[] }): boolean =>
   a.columnNames.toSorted().join() === b.columnNames.toSorted().join();
+
+const OUR_INDEX = /_[\da-f]{8}_(idx|key)$/;
+const KEY_WITH_ACTION = /_[\da-f]{8}_(casc|rstr)$/;
 
 const isText = (type: string): boolean => type === 'text' || type === 'character varying';
 
@@ -36,14 +42,24 @@ export async function planTables(runner: QueryRunner, models: Model[]): Promise<
       return tableName === metadata.tableName && schema === (metadata.schema ?? currentSchema);
     });
     const columns = wanted.columns.filter(({ name }) => !found?.findColumnByName(name));
-    const plan: TablePlan = { model, wanted, found, columns, indices: [], foreignKeys: [], problems: [], warnings: [] };
+    const plan: TablePlan = {
+      model,
+      wanted,
+      found,
+      columns,
+      indices: [],
+      foreignKeys: [],
+      staleKeys: [],
+      problems: [],
+      warnings: [],
+    };
     if (model.entity) {
       if (model.auth && found) requireUniqueEmail(plan, found);
       return plan;
     }
     plan.indices = wanted.indices.filter((index) => !hasIndex(found, index));
     const keys = metadata.foreignKeys.map((key) => TableForeignKey.create(key, dataSource.driver));
-    plan.foreignKeys = keys.filter((key) => !found?.foreignKeys.some((other) => sameColumns(key, other)));
+    planForeignKeys(plan, found?.foreignKeys ?? [], keys);
     if (!found) return plan;
     compareColumns(plan, found);
     compareForeignKeys(plan, found, keys);
@@ -54,7 +70,35 @@ export async function planTables(runner: QueryRunner, models: Model[]): Promise<
 
 function hasIndex(table: Table | undefined, index: TableIndex): boolean {
   const others = table?.indices.filter((other) => !other.where && (other.isUnique || !index.isUnique)) ?? [];
-  return [...others, ...(table?.uniques ?? [])].some((other) => sameColumns(index, other));
+  // TypeORM does not tell the order of an index's columns. For one of ours, its name does.
+  const isReordered = ({ name = '', columnNames }: { name?: string; columnNames: string[] }): boolean =>
+    !index.isUnique && columnNames.length > 1 && OUR_INDEX.test(name) && name !== index.name;
+  return [...others, ...(table?.uniques ?? [])].some((other) => sameColumns(index, other) && !isReordered(other));
+}
+
+/** Whether the config says what a delete does to this key's rows. */
+export const hasOnDelete = ({ fields }: Model, { columnNames }: TableForeignKey): boolean =>
+  columnFields(fields).some(({ onDelete, store }) => onDelete && store?.column === columnNames.join());
+
+/** An action that the host set by its own SQL stays, unless the config names another. */
+function planForeignKeys(plan: TablePlan, found: TableForeignKey[], keys: TableForeignKey[]): void {
+  plan.foreignKeys = keys.filter((key) => !found.some((old) => sameColumns(key, old)));
+  for (const old of found) {
+    const cameFromConfig = KEY_WITH_ACTION.test(old.name ?? '');
+    // The key of a removed field must not go on deleting rows.
+    const key = keys.find((other) => sameColumns(old, other)) ?? withDefaultAction(old);
+    if (key.onDelete === old.onDelete || !(cameFromConfig || hasOnDelete(plan.model, key))) continue;
+    plan.staleKeys.push(old);
+    const isThere = [...found, ...plan.foreignKeys].some(
+      (other) => sameColumns(key, other) && other.onDelete === key.onDelete,
+    );
+    if (!isThere) plan.foreignKeys.push(key);
+  }
+}
+
+function withDefaultAction(key: TableForeignKey): TableForeignKey {
+  const { action, suffix } = FOREIGN_KEYS['set null'];
+  return Object.assign(key.clone(), { onDelete: action, name: key.name?.replace(/[a-z]+$/, suffix) });
 }
 
 /** Only the database can keep two simultaneous sign-ups from taking one address. */

@@ -35,6 +35,7 @@ export const paging = ({ limits }: Settings): Parameter[] => [
   SORT,
   inQuery('limit', { ...WHOLE, minimum: 0, maximum: limits.limit }, 'Documents in a page. Default 10; 0 is all.'),
   inQuery('page', { ...WHOLE, minimum: 1 }, 'Default 1.'),
+  inQuery('offset', { ...WHOLE, minimum: 0 }, 'Documents to skip, in place of `page`.'),
   inQuery('pagination', FLAG, `\`false\` gives all documents, if there are at most ${limits.limit}.`),
 ];
 
