@@ -6,6 +6,7 @@ import { contestedAddresses } from './003-contested-addresses.js';
 import { suspensions } from './004-suspensions.js';
 import { identities } from './005-identities.js';
 import { sessionProofs } from './006-session-proofs.js';
+import { importLeftOut } from './007-import-left-out.js';
 
 /** Append only: a released migration is never edited. */
 const MIGRATIONS: ((tables: LibraryTables, runner: QueryRunner) => string | Promise<string>)[] = [
@@ -15,6 +16,7 @@ const MIGRATIONS: ((tables: LibraryTables, runner: QueryRunner) => string | Prom
   suspensions,
   identities,
   sessionProofs,
+  importLeftOut,
 ];
 
 /** TypeORM orders migrations by the time in their names. Ours come before any of the host's. */
