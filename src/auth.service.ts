@@ -1,4 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
+import { ModuleRef } from '@nestjs/core';
 import { Callers } from './accounts/callers/callers.js';
 import { FEATURES_READY } from './accounts/contracts.js';
 import { Recovery } from './accounts/links/recovery.js';
@@ -46,9 +47,11 @@ export class AuthService implements Api.Payload {
     private readonly writes: Writes,
     private readonly cookies: Cookies,
     private readonly web: WebFramework,
+    providers: ModuleRef,
     // A host may call this service while its own providers are made, and every feature must count by then.
     @Inject(FEATURES_READY) _ready: unknown,
   ) {
+    runtime.inject = (token) => providers.get(token, { strict: false });
     runtime.payloadFor = (parent) =>
       (parent ? Object.assign(Object.create(this) as object, { parent }) : this) as AuthService;
   }

@@ -1,6 +1,7 @@
 import type { AuthModel, Stored, Values } from '../config/model.js';
 import type { Account, Owner } from '../credentials/account-rows.js';
 import type { AuthError, ErrorCode } from '../errors.js';
+import type { Queryable } from '../database/database.js';
 import type { Call, Identity } from '../runtime/call.js';
 import type { HttpRequest } from '../runtime/http.js';
 
@@ -20,7 +21,8 @@ export interface Identifier {
    * asked about every request that nothing else identified.
    */
   claims?(req: HttpRequest): boolean;
-  find(req: HttpRequest): Promise<Bearer | undefined>;
+  /** `db` is where to look, if not the pool: the caller holds a connection, and could wait for ever for a second. */
+  find(req: HttpRequest, db?: Queryable): Promise<Bearer | undefined>;
 }
 
 /** A code that a user gives beside their first factor. */

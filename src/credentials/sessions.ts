@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import type { AuthModel, Values } from '../config/model.js';
 import { decodeRow } from '../database/columns.js';
+import type { Queryable } from '../database/database.js';
 import type { Row } from '../database/sql.js';
 import { AuthError } from '../errors.js';
 import type { Call, Identity, SessionProof } from '../runtime/call.js';
@@ -65,12 +66,12 @@ export class Sessions {
     }
   }
 
-  async find(token: string): Promise<Omit<Identity, 'user'> | undefined> {
+  async find(token: string, db?: Queryable): Promise<Omit<Identity, 'user'> | undefined> {
     const claims = this.keyring.verify(token);
     const [model, lookup] = this.lookups.get(claims?.collection) ?? [];
     if (!claims || !model) return undefined;
     const { sid, exp } = claims as { sid: string; exp: number };
-    const row = await lookup?.(sid);
+    const row = await lookup?.(sid, db);
     return row && { model, stored: decodeRow(model, row), session: { id: sid, token, exp }, proof: proofOf(row) };
   }
 

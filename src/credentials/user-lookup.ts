@@ -2,13 +2,15 @@ import type { AuthModel } from '../config/model.js';
 import { isObject } from '../config/values.js';
 import { Batch } from '../database/batch.js';
 import { ROW, selectList } from '../database/columns.js';
+import type { Queryable } from '../database/database.js';
 import { literal, type Row, SQL_TYPES, Statement } from '../database/sql.js';
 import { compileFilter, idColumn } from '../database/where/compile.js';
 import { EVERY_ROW } from '../database/where/condition.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { barsOf } from './account-bars.js';
 
-export type UserLookup = (key: string) => Promise<Row | undefined>;
+/** In a transaction, the statement is not shared. */
+export type UserLookup = (key: string, db?: Queryable) => Promise<Row | undefined>;
 
 interface Lookup {
   /** The key of a found row, and any further columns beside the user's. */
@@ -37,7 +39,8 @@ export function userLookup(runtime: Runtime, model: AuthModel, { key, columns, t
   const batch = new Batch(
     async (keys) => new Map((await db.query(text, [keys], true)).map((row) => [row.$key as string, row])),
   );
-  return async (wanted) => {
+  return async (wanted, own = db) => {
+    if (own !== db) return (await own.query(text, [[wanted]], true))[0];
     const row = await batch.get(wanted);
     return row && ownCopy(row);
   };

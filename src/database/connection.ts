@@ -63,8 +63,11 @@ export class Connection {
   private constructor(
     private readonly client: PoolClient,
     private readonly timeoutMs: number,
-  ) {
-    client.on('error', this.onError);
+  ) {}
+
+  /** A client that the host holds, listens to and releases. */
+  static borrow(client: PoolClient, timeoutMs: number): Connection {
+    return new Connection(client, timeoutMs);
   }
 
   static async open(pool: Pool, timeoutMs: number): Promise<Connection> {
@@ -72,7 +75,9 @@ export class Connection {
       const client = await within(timeoutMs, pool.connect(), (unused) => {
         unused.release();
       });
-      return new Connection(client, timeoutMs);
+      const connection = new Connection(client, timeoutMs);
+      client.on('error', connection.onError);
+      return connection;
     } catch (error) {
       endStalledConnects(pool, timeoutMs);
       throw unavailable(error);

@@ -1,4 +1,4 @@
-import type { Pool, QueryResult } from 'pg';
+import type { Pool, PoolClient, QueryResult } from 'pg';
 import type { DataSource } from 'typeorm';
 import type { Model } from '../config/model.js';
 import type { Settings } from '../config/settings.js';
@@ -15,11 +15,15 @@ import { Turns } from './turns.js';
 /** An open transaction or savepoint. */
 export interface Lease {
   query(text: string, values?: unknown[], prepare?: boolean): Promise<Row[]>;
+  /** For the host's own statement, which gets pg's result and Postgres's errors as they are. */
+  raw(text: string, values?: unknown[]): Promise<QueryResult<Row>>;
   finish(commit: boolean): Promise<void>;
 }
 
 /** Where statements run: the pool, or a transaction. */
 export interface Queryable {
+  /** Whether it holds a connection. Only a transaction has this. */
+  readonly isOpen?: boolean;
   /** Ask to `prepare` only a text that callers cannot vary. */
   query<T = Row>(text: string, values?: unknown[], prepare?: boolean): Promise<T[]>;
   /** Runs the task once all that has been written so far is committed, and never after a rollback. */
@@ -33,7 +37,7 @@ export interface Queryable {
 export class Database implements Queryable {
   readonly tables: LibraryTables;
   readonly turns: Turns;
-  private readonly local: LocalSettings;
+  readonly local: LocalSettings;
   private side?: { pool: Pool; db: Database };
 
   constructor(
@@ -90,7 +94,7 @@ export class Database implements Queryable {
       throw error;
     }
     return {
-      query: async (text, values, prepare) => (await this.send(connection, { text, values, prepare })).rows,
+      ...this.statementsOn(connection),
       finish: async (commit) => {
         try {
           const { command } = await this.send(connection, { text: commit ? 'commit' : 'rollback' });
@@ -102,6 +106,18 @@ export class Database implements Queryable {
           connection.release();
         }
       },
+    };
+  }
+
+  borrow(client: PoolClient): Connection {
+    return Connection.borrow(client, this.options.timeoutMs);
+  }
+
+  /** For a connection on which a transaction is open. */
+  statementsOn(connection: Connection): Omit<Lease, 'finish'> {
+    return {
+      query: async (text, values, prepare) => (await this.send(connection, { text, values, prepare })).rows,
+      raw: (text, values) => connection.query({ text, values, isRaw: true }),
     };
   }
 

@@ -9,6 +9,8 @@ export interface Exchange {
   text: string;
   values?: unknown[];
   prepare?: boolean;
+  /** The host's own statement, whose values the host's parsers read. */
+  isRaw?: boolean;
   /** For a statement outside a transaction. They travel with it, so they cost no round trip and hold behind a pooler. */
   settings?: { local: LocalSettings; prepare: boolean };
 }
@@ -61,7 +63,11 @@ function runAhead(query: PgQuery, wire: Wire, statements: [string, Prepared?][])
 }
 
 /** One round trip: closes the statements that gave way, applies the settings, and runs the statement. */
-export function exchange(client: PoolClient, { text, values, prepare, settings }: Exchange): Promise<QueryResult<Row>> {
+export function exchange(
+  client: PoolClient,
+  { text, values, prepare, isRaw, settings }: Exchange,
+): Promise<QueryResult<Row>> {
+  if (isRaw) return client.query(text, values);
   const statements = PreparedStatements.of(client);
   // That of the host's copy of pg, whose version may not be ours.
   const { Query } = client.constructor as unknown as {

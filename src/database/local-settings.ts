@@ -1,4 +1,4 @@
-import { literal } from './sql.js';
+import { literal, type Row } from './sql.js';
 
 /** Values are read from Postgres's text for them, which these settings shape. */
 const SETTINGS = {
@@ -20,6 +20,9 @@ export interface LocalSettings {
   /** Go ahead of a statement that is a transaction of its own. */
   isolate: string;
   configure: string;
+  /** For a part of the host's transaction: reads the host's settings and isolation level, and puts the settings back. */
+  current: string;
+  restore(current: Row): string;
 }
 
 /** `searchPath` is the one that start-up found the tables by. */
@@ -31,10 +34,17 @@ export function localSettings(searchPath: string): LocalSettings {
     `case when current_setting('search_path') <> ${literal(searchPath)} then ${set('search_path', searchPath)} end`,
   );
   const configure = `select ${calls.join(', ')}`;
+  const wanted = Object.entries({ ...SETTINGS, search_path: searchPath });
+  const names = [...wanted.map(([name]) => name), 'transaction_isolation'];
   return {
     begin: `begin isolation level ${ISOLATION}; ${configure}`,
     // It ends with the transaction too. Unlike `set transaction`, it logs no warning outside a `begin`.
     isolate: `set transaction_isolation = '${ISOLATION}'`,
     configure,
+    current: `select ${names.map((name) => `current_setting('${name}') as "${name}"`).join(', ')}`,
+    restore: (current) => {
+      const changed = wanted.filter(([name, value]) => current[name] !== value);
+      return `select ${changed.map(([name]) => set(name, String(current[name]))).join(', ')}`;
+    },
   };
 }

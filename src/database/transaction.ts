@@ -1,3 +1,4 @@
+import type { QueryResult } from 'pg';
 import type { Lease, Queryable } from './database.js';
 import type { Row } from './sql.js';
 
@@ -34,6 +35,13 @@ export class Transaction implements Queryable {
     return (await (await this.open()).query(text, values, prepare)) as T[];
   }
 
+  /** A statement of the host's may write, so it always opens the transaction. */
+  async raw(text: string, values?: unknown[]): Promise<QueryResult<Row>> {
+    if (this.outcome) return inTransaction(this, (db) => db.raw(text, values));
+    await this.lastChild;
+    return (await this.open()).raw(text, values);
+  }
+
   afterCommit(task: () => void): void {
     if (this.committed) this.parent.afterCommit(task);
     else this.tasks.push(task);
@@ -46,7 +54,7 @@ export class Transaction implements Queryable {
 
   /** Children take turns, since savepoints on one connection cannot overlap. */
   async lend(): Promise<Lease> {
-    if (this.outcome) return this.lendLate(await this.outcome);
+    if (this.outcome) return lendLate(this.parent, await this.outcome);
     const turn = this.lastChild;
     let done!: () => void;
     this.lastChild = new Promise((resolve) => (done = resolve));
@@ -54,12 +62,7 @@ export class Transaction implements Queryable {
       await turn;
       const lease = await this.open();
       await lease.query('savepoint nca');
-      return {
-        query: (text, values, prepare) => lease.query(text, values, prepare),
-        finish: async (commit) => {
-          await lease.query(commit ? 'release nca' : 'rollback to nca; release nca').finally(done);
-        },
-      };
+      return { ...lease, finish: (commit) => endSavepoint(lease, commit).finally(done) };
     } catch (error) {
       done();
       throw error;
@@ -90,15 +93,6 @@ export class Transaction implements Queryable {
     return (this.lease ??= this.parent.lend());
   }
 
-  /** Late work is not refused: the rejection of a call that nobody awaits would end the process. */
-  private async lendLate(keep: boolean): Promise<Lease> {
-    const lease = await this.parent.lend();
-    return {
-      query: (text, values, prepare) => lease.query(text, values, prepare),
-      finish: (commit) => lease.finish(commit && keep),
-    };
-  }
-
   private async end(commit: boolean): Promise<void> {
     if (this.outcome) return;
     const finished = this.finish(commit);
@@ -123,16 +117,33 @@ export class Transaction implements Queryable {
   }
 }
 
-/** The outermost transaction, or the pool if there is none. */
-export const rootOf = (db: Queryable): Queryable =>
-  db instanceof Transaction && db.parent instanceof Transaction ? rootOf(db.parent) : db;
-
-export function holdsConnection(db: Queryable): boolean {
-  const root = rootOf(db);
-  return root instanceof Transaction && root.isOpen;
+/** A savepoint that cannot be released is undone, or its parent's rollback would stop at it, having the same name. */
+async function endSavepoint(lease: Lease, commit: boolean): Promise<void> {
+  const undo = (): Promise<unknown> => lease.query('rollback to nca; release nca');
+  if (!commit) await undo();
+  else {
+    await lease.query('release nca').catch(async (error: unknown) => {
+      await undo();
+      throw error;
+    });
+  }
 }
 
-export async function inTransaction<T>(parent: Queryable, work: (db: Queryable) => Promise<T>): Promise<T> {
+/** Late work is not refused: the rejection of a call that nobody awaits would end the process. */
+export async function lendLate(parent: Queryable, keep: boolean): Promise<Lease> {
+  const lease = await parent.lend();
+  return { ...lease, finish: (commit) => lease.finish(commit && keep) };
+}
+
+export const isTransaction = (db: Queryable): boolean => db.isOpen !== undefined;
+
+/** The outermost transaction, ours or the host's, or the pool if there is none. */
+export const rootOf = (db: Queryable): Queryable =>
+  db instanceof Transaction && isTransaction(db.parent) ? rootOf(db.parent) : db;
+
+export const holdsConnection = (db: Queryable): boolean => rootOf(db).isOpen === true;
+
+export async function inTransaction<T>(parent: Queryable, work: (db: Transaction) => Promise<T>): Promise<T> {
   const transaction = new Transaction(parent);
   let result: T;
   try {

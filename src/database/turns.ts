@@ -56,7 +56,7 @@ function behind(gate: Gate, db: Queryable): Queryable {
       try {
         const lease = await db.lend();
         return {
-          query: (text, values, prepare) => lease.query(text, values, prepare),
+          ...lease,
           finish: (commit) => lease.finish(commit).finally(() => gate.leave()),
         };
       } catch (error) {

@@ -3,12 +3,13 @@ import type { Where } from '../config/types/access.js';
 import type { ID, PayloadRequest, User } from '../config/types/request.js';
 import { isObject, isPending } from '../config/values.js';
 import type { Queryable } from '../database/database.js';
-import { holdsConnection, inTransaction, rootOf, Transaction } from '../database/transaction.js';
+import { holdsConnection, inTransaction, isTransaction, rootOf, Transaction } from '../database/transaction.js';
 import type { TurnKind } from '../database/turns.js';
 import { AuthError } from '../errors.js';
 import { Ambient } from './ambient.js';
 import { withinHookTime } from './hook-time.js';
 import { type HttpRequest, isHttpRequest } from './http.js';
+import { addTools } from './request-tools.js';
 import type { Runtime } from './runtime.js';
 
 /** Shared by all copies of the package, so that a ready rule from another one finds its call too. */
@@ -147,6 +148,7 @@ export class Call implements Readonly<CallState> {
     req.context = this.context;
     req.data = this.data;
     req.payload = this.runtime.payloadFor(this);
+    addTools(req, this);
     return (this.request = req);
   }
 
@@ -226,6 +228,6 @@ export class Call implements Readonly<CallState> {
       frame.mayHaveQueried = true;
       return withinHookTime(this.runtime, frame.name, result, () => holdsConnection(this.frameWrites ?? this.db));
     };
-    return this.db instanceof Transaction ? running.run({ call: this, frame }, start) : start();
+    return isTransaction(this.db) ? running.run({ call: this, frame }, start) : start();
   }
 }

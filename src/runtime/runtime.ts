@@ -4,11 +4,13 @@ import { Registry } from '../config/registry.js';
 import { normaliseSettings, type Settings } from '../config/settings.js';
 import type { AuthModuleOptions, ConfigFile } from '../config/types/options.js';
 import type { Payload } from '../config/types/payload.js';
+import type { PayloadRequest } from '../config/types/request.js';
 import { Urls } from '../config/urls.js';
 import { Database } from '../database/database.js';
 import { attachEntities } from '../database/schema/attach.js';
 import { bindModels } from '../database/schema/bind.js';
 import { prepareSchema } from '../database/schema/prepare.js';
+import { ConfigError } from '../errors.js';
 import type { Call } from './call.js';
 import { type FeatureSetup, optionChecks } from './feature-setup.js';
 
@@ -19,6 +21,10 @@ export class Runtime {
   readonly logger = new Logger('AuthModule');
   /** Set by AuthService, which sits above this layer. Gives the API whose calls join `parent`. */
   payloadFor!: (parent?: Call) => Payload;
+  /** `req.inject`. AuthService sets it too. */
+  inject: PayloadRequest['inject'] = () => {
+    throw new ConfigError('req.inject() needs a running Nest app, which the command does not start here.');
+  };
   private readonly warned = new Set<string>();
 
   constructor(

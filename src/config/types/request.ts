@@ -1,4 +1,6 @@
+import type { Abstract, Type } from '@nestjs/common';
 import type { Request } from 'express';
+import type { EntityManager } from 'typeorm';
 import type { Payload } from './payload.js';
 
 /** Rules and mail generators read configured fields, such as `user.role`, without a cast. */
@@ -49,4 +51,10 @@ export interface PayloadRequest extends Request {
   data?: Record<string, Untyped>;
   /** Shared by the rules and hooks of one operation and of the calls they make. */
   context?: Record<string, unknown>;
+  /** In rules and hooks: TypeORM's manager, in the operation's transaction. It skips rules, hooks and validation. */
+  manager: EntityManager;
+  /** In rules and hooks: runs the task once the operation is committed, and never after a rollback. */
+  afterCommit: (task: () => unknown) => void;
+  /** In rules and hooks: a singleton provider of the app. */
+  inject: <T = Untyped>(token: Type<T> | Abstract<T> | string | symbol) => T;
 }

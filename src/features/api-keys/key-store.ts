@@ -6,6 +6,7 @@ import { accountColumn, OWNED, type Owner, ownerKey } from '../../credentials/ac
 import { digest, randomToken } from '../../credentials/tokens.js';
 import { type UserLookup, userLookup } from '../../credentials/user-lookup.js';
 import { decodeRow, ROW } from '../../database/columns.js';
+import type { Queryable } from '../../database/database.js';
 import type { Call } from '../../runtime/call.js';
 import type { HttpRequest } from '../../runtime/http.js';
 import { Runtime } from '../../runtime/runtime.js';
@@ -56,15 +57,15 @@ export class ApiKeys implements Identifier {
     return KEY_HEADER.test(headers.authorization ?? '');
   }
 
-  async find({ headers }: HttpRequest): Promise<Bearer | undefined> {
+  async find({ headers }: HttpRequest, db?: Queryable): Promise<Bearer | undefined> {
     const [, slug = '', key = ''] = KEY_HEADER.exec(headers.authorization ?? '') ?? [];
     const lookup = this.lookups.get(slug);
-    const row = await lookup?.[key.startsWith(NAMED_KEY_PREFIX) ? 'named' : 'single'](digest(key));
+    const row = await lookup?.[key.startsWith(NAMED_KEY_PREFIX) ? 'named' : 'single'](digest(key), db);
     if (!lookup || !row) return undefined;
     const stored = decodeRow(lookup.model, row);
     if (stored.enableAPIKey === false) return undefined;
     if (row.$useIsDue) {
-      await this.runtime.db.query(
+      await (db ? this.runtime.db.aside : this.runtime.db).query(
         `update ${this.table} c set last_used_at = now() where digest = $1 and ${USE_IS_DUE}`,
         [row.$key],
       );

@@ -21,7 +21,7 @@ export class StrategiesModule implements Feature {
   ) {}
 
   identifiers(): Identifier[] {
-    return this.strategies.byHeader.map((loaded) => ({ find: (req) => this.strategies.bearerOf(req, loaded) }));
+    return this.strategies.byHeader.map((loaded) => ({ find: (req, db) => this.strategies.bearerOf(req, loaded, db) }));
   }
 
   endpoints(model: Model): Endpoint[] {

@@ -7,6 +7,7 @@ import type { AuthStrategy, Strategy } from '../../config/types/auth.js';
 import type { ID } from '../../config/types/request.js';
 import { asObject, convertValue } from '../../config/values.js';
 import { type Account, findAccount } from '../../credentials/account-rows.js';
+import type { Queryable } from '../../database/database.js';
 import { byId } from '../../database/read-rows.js';
 import { ConfigError, describeError, hasCode } from '../../errors.js';
 import { Call } from '../../runtime/call.js';
@@ -58,9 +59,9 @@ export class Strategies {
   }
 
   /** A strategy that fails makes the request anonymous. */
-  async bearerOf(req: HttpRequest, loaded: LoadedStrategy): Promise<Bearer | undefined> {
+  async bearerOf(req: HttpRequest, loaded: LoadedStrategy, db?: Queryable): Promise<Bearer | undefined> {
     const { model, name, strategy, options } = loaded;
-    const call = new Call(this.runtime, { source: req });
+    const call = new Call(this.runtime, { source: req, db, isJoined: db !== undefined });
     try {
       const { user } = await runStrategy(strategy, call.req, options);
       const stored = await this.accountFor(call, loaded, user);

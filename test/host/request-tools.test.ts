@@ -1,0 +1,87 @@
+import { afterAll, beforeAll, beforeEach, expect, test, vi } from 'vitest';
+import { Entry, type Ledger, Outbox, startLedger } from '../support/ledger.js';
+
+let t: Ledger;
+beforeAll(async () => {
+  t = await startLedger();
+});
+afterAll(() => t.close());
+beforeEach(async () => {
+  await t.sql('truncate notes, entry');
+  t.sent.length = 0;
+});
+
+const fail = () => Promise.reject(new Error('refused'));
+const announce = (req, text) => req.afterCommit(() => req.inject(Outbox).sent.push(text));
+
+test("req.manager sees the operation's row, and shares its outcome with req.afterCommit", async () => {
+  const after = async ({ doc, req }) => {
+    const [{ text }] = await req.manager.query('select text from notes where id = $1', [doc.id]);
+    await req.manager.getRepository(Entry).save({ text });
+    announce(req, text);
+    expect(t.sent).toEqual([]);
+    if (text === 'lost') await fail();
+  };
+  await expect(t.note('lost', after)).rejects.toThrow('refused');
+  await t.note('kept', after);
+  expect([await t.stored(), t.sent]).toEqual([{ notes: ['kept'], entries: ['kept'] }, ['kept']]);
+});
+
+test('req.manager.transaction is a savepoint for the manager, req.payload and tasks, also several at once', async () => {
+  await t.note('outer', async ({ req }) => {
+    const part = (text, entry) =>
+      req.manager.transaction(async (manager) => {
+        await req.payload.create({ collection: 'notes', data: { text }, context: { after: undefined } });
+        announce(req, text);
+        await manager.insert(Entry, { text: entry });
+      });
+    const results = await Promise.allSettled([part('a', 'x'), part('b', 'x'), part('c', 'y')]);
+    expect(results.map(({ reason }) => reason?.code)).toEqual([undefined, '23505', undefined]);
+  });
+  expect(await t.stored()).toEqual({ notes: ['a', 'c', 'outer'], entries: ['x', 'y'] });
+  expect(t.sent).toEqual(['a', 'c']);
+});
+
+test('a hook cannot end the transaction, and a swallowed failure fails the operation', async () => {
+  const misuses = [
+    [(manager) => manager.query('/* mine */ COMMIT'), 'Use req.manager.transaction()'],
+    [(manager) => manager.queryRunner.commitTransaction(), 'Use req.manager.transaction()'],
+    [(manager) => manager.transaction('SERIALIZABLE', async () => {}), 'isolation level'],
+    [(manager) => manager.query('select 1 / 0').catch(() => {}), 'transaction is aborted'],
+  ];
+  for (const [misuse, message] of misuses)
+    await expect(t.note('lost', ({ req }) => misuse(req.manager))).rejects.toThrow(message);
+  expect((await t.stored()).notes).toEqual([]);
+});
+
+test('rules have them too, and one that is asked twice writes and announces once', async () => {
+  const { id } = await t.note('old');
+  const update = async ({ req }) => {
+    await req.manager.insert(Entry, { text: 'asked' });
+    announce(req, 'asked');
+  };
+  const read = async ({ req }) => (await req.manager.count(Entry)) > 0;
+  const find = () => t.auth.find({ collection: 'notes', user: undefined, context: { read } });
+  await expect(find()).rejects.toMatchObject({ code: 'FORBIDDEN' });
+  await t.auth.update({ collection: 'notes', id, data: { text: 'new' }, user: undefined, context: { update } });
+  expect([await t.stored(), t.sent]).toEqual([{ notes: ['new'], entries: ['asked'] }, ['asked']]);
+  expect((await Promise.all(Array.from({ length: 24 }, find))).map(({ totalDocs }) => totalDocs)).toEqual(
+    Array(24).fill(1),
+  );
+});
+
+test('a task may use req, and its failure is only logged', async () => {
+  await t.note('kept', ({ req }) => {
+    req.afterCommit(fail);
+    req.afterCommit(() => req.manager.save(Entry, { text: 'later' }));
+  });
+  await vi.waitFor(async () => expect(await t.stored()).toEqual({ notes: ['kept'], entries: ['later'] }));
+  expect(t.logs.join()).toContain('A task of req.afterCommit() failed');
+});
+
+test("the host's own req.manager stays", async () => {
+  let seen;
+  await t.note('kept', ({ req }) => void (seen = req.manager), { req: { manager: 'Kim' } });
+  expect(seen).toBe('Kim');
+  expect(t.logs.join()).toContain('Your app sets req.manager');
+});
