@@ -10,7 +10,7 @@ import type { Call } from '../runtime/call.js';
 import { digest } from './tokens.js';
 
 /** Kept apart, since anyone may send an id as an email, and would use up that user's allowance. */
-type AccountKey = { email: string } | { id: ID };
+export type AccountKey = { email: string } | { id: ID };
 
 /** Some proxies add the client's port, which is new for each connection. */
 const WITH_PORT = /^(?:([\d.]+)|\[(.+)\])(?::\d+)?$/;

@@ -91,3 +91,18 @@ test('while hooks stall on a second connection, reads, me and login answer, and 
   await writes;
   expect(codes.slice(8)).toEqual(Array(4).fill('written'));
 });
+
+test('six hooks that wait for their own row on a second connection leave room for reads', async () => {
+  code.hook = ({ doc }) => query(`update notes set text = 'hook' where id = $1`, [doc.id]).then(() => undefined);
+  const codes = [];
+  const writes = many(6, async (id) => codes.push((await patch(id)).code));
+  try {
+    await vi.waitFor(() => expect(codes).toEqual(Array(2).fill('TRANSACTIONS_BUSY')), 10_000);
+    expect((await t.get('/api/notes')).status).toBe(200);
+  } finally {
+    await t.sql(
+      `select pg_cancel_backend(pid) from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'`,
+    );
+  }
+  await writes;
+});

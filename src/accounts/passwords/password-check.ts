@@ -5,7 +5,7 @@ import { asList, asObject } from '../../config/values.js';
 import { type Account, findAccount, type Owner } from '../../credentials/account-rows.js';
 import { forgetFailures, isLocked } from '../../credentials/failed-attempts.js';
 import { PasswordHasher } from '../../credentials/password-hasher.js';
-import { RateLimiter } from '../../credentials/rate-limiter.js';
+import { type AccountKey, RateLimiter } from '../../credentials/rate-limiter.js';
 import { Sessions } from '../../credentials/sessions.js';
 import { byId } from '../../database/read-rows.js';
 import { AuthError, type ErrorCode, hasCode } from '../../errors.js';
@@ -40,6 +40,8 @@ export async function requireUnchanged(
   if (await isLocked(call, { model, id: now.id })) throw new AuthError('ACCOUNT_LOCKED');
   return now;
 }
+
+const limitKeyOf = ({ id, email }: Account): AccountKey => (email ? { email: canonicalEmail(email) } : { id });
 
 /** Checks passwords. Call it outside a transaction: a failure must stay counted, and no connection waits on a hash. */
 @Injectable()
@@ -89,14 +91,16 @@ export class PasswordCheck {
   async countTry(call: Call, { model, id }: Owner): Promise<Account> {
     const account = await findAccount(call, model, byId(model, id));
     if (!account) throw new AuthError('UNAUTHENTICATED');
-    const key = account.email ? { email: canonicalEmail(account.email) } : { id };
-    await this.limiter.count(call, 'password', model, key);
+    await this.limiter.count(call, 'password', model, limitKeyOf(account));
     return account;
   }
 
   async verifyCurrent(call: Call, model: AuthModel, account: Account, data: unknown): Promise<void> {
     const { currentPassword } = parseInput(model, CurrentPasswordInput, asObject(data));
-    await this.verify(call, model, account, currentPassword, 'CURRENT_PASSWORD_INCORRECT');
+    const check = (): Promise<Account> =>
+      this.verify(call, model, account, currentPassword, 'CURRENT_PASSWORD_INCORRECT');
+    // A request was counted by `countTry`, which passes over the calls that hooks make.
+    await (call.trail.length > 0 ? this.limiter.countIfWrong(call, model, limitKeyOf(account), check) : check());
   }
 
   /** Confirms, then holds the user's row and works on it as it is by then, so that nothing outlives a revocation. */

@@ -14,6 +14,10 @@ const logsIn = async ({ req }) => {
   await req.payload.login({ collection: 'users', data: { email: req.user.email, password: req.body.guess } });
   throw new AuthError('REJECTED');
 };
+const changesPassword = async ({ req }) => {
+  const data = { password: PASSWORD, currentPassword: req.body.guess };
+  await req.payload.update({ collection: 'members', id: req.user.id, data, req });
+};
 const access = { create: signedIn, read: signedIn, update: signedIn };
 const fields = [{ name: 'note', type: 'text' }];
 const whenAsked = (args) => (args.req.body?.guesses ? confirms(args) : undefined);
@@ -28,6 +32,8 @@ beforeAll(async () => {
     collections: [
       { slug: 'users', auth: { maxLoginAttempts: 3 }, access, fields, hooks: { beforeChange: [whenAsked] } },
       { slug: 'payouts', access, fields, hooks: { beforeChange: [confirms] } },
+      { slug: 'members', auth: { maxLoginAttempts: 0 }, access },
+      { slug: 'forms', access, fields, hooks: { beforeChange: [changesPassword] } },
       { slug: 'doors', access, fields, hooks: { beforeChange: [logsIn] } },
     ],
   });
@@ -74,4 +80,14 @@ test('right passwords in a hook use up no allowance', async () => {
   const user = await t.user();
   const reply = await t.post('/api/payouts', { guesses: Array(14).fill(PASSWORD) }, user.token);
   expect([reply.status, await login(user)]).toEqual([201, undefined]);
+});
+
+test('wrong values of currentPassword in a hook are rate limited, and a right one uses up nothing', async () => {
+  const data = { email: 'member@example.test', password: PASSWORD };
+  await t.auth.create({ collection: 'members', data });
+  const { token } = await t.auth.login({ collection: 'members', data });
+  const guess = async (guess) => (await t.post('/api/forms', { guess }, token)).code;
+  const codes = [await guess(PASSWORD)];
+  for (let round = 0; round < 13; round++) codes.push(await guess('wrong'));
+  expect(codes).toEqual([undefined, ...Array(12).fill('CURRENT_PASSWORD_INCORRECT'), 'RATE_LIMITED']);
 });
