@@ -3,10 +3,11 @@ export { AuthService } from './auth.service.js';
 export { type AccessQuestion, PermissionsService } from './permissions.service.js';
 export { AuditService } from './audit/audit.service.js';
 
-export { Access, Auth, CurrentUser, InjectCollection, Public } from './http/guards/decorators.js';
+export { Access, Auth, CurrentUser, InjectCollection, Public, RecentSignIn } from './http/guards/decorators.js';
 export { addAuthSchemes } from './http/openapi/security.js';
 export { allOf, anyOf } from './access/combine.js';
 export { anyone, hasRole, owner, self, signedIn, signedInTo } from './access/ready-rules.js';
+export { provedWithin } from './access/recent-proof.js';
 export { defineCollection, type DocumentOf } from './config/define-collection.js';
 export { AuthUser } from './database/auth-user.entity.js';
 export { typeormSchema } from './typeorm-schema.js';

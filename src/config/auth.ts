@@ -3,10 +3,18 @@ import * as check from './check.js';
 import { makeField } from './fields.js';
 import type { AuthSettings, Field } from './model.js';
 import type { AuthConfig } from './types/auth.js';
+import { canonicalOrigin } from './urls.js';
+import { asObject } from './values.js';
 
 /** What a login takes, whatever `password.maxLength` is: a password from another system must still sign in. */
 export const MAX_PASSWORD = 4096;
 
+const PASSWORD_DEFAULTS: AuthSettings['password'] = {
+  minLength: 8,
+  maxLength: 256,
+  refuseCommon: true,
+  refuseBreached: false,
+};
 const DAY_SECONDS = 86_400;
 const GENERATORS = check.each(['generateEmailHTML', 'generateEmailSubject'], check.func);
 
@@ -15,12 +23,19 @@ function sameSiteOf(given: unknown): AuthSettings['cookie']['sameSite'] | undefi
   return (['none', 'strict', 'lax'] as const).find((name) => typeof given === 'string' && name === given.toLowerCase());
 }
 
+function isSafeUrl(given: unknown): boolean {
+  if (typeof given !== 'string' || !/^https?:\/\/[^\s?#@]+$/.test(given)) return false;
+  const origin = canonicalOrigin(given);
+  return origin !== undefined && (origin.startsWith('https:') || new URL(origin).hostname === 'localhost');
+}
+
 export const AUTH_SHAPE: check.Shape = {
   ...check.each(['tokenExpiration', 'sessionLifetime'], check.whole(1)),
   maxLoginAttempts: check.whole(0),
   lockTime: check.whole(1, 2 ** 42),
   depth: check.whole(0),
   disableLocalStrategy: check.flag,
+  requireSecondFactor: check.is('true, false or a function', (value) => ['boolean', 'function'].includes(typeof value)),
   verify: check.flagOr({ ...GENERATORS, expiration: check.whole(1) }),
   forgotPassword: check.object(GENERATORS),
   cookies: check.object({
@@ -32,6 +47,9 @@ export const AUTH_SHAPE: check.Shape = {
   password: check.object({
     ...check.each(['minLength', 'maxLength'], check.whole(1, MAX_PASSWORD)),
     refuseCommon: check.flag,
+    refuseBreached: check.flagOr({
+      url: check.is('an https URL with no query, or an http one on loopback', isSafeUrl),
+    }),
     validate: check.func,
   }),
 };
@@ -45,12 +63,15 @@ export function normaliseAuth(owner: string, config: AuthConfig): AuthSettings {
   const { sessionLifetime = Math.max(30 * DAY_SECONDS, tokenExpiration) } = config;
   const sameSite = sameSiteOf(cookies.sameSite) ?? 'lax';
   const verify = settingsOf(config.verify);
-  const password = check.withDefaults({ minLength: 8, maxLength: 256, refuseCommon: true }, config.password);
+  const password = check.withDefaults(PASSWORD_DEFAULTS, config.password);
   if (password.minLength > password.maxLength) {
     throw new ConfigError(`${owner}: "auth.password.minLength" is above "maxLength". Lower it.`);
   }
   if (verify && config.disableLocalStrategy) {
     throw new ConfigError(`${owner}: "auth.verify" needs password login. Remove it or "disableLocalStrategy".`);
+  }
+  if (config.requireSecondFactor && !config.totp && !asObject(config).passkeys) {
+    throw new ConfigError(`${owner}: "auth.requireSecondFactor" has no factor to ask for. Add "totp" or "passkeys".`);
   }
   return {
     tokenSeconds: Math.min(tokenExpiration, sessionLifetime),

@@ -1,6 +1,8 @@
+import { settingsOf } from '../config/auth.js';
 import type { AuthSettings } from '../config/model.js';
 import { isStorableText } from '../config/values.js';
 import type { FieldProblem } from '../errors.js';
+import { isBreached } from './breached-passwords.js';
 
 /** The list of common passwords lacks plain runs such as these. */
 const RUNS = ['abcdefghijklmnopqrstuvwxyz', '01234567890123456789', 'qwertyuiopasdfghjklzxcvbnm'].flatMap((run) => [
@@ -24,7 +26,7 @@ async function isCommon(password: string): Promise<boolean> {
 }
 
 async function fault(
-  { minLength, maxLength, refuseCommon, validate }: AuthSettings['password'],
+  { minLength, maxLength, refuseCommon, refuseBreached, validate }: AuthSettings['password'],
   given: unknown,
 ): Promise<string | undefined> {
   if (given === undefined || given === null || given === '') return 'This field is required.';
@@ -36,8 +38,11 @@ async function fault(
   if (length > maxLength) return `The password must have at most ${maxLength} characters.`;
   if (refuseCommon && (await isCommon(password))) return 'This password is too common. Choose another.';
   const verdict: unknown = validate ? await validate(password) : true;
-  if (verdict === true) return undefined;
-  return typeof verdict === 'string' ? verdict : 'This password is not allowed.';
+  if (verdict !== true) return typeof verdict === 'string' ? verdict : 'This password is not allowed.';
+  const lookUp = settingsOf(refuseBreached);
+  if (lookUp && (await isBreached(password, lookUp.url)))
+    return 'This password has appeared in a data breach. Choose another.';
+  return undefined;
 }
 
 /** Checks a new password in NFC, as it is hashed. It is never trimmed, cut or folded. */

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
-import { Callers } from '../accounts/callers/callers.js';
+import { asVisitor, Callers } from '../accounts/callers/callers.js';
 import { isAuthModel, type Model } from '../config/model.js';
+import { AuthError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
 import { WebFramework } from '../runtime/http.js';
 import { routeOf } from '../runtime/refusal-log.js';
@@ -13,10 +14,19 @@ import { DocumentEndpoints } from './endpoints/documents.js';
 import { type Endpoint, EndpointFeatures } from './endpoints/endpoint.js';
 import { RecoveryEndpoints } from './endpoints/recovery.js';
 import { SignInEndpoints } from './endpoints/sign-in.js';
+import { Components } from './openapi/components.js';
 import { endpointDescriber } from './openapi/describe.js';
 import { parseQuery } from './query.js';
 import { logIfRefused, sendError, sendJson } from './reply.js';
 import type { Route } from './route.js';
+
+/** What needs no credential takes a caller who owes a second factor as a visitor, so that they can still sign in. */
+function restrictedCall(call: Call, endpoint: Endpoint): Call {
+  if (endpoint.admitsRestricted && call.identity?.session) return call;
+  const { caller } = endpoint.describe({ settings: call.runtime.settings, components: new Components() });
+  if (caller === 'anyone') return asVisitor(call);
+  throw new AuthError('SECOND_FACTOR_SETUP_REQUIRED');
+}
 
 /** Turns the endpoints into routes: it reads the request, finds the caller, and writes the reply or the error. */
 @Injectable()
@@ -82,7 +92,8 @@ export class RestRoutes {
         const query = parseQuery(req.url, runtime.settings.limits);
         const body = takesBody ? await bodies.read(req, 'json') : {};
         const locales = { locale: query.locale, fallbackLocale: query['fallback-locale'] ?? query.fallbackLocale };
-        call = await callers.forRequest(req, preferred, locales);
+        call = await callers.evenIfRestricted(req, preferred, locales);
+        if (call.identity?.isRestricted) call = restrictedCall(call, endpoint);
         res.status = 200;
         const reply = await endpoint.run({ call, res, params: req.params, query, body });
         if (reply !== undefined) sendJson(res, res.status, reply);

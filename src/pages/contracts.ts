@@ -35,6 +35,8 @@ export interface PageFeature {
   readonly notices?: PageNotice[];
   /** A section of the account page, above the sessions. */
   signInSection?(visit: Visit, account: Account): Promise<Content>;
+  /** How a restricted session enrols its first second factor. Its pages need `admitsRestricted`. */
+  enrolForm?(visit: Visit, account: Account): Content | Promise<Content>;
   /** A section of the account page, below the sessions. */
   lastSection?(visit: Visit, account: Account): Promise<Content>;
   /** Further ways in, below the password form. */

@@ -6,6 +6,7 @@ import { Cookies } from '../credentials/cookies.js';
 import type { LinkKind } from '../credentials/links.js';
 import { AuthError } from '../errors.js';
 import { markFailed } from '../http/reply.js';
+import { keepReturn } from './kept-return.js';
 import type { Screen } from './view/layout.js';
 import { markup } from './view/markup.js';
 import { emailInput, footer, link, newPasswordInput } from './view/parts.js';
@@ -69,13 +70,14 @@ export class LinkPages {
   ) {}
 
   pages(): Page[] {
-    const { recovery } = this;
+    const { recovery, cookies } = this;
     return [
       {
         path: REQUESTS.reset.path,
         show: (visit) => requestScreen(visit, 'reset'),
         async submit(visit) {
           await recovery.forgotPassword(visit.call, visit.model, { data: visit.body });
+          keepReturn(cookies, visit);
           return visit.done('login', 'reset-sent');
         },
       },
@@ -84,6 +86,7 @@ export class LinkPages {
         show: (visit) => requestScreen(visit, 'verify'),
         async submit(visit) {
           await recovery.resendVerification(visit.call, visit.model, visit.body);
+          keepReturn(cookies, visit);
           return visit.done('login', 'verify-sent');
         },
       },
@@ -111,8 +114,8 @@ export class LinkPages {
     const model = await this.collectionOf(visit, 'reset');
     const data = { token, password: body.password };
     const signedIn = await this.recovery.resetPassword(call, model, { data, depth: 0 });
-    if (signedIn) this.cookies.setToken(res, model, signedIn);
-    return visit.done(signedIn ? 'account' : 'login', 'password-reset', model);
+    if (!signedIn) return visit.done('login', 'password-reset', model);
+    return visit.landing('password-reset', this.cookies.withToken(res, model, signedIn), model);
   }
 
   private async verifyScreen(visit: Visit): Promise<Screen> {

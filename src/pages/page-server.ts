@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { isAdmin } from '../access/evaluate.js';
-import { Callers } from '../accounts/callers/callers.js';
+import { asVisitor, Callers } from '../accounts/callers/callers.js';
 import { Cookies } from '../credentials/cookies.js';
 import { type AuthError, refusal } from '../errors.js';
 import { BodyReader } from '../http/body.js';
@@ -10,6 +10,7 @@ import { type HttpReply, type HttpRequest, WebFramework } from '../runtime/http.
 import { routeOf, whyForeign } from '../runtime/refusal-log.js';
 import { Runtime } from '../runtime/runtime.js';
 import { PageFeatures } from './contracts.js';
+import { RETURN_STEP } from './kept-return.js';
 import { textsOf } from './view/form.js';
 import { type Frame, Layout, type Screen } from './view/layout.js';
 import { attributes, type Content, markup } from './view/markup.js';
@@ -24,13 +25,27 @@ const errorScreen = (status: number, { message }: AuthError, home: string): Scre
   body: [markup`<p class="alert" role="alert">${message}</p>`, footer(link(home, 'Back to the start'))],
 });
 
+/** What leads back to a page after a detour. A sign-in is as good as `confirm`, and ends on the account page anyway. */
+function wayBack(visit: Visit, isPost: boolean): { next?: string; returnTo?: string } {
+  const { page, call, returnTo } = visit;
+  const { settings } = call.runtime;
+  const next = visit.nextPage(page.path);
+  if (next) return { next };
+  const isDefault = page.path === 'account' && !returnTo && !settings.pages?.afterSignIn;
+  if (isPost || isDefault || page.path === 'confirm') return { returnTo };
+  return { returnTo: new URL(settings.serverURL).pathname.replace(/\/$/, '') + call.req.url };
+}
+
 async function menuOf(visit: Visit): Promise<Content> {
   const { call, page } = visit;
   if (!call.identity) return undefined;
   const { model, user } = call.identity;
   const item = (path: string, text: string): Content =>
     markup`<a${attributes({ href: visit.href(path, {}, model), 'aria-current': page.path.startsWith(path) && 'page' })}>${text}</a>`;
-  const forAdmins = (await isAdmin(call)) && visit.adminPages.map(({ path, title }) => item(path, title));
+  const forAdmins =
+    !call.identity.isRestricted &&
+    (await isAdmin(call)) &&
+    visit.adminPages.map(({ path, title }) => item(path, title));
   return markup`<nav aria-label="Pages">${item('account', 'Account')}${forAdmins}</nav>
     <div class="viewer"><span>${user.email}</span>${action(visit.href('logout', {}, model), 'Sign out')}</div>`;
 }
@@ -87,9 +102,13 @@ export class PageServer {
     );
     const body = req.method === 'POST' ? await this.bodies.read(req, 'form') : {};
     const picked = registry.auth(given.collection ?? registry.authModels[0]?.slug);
-    const call = await this.callers.forRequest(req, picked);
+    const found = await this.callers.evenIfRestricted(req, picked);
+    const { isRestricted, session } = found.identity ?? {};
+    const call = isRestricted && !(session && (page.needsUser ?? page.admitsRestricted)) ? asVisitor(found) : found;
     const own = page.needsUser && given.collection === undefined ? call.identity?.model : undefined;
     const [token = ''] = textsOf(req.params.token);
+    // A link from a mail cannot say where the browser began.
+    if (token) query.returnTo ??= this.cookies.readStep(req, RETURN_STEP) ?? '';
     return new Visit({
       page,
       call,
@@ -105,16 +124,9 @@ export class PageServer {
 
   async answer(visit: Visit, isPost: boolean): Promise<Reply> {
     const { page, call, model, res } = visit;
-    if (page.needsUser && call.identity?.model !== model) {
-      const error = isPost ? 'UNAUTHENTICATED' : undefined;
-      const next = visit.nextPage(page.path);
-      const own = !next && page.path === 'account' && this.runtime.settings.pages?.afterSignIn;
-      return visit.href('login', {
-        error,
-        next,
-        returnTo: visit.returnTo ?? (own ? visit.href('account') : undefined),
-      });
-    }
+    if (page.needsUser && call.identity?.model !== model)
+      return visit.href('login', { error: isPost ? 'UNAUTHENTICATED' : undefined, ...wayBack(visit, isPost) });
+    if (call.identity?.isRestricted && !page.admitsRestricted) return visit.href('account', wayBack(visit, isPost));
     if (!isPost || !page.submit) return page.show(visit);
     try {
       return await page.submit(visit);

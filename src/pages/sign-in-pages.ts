@@ -54,16 +54,16 @@ export class SignInPages {
 
   pages(): Page[] {
     return [
-      { path: '', show: (visit) => this.start(visit) },
+      { path: '', admitsRestricted: true, show: (visit) => this.start(visit) },
       { path: 'login', show: (visit) => this.loginScreen(visit), submit: (visit) => this.submitPassword(visit) },
-      { path: 'logout', show: logoutScreen, submit: (visit) => this.logout(visit) },
+      { path: 'logout', admitsRestricted: true, show: logoutScreen, submit: (visit) => this.logout(visit) },
     ];
   }
 
   private async start(visit: Visit): Promise<string> {
     const own = signedInTo(visit);
     if (own) {
-      const [first] = (await isAdmin(visit.call)) ? visit.adminPages : [];
+      const [first] = !visit.call.identity?.isRestricted && (await isAdmin(visit.call)) ? visit.adminPages : [];
       return visit.href(first?.path ?? 'account', {}, own);
     }
     return visit.href((await this.signUp.offer(visit)) === 'first-user' ? 'sign-up' : 'login');
@@ -105,8 +105,7 @@ export class SignInPages {
   async finish(visit: Visit, signIn: () => Promise<SignedIn>): Promise<string> {
     const { model, res } = visit;
     try {
-      this.cookies.setToken(res, model, await signIn());
-      return visit.endHref();
+      return visit.endHref(this.cookies.withToken(res, model, await signIn()));
     } catch (error) {
       if (!(error instanceof SecondFactorRequired)) throw error;
       this.cookies.setStep(res, TICKET_STEP, error.ticket, TICKET_SECONDS);

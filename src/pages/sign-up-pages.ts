@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { decide } from '../access/evaluate.js';
 import { fieldAlwaysAllows } from '../access/field-access.js';
+import { asVisitor } from '../accounts/callers/callers.js';
 import { requireFeature } from '../accounts/callers/requirements.js';
 import { FirstUser } from '../accounts/sign-in/first-user.js';
 import { Writes } from '../accounts/writes/writes.js';
@@ -8,6 +9,7 @@ import type { Field, Values } from '../config/model.js';
 import { Cookies } from '../credentials/cookies.js';
 import { AuthError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
+import { keepReturn } from './kept-return.js';
 import { fieldInput, formData, formDefaults, formFields } from './sign-up-fields.js';
 import { type Form, SETUP_TOKEN } from './view/form.js';
 import type { Screen } from './view/layout.js';
@@ -16,16 +18,16 @@ import { emailInput, footer, link, newPasswordInput } from './view/parts.js';
 import type { Page, Visit } from './visit.js';
 
 /** Signing up is a visitor's act, whoever is signed in to this browser. */
-const asVisitor = ({ call }: Visit): Call => call.with({ user: undefined, identity: undefined });
+const visitorOf = ({ call }: Visit): Call => asVisitor(call);
 
 async function maySignUp(visit: Visit): Promise<boolean> {
-  return (await decide(asVisitor(visit), visit.model, 'create', { data: {} })).kind !== 'deny';
+  return (await decide(visitorOf(visit), visit.model, 'create', { data: {} })).kind !== 'deny';
 }
 
 function signUpFields(visit: Visit): Promise<Field[]> {
   const { model } = visit;
   return formFields(model.fields, (field) =>
-    fieldAlwaysAllows(asVisitor(visit), { model, field, operation: 'create' }),
+    fieldAlwaysAllows(visitorOf(visit), { model, field, operation: 'create' }),
   );
 }
 
@@ -88,7 +90,8 @@ export class SignUpPages {
   private async signUp(visit: Visit): Promise<string> {
     const { model } = visit;
     requireFeature(model, 'local');
-    await this.writes.create(asVisitor(visit), model, { data: dataOf(visit, await signUpFields(visit)), depth: 0 });
+    await this.writes.create(visitorOf(visit), model, { data: dataOf(visit, await signUpFields(visit)), depth: 0 });
+    if (model.auth.verify) keepReturn(this.cookies, visit);
     return visit.done('login', model.auth.verify ? 'verify-first' : 'signed-up');
   }
 
@@ -121,7 +124,9 @@ export class SignUpPages {
   private async register(visit: Visit): Promise<string> {
     const { call, model, res, body } = visit;
     const given = { data: dataOf(visit, await firstUserFields(visit)), setupToken: body[SETUP_TOKEN], depth: 0 };
-    this.cookies.setToken(res, model, await this.firstUser.register(call, model, given));
-    return visit.done('account', 'first-user');
+    return visit.landing(
+      'first-user',
+      this.cookies.withToken(res, model, await this.firstUser.register(call, model, given)),
+    );
   }
 }

@@ -1,4 +1,5 @@
 import { ownAccount } from '../accounts/callers/requirements.js';
+import type { SignedIn } from '../accounts/sign-in/sign-in.js';
 import type { AuthModel, Values } from '../config/model.js';
 import { type Account, findAccount } from '../credentials/account-rows.js';
 import { byId } from '../database/read-rows.js';
@@ -101,9 +102,11 @@ export class Visit implements Readonly<VisitState> {
     return this.call.runtime.registry.authModels.length > 1 ? model.slug : undefined;
   }
 
+  /** Every address keeps `returnTo`, so that it survives each step. */
   href(path: string, query: Query = {}, model = this.model): string {
+    const kept = { collection: this.collectionQuery(model), returnTo: this.returnTo };
     const search = new URLSearchParams();
-    for (const [name, value] of Object.entries({ collection: this.collectionQuery(model), ...query })) {
+    for (const [name, value] of Object.entries({ ...kept, ...query })) {
       if (value) search.set(name, value);
     }
     return pathOf(`${this.call.runtime.urls.admin}/${path}`) + (search.size > 0 ? `?${search.toString()}` : '');
@@ -125,14 +128,21 @@ export class Visit implements Readonly<VisitState> {
 
   /** A step of the sign-in, which keeps where it is to end. */
   stepHref(path: string, query: Query = {}): string {
-    return this.href(path, { ...query, next: this.nextPage(), returnTo: this.returnTo });
+    return this.href(path, { ...query, next: this.nextPage() });
   }
 
-  /** Where a sign-in ends. */
-  endHref(): string {
+  /** Where a sign-in ends. One that still owes a second factor goes by the account page, which asks for that. */
+  endHref(signedIn?: SignedIn): string {
+    if (signedIn?.user._needsSecondFactor) return this.stepHref('account');
     const next = this.nextPage();
     if (next) return this.href(next);
     return this.call.runtime.urls.afterSignIn(this.returnTo) ?? this.href('account');
+  }
+
+  /** Where a sign-in ends that has something to say, should that be the account page. */
+  landing(notice: Notice, signedIn: SignedIn, model = this.model): string {
+    const elsewhere = !signedIn.user._needsSecondFactor && this.call.runtime.urls.afterSignIn(this.returnTo);
+    return elsewhere || this.done('account', notice, model);
   }
 
   /** The form that posts to `path`. If that post was just refused, it has the input and the error. */

@@ -13,6 +13,7 @@ import { type HttpRequest, WebFramework } from '../../runtime/http.js';
 import { logIgnoredCookie } from '../../runtime/refusal-log.js';
 import { Runtime } from '../../runtime/runtime.js';
 import { AccountFeatures, type Bearer, type Identifier } from '../contracts.js';
+import { Factors } from '../sign-in/factors.js';
 
 const TOKEN_HEADER = /^(?:JWT|Bearer) +(\S+)$/i;
 
@@ -39,10 +40,11 @@ export class Authenticator {
     private readonly sessions: Sessions,
     private readonly cookies: Cookies,
     private readonly features: AccountFeatures,
+    private readonly factors: Factors,
     private readonly web: WebFramework,
   ) {}
 
-  /** Where collections have their own cookies, that of `preferred` is tried first. */
+  /** Where collections have their own cookies, that of `preferred` is tried first. It finds restricted callers too. */
   async identify(req: HttpRequest, preferred?: AuthModel): Promise<Identity | undefined> {
     const identifiers = (this.loaded ??= this.features.all.flatMap((feature) => feature.identifiers?.() ?? []));
     const token = TOKEN_HEADER.exec(req.headers.authorization ?? '')?.[1];
@@ -88,6 +90,8 @@ export class Authenticator {
     const user = await requestUser(call, model, stored, strategy);
     if (scopes) user._scopes = scopes;
     if (session && proof) user._session = { id: session.id, methods: proof.methods, provedAt: proof.provedAt };
-    return { model, stored, session, proof, user };
+    const identity: Identity = { model, stored, session, proof, user };
+    if (model.auth.options.requireSecondFactor) identity.isRestricted = await this.factors.isRestricted(call, identity);
+    return identity;
   }
 }

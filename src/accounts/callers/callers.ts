@@ -13,6 +13,8 @@ type LocaleOptions = Partial<Record<'locale' | 'fallbackLocale', unknown>>;
 
 const NO_FALLBACK: unknown[] = [false, 'false', 'none', 'null'];
 
+export const asVisitor = (call: Call): Call => call.with({ user: undefined, identity: undefined });
+
 /** Starts a call for an HTTP request or for the options of an in-process operation. */
 @Injectable()
 export class Callers {
@@ -24,17 +26,28 @@ export class Callers {
     private readonly authenticator: Authenticator,
   ) {}
 
-  /** For the library's own routes, which trust nothing that the host put on the request. */
+  /** Trusts nothing that the host put on the request. A caller who still owes a second factor is a visitor. */
   async forRequest(req: HttpRequest, preferred?: AuthModel, options: LocaleOptions = {}): Promise<Call> {
+    const call = await this.evenIfRestricted(req, preferred, options);
+    return call.identity?.isRestricted ? asVisitor(call) : call;
+  }
+
+  /** For the library's own routes and pages, which look at `identity.isRestricted` themselves. */
+  async evenIfRestricted(req: HttpRequest, preferred?: AuthModel, options: LocaleOptions = {}): Promise<Call> {
     const { locale, fallbackLocale } = this.locales(options);
     const identity = await this.authenticator.identify(req, preferred);
     return new Call(this.runtime, { source: req, identity, user: identity?.user, locale, fallbackLocale });
   }
 
-  /** For a host's route. */
+  /** For a host's route. A caller who still owes a second factor is nobody. */
   async identifyOnce(req: HttpRequest, preferred?: AuthModel): Promise<Identity | undefined> {
     if (!this.identities.has(req)) this.identities.set(req, await this.authenticator.identify(req, preferred));
-    return this.identities.get(req);
+    return this.isRestricted(req) ? undefined : this.identities.get(req);
+  }
+
+  /** Whether `identifyOnce` found a caller who still owes a second factor. */
+  isRestricted(req: HttpRequest): boolean {
+    return this.identities.get(req)?.isRestricted === true;
   }
 
   /** `bound` is the call whose `req.payload` was used. A `req` that a call made joins that call too. */

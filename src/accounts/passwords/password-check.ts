@@ -17,10 +17,13 @@ const RECENT_SECONDS = 300;
 
 export const hasPassword = (model: AuthModel, { hash }: Account): boolean => model.auth.local && Boolean(hash);
 
-/** Whether the session was confirmed within five minutes. For a user with no password, its sign-in counts too. */
+/**
+ * Whether the session was confirmed within five minutes. Its sign-in counts too for a user with no password, and for a
+ * restricted session, which can only enrol.
+ */
 export function hasRecentProof({ identity }: Call, model: AuthModel, account: Account): boolean {
   if (!identity?.proof || identity.proof.ageSeconds >= RECENT_SECONDS) return false;
-  return identity.proof.isConfirmed || !hasPassword(model, account);
+  return identity.proof.isConfirmed || identity.isRestricted === true || !hasPassword(model, account);
 }
 
 /** Whether an operation was refused only until the session is confirmed. */

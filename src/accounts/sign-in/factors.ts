@@ -1,9 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import type { AuthModel } from '../../config/model.js';
+import type { User } from '../../config/types/request.js';
 import type { Account, Owner } from '../../credentials/account-rows.js';
 import type { Proved } from '../../credentials/sessions.js';
-import { AuthError } from '../../errors.js';
-import type { Call } from '../../runtime/call.js';
+import { AuthError, describeError } from '../../errors.js';
+import type { Call, Identity } from '../../runtime/call.js';
 import { AccountFeatures, type SecondFactor, type WayCount } from '../contracts.js';
 import { Lockout } from '../passwords/lockout.js';
 import { hasPassword } from '../passwords/password-check.js';
@@ -43,6 +44,28 @@ export class Factors {
       total.factors += own?.factors ?? 0;
     }
     return total;
+  }
+
+  /** A function that throws requires one. */
+  async isRequired({ runtime }: Call, { auth, slug }: AuthModel, user: User): Promise<boolean> {
+    const { requireSecondFactor: option = false } = auth.options;
+    try {
+      const answer: unknown = typeof option === 'function' ? await option({ user }) : option;
+      return Boolean(answer);
+    } catch (error) {
+      runtime.warnOnce(`"auth.requireSecondFactor" of ${slug} threw, which requires one: ${describeError(error)}`);
+      return true;
+    }
+  }
+
+  /** A session must itself have shown a required factor. For a key or a header strategy, its user must have one. */
+  async isRestricted(call: Call, { model, stored, user, proof }: Identity): Promise<boolean> {
+    if (proof?.hasSecondFactor || !(await this.isRequired(call, model, user))) return false;
+    return proof !== undefined || !(await this.hasAny(call, model, stored as Account));
+  }
+
+  async hasAny(call: Call, model: AuthModel, account: Account): Promise<boolean> {
+    return (await this.count(call, model, account)).factors > 0;
   }
 
   /** Asks for the user's code, if they have one and it is due. The caller holds their row, and commits a refusal. */

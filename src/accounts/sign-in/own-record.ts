@@ -5,8 +5,11 @@ import { presentOne } from '../../documents/present.js';
 import type { Call, Identity } from '../../runtime/call.js';
 
 /** The user in a reply: their own record whatever the collection's read rule, but under the fields' rules. */
-export async function ownRecord(call: Call, { model, stored, user }: Identity, depth: number): Promise<User> {
-  const record: User = await presentOne(call, model, stored, depth);
+export async function ownRecord(call: Call, identity: Identity, depth: number): Promise<User> {
+  const { model, stored, user, isRestricted } = identity;
+  // A restricted session must not read other documents through its user's relationships.
+  const record: User = await presentOne(call, model, stored, isRestricted ? 0 : depth);
+  if (isRestricted) record._needsSecondFactor = true;
   record.collection = model.slug;
   record._strategy = user._strategy;
   return record;

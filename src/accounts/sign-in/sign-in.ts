@@ -98,8 +98,14 @@ export class SignIn {
     const proved = await this.factors.pass(call, owner, { ...attempt, method });
     if (proved instanceof AuthError)
       return attempt.code === undefined ? new SecondFactorRequired(proved.code, this.ticketFor(attempt)) : proved;
-    const cleared = account.loginAttempts || account.lockUntil ? await updateAccount(call, owner, UNLOCKED) : undefined;
-    return this.startSession(call, { ...attempt, account: cleared ?? account }, proved);
+    const cleared = account.loginAttempts || account.lockUntil ? { ...account, ...UNLOCKED } : undefined;
+    const stored = cleared ?? account;
+    const user = await requestUser(call, model, stored, 'local-jwt');
+    const isRestricted = !proved.hasSecondFactor && (await this.factors.isRequired(call, model, user));
+    if (isRestricted && (await this.factors.hasAny(call, model, account)))
+      return this.lockout.refusal(call, owner, 'SECOND_FACTOR_REQUIRED');
+    if (cleared) await updateAccount(call, owner, UNLOCKED);
+    return this.startSession(call, { model, stored, user, isRestricted }, attempt, proved);
   }
 
   /** Finishes a sign-in that stopped at `SecondFactorRequired`. */
@@ -143,15 +149,16 @@ export class SignIn {
 
   private async startSession(
     before: Call,
-    { model, account, strategy, depth }: Attempt,
+    identity: Identity,
+    { strategy, depth }: Attempt,
     proved: Proved,
   ): Promise<SignedIn> {
-    const owner = { model, id: account.id };
-    const identity: Identity = { model, stored: account, user: await requestUser(before, model, account, 'local-jwt') };
+    const { model, stored } = identity;
+    const owner = { model, id: stored.id };
     const call = before.with({ user: identity.user, identity });
     if (model.hooks.beforeLogin) {
       await runHooks(call, model, 'beforeLogin', {
-        user: { ...viewOf(ruleLocales(call), model, account), collection: model.slug },
+        user: { ...viewOf(ruleLocales(call), model, stored), collection: model.slug },
       });
     }
     const replaced = isCaller(before, owner) ? before.identity?.session : undefined;

@@ -36,7 +36,7 @@ export class WaysIn {
   ) {}
 
   /**
-   * Runs `work` while it holds the user's row, undoes it if it took their own last way in, and mails the notice. A
+   * Runs `work` while it holds the user's row, undoes it if it took their own last way in or required factor, and mails the notice. A
    * result that is falsy or an `AuthError` says that nothing changed. The caller has asked for proof already.
    */
   change<T>(
@@ -54,7 +54,7 @@ export class WaysIn {
       const result = await work(call, account);
       if (!result || result instanceof AuthError) return result;
       const after = await this.factors.count(call, model, account);
-      if (isCaller(call, owner)) await this.settleOwn(call, before, after);
+      if (isCaller(call, owner)) await this.settleOwn(call, model, before, after);
       if (before.factors > 0 && after.factors === 0) await this.sessions.forgetSecondFactor(call, owner);
       await this.mail.sendNotice(call, notice, account.email);
       return result;
@@ -73,12 +73,15 @@ export class WaysIn {
     return (await updateAccount(call, owner, { ...NO_CREDENTIALS, ...NO_LINKS, _verified: true })) as Account;
   }
 
-  private async settleOwn(call: Call, before: WayCount, after: WayCount): Promise<void> {
+  private async settleOwn(call: Call, model: AuthModel, before: WayCount, after: WayCount): Promise<void> {
     const { session, isRestricted } = call.identity ?? {};
     const isEnrolment = after.factors > before.factors;
     if (isRestricted && (before.factors > 0 || !isEnrolment))
       throw refusal('SECOND_FACTOR_SETUP_REQUIRED', 'A restricted session can only enrol a first second factor.');
     if (before.ways > 0 && after.ways === 0) throw new AuthError('LAST_WAY_IN');
+    const isLastFactor = before.factors > 0 && after.factors === 0;
+    if (isLastFactor && call.user && (await this.factors.isRequired(call, model, call.user)))
+      throw new AuthError('LAST_SECOND_FACTOR');
     if (isEnrolment && session) await this.sessions.grantSecondFactor(call, session.id);
   }
 }

@@ -1,5 +1,5 @@
 import type { Payload } from './payload.js';
-import type { PayloadRequest, Untyped } from './request.js';
+import type { PayloadRequest, Untyped, User } from './request.js';
 
 type MailGenerator = (args: { req: PayloadRequest; token: string; user: Untyped }) => Promise<string> | string;
 
@@ -59,7 +59,9 @@ export interface PasswordConfig {
   maxLength?: number;
   /** Default true. */
   refuseCommon?: boolean;
-  /** A further rule, such as banned words or a breach look-up. Returns `true`, or the message to show. */
+  /** Asks a range service, by default Pwned Passwords, with five characters of the password's SHA-1. */
+  refuseBreached?: boolean | { url?: string };
+  /** A further rule, such as banned words. Returns `true`, or the message to show. */
   validate?: (password: string) => true | string | Promise<true | string>;
 }
 
@@ -84,4 +86,6 @@ export interface AuthConfig {
   password?: PasswordConfig;
   /** Lets users add an authenticator app. */
   totp?: boolean | { issuer?: string };
+  /** Who must have a second factor. Until a session shows one, it can do little but enrol. Asked on each request. */
+  requireSecondFactor?: boolean | ((args: { user: User }) => boolean | Promise<boolean>);
 }

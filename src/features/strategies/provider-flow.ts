@@ -8,6 +8,7 @@ export interface Flow {
   collection: string;
   strategy: string;
   state: string;
+  returnTo?: string;
   /** The PKCE verifier of passport-oauth2. */
   verifier?: unknown;
   /** What another kind of strategy keeps in `req.session`. */

@@ -48,7 +48,10 @@ export class ProviderSignIn {
   }
 
   async start(call: Call, res: HttpReply, loaded: LoadedStrategy): Promise<string> {
-    const flow: Flow = { collection: loaded.model.slug, strategy: loaded.name, state: randomToken() };
+    const returnTo = this.runtime.urls.returnTo(
+      new URL(call.req.url, this.runtime.urls.admin).searchParams.get('returnTo'),
+    );
+    const flow: Flow = { collection: loaded.model.slug, strategy: loaded.name, state: randomToken(), returnTo };
     // With `?code=`, a strategy would take the start for a callback.
     const path = { value: call.req.originalUrl.split('?')[0] };
     const bare = { query: { value: {} }, body: { value: undefined }, url: path, originalUrl: path };
@@ -67,16 +70,20 @@ export class ProviderSignIn {
     if (!flow || !loaded) throw new AuthError('PROVIDER_SIGN_IN_FAILED');
     const { model, successRedirect, failureRedirect } = loaded;
     const { urls, settings } = this.runtime;
-    const page = (name: string): string => (settings.pages ? `${urls.admin}/${name}?collection=${model.slug}` : '');
+    const { returnTo } = flow;
+    const query = new URLSearchParams({ collection: model.slug, ...(returnTo && { returnTo }) }).toString();
+    const page = (name: string): string => (settings.pages ? `${urls.admin}/${name}?${query}` : '');
     try {
-      this.cookies.setToken(res, model, await this.complete(call, loaded, flow));
+      const { user } = this.cookies.withToken(res, model, await this.complete(call, loaded, flow));
+      const end = returnTo ?? successRedirect ?? urls.afterSignIn(undefined) ?? page('account');
       const hasStrictCookie = model.auth.cookie.sameSite === 'strict';
-      return { url: urls.resolve(successRedirect ?? page('account')), hasStrictCookie };
+      return { url: urls.resolve(user._needsSecondFactor && settings.pages ? page('account') : end), hasStrictCookie };
     } catch (error) {
       if (!(error instanceof HttpException) || error.getStatus() >= 500) throw error;
       if (error instanceof SecondFactorRequired) this.cookies.setStep(res, TICKET_STEP, error.ticket, TICKET_SECONDS);
       const target = new URL(urls.resolve(failureRedirect ?? page('login')));
       target.searchParams.set('error', error instanceof AuthError ? error.code : 'REJECTED');
+      if (returnTo) target.searchParams.set('returnTo', returnTo);
       return { url: target.href, hasStrictCookie: false };
     }
   }

@@ -33,12 +33,13 @@ export class StrategiesModule implements Feature {
   }
 
   /** Links, since the policy's `form-action` would also stop a form's redirect to the provider. */
-  signInButtons({ model, call }: Visit): Content[] {
+  signInButtons({ model, call, returnTo }: Visit): Content[] {
+    const query = returnTo ? `?${new URLSearchParams({ returnTo }).toString()}` : '';
     return this.strategies.redirecting
       .filter((loaded) => loaded.model === model)
       .map(({ name, label }) => {
         // With its origin: the provider returns to `serverURL`, and the flow's cookie must be on that host.
-        const href = call.runtime.urls.api(`/${model.slug}/auth/${name}`);
+        const href = call.runtime.urls.api(`/${model.slug}/auth/${name}`) + query;
         return markup`<a class="button" href="${href}">Continue with ${label}</a>`;
       });
   }

@@ -42,6 +42,7 @@ export class TotpEndpoints {
         },
       }),
       on('enrollTotp', 'POST /totp/enroll', {
+        admitsRestricted: true,
         isOff,
         describe: () => ({
           summary: 'Start adding an authenticator app',
@@ -52,6 +53,7 @@ export class TotpEndpoints {
         run: ({ call, body }) => enrolment.enroll(call, model, body),
       }),
       on('confirmTotp', 'POST /totp/confirm', {
+        admitsRestricted: true,
         isOff,
         describe: () => ({
           summary: 'Turn the second factor on with a first code',
@@ -68,6 +70,7 @@ export class TotpEndpoints {
           summary: 'Turn your second factor off',
           ...confirmedOperation(model),
           reply: withMessage(),
+          errors: [...CONFIRM_ERRORS, 'LAST_SECOND_FACTOR'],
         }),
         run: async ({ call, body }) => {
           await enrolment.disable(call, model, body);

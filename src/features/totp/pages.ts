@@ -15,6 +15,7 @@ import { hasTotp } from './options.js';
 export const TOTP_OFF: PageNotice = { name: 'totp-off', text: 'Two-step sign-in is off.' };
 const CONFIRM = 'account/totp/confirm';
 const ENROLMENT_SECONDS = 900;
+const ENROLS = { admitsRestricted: true };
 
 type Enrolment = Awaited<ReturnType<TotpEnrolment['enroll']>>;
 
@@ -35,14 +36,14 @@ export function codeScreen(visit: Visit): Screen {
   };
 }
 
+export const enrolForm = (visit: Visit): Markup =>
+  visit.form('account/totp/enroll').post(visit.stepHref('account/totp/enroll'), undefined, 'Set up two-step sign-in');
+
 function totpSection(visit: Visit, isOn: boolean): Markup {
-  const path = isOn ? 'account/totp/disable' : 'account/totp/enroll';
-  const form = visit.form(path);
+  const path = 'account/totp/disable';
   return section('totp', 'Two-step sign-in', 'Signing in also takes a code from an authenticator app.', [
     markup`<p><span class="badge ${isOn && 'allow'}">${isOn ? 'On' : 'Off'}</span></p>`,
-    isOn
-      ? form.post(visit.href(path), undefined, 'Turn off two-step sign-in', 'danger')
-      : form.post(visit.href(path), undefined, 'Set up two-step sign-in'),
+    isOn ? visit.form(path).post(visit.href(path), undefined, 'Turn off two-step sign-in', 'danger') : enrolForm(visit),
   ]);
 }
 
@@ -57,7 +58,7 @@ async function enrolmentScreen(visit: Visit, { secret, uri }: Enrolment, sealed:
     body: markup`<p class="muted">Scan this with your authenticator app, or type in the key below it.</p>
       <div class="qr" role="img" aria-label="QR code for your authenticator app">${picture}</div>
       <code class="secret">${secret}</code>
-      ${form.post(visit.href(CONFIRM), controls, 'Turn on')}${footer(link(visit.href('account'), 'Cancel'))}`,
+      ${form.post(visit.stepHref(CONFIRM), controls, 'Turn on')}${footer(link(visit.href('account'), 'Cancel'))}`,
   };
 }
 
@@ -75,15 +76,25 @@ export class TotpPages {
   pages(): Page[] {
     return [
       { path: 'login/code', show: codeScreen, submit: (visit) => this.submitCode(visit) },
-      this.account.page('account/totp/enroll', async (visit) => {
-        const enrolment = await this.totp.enroll(visit.call, visit.model, visit.body);
-        return enrolmentScreen(
-          visit,
-          enrolment,
-          this.keyring.sealUntil(purposeOf(visit), enrolment, ENROLMENT_SECONDS),
-        );
-      }),
-      { path: CONFIRM, needsUser: true, show: (visit) => this.retry(visit), submit: (visit) => this.confirm(visit) },
+      this.account.page(
+        'account/totp/enroll',
+        async (visit) => {
+          const enrolment = await this.totp.enroll(visit.call, visit.model, visit.body);
+          return enrolmentScreen(
+            visit,
+            enrolment,
+            this.keyring.sealUntil(purposeOf(visit), enrolment, ENROLMENT_SECONDS),
+          );
+        },
+        ENROLS,
+      ),
+      {
+        ...ENROLS,
+        path: CONFIRM,
+        needsUser: true,
+        show: (visit) => this.retry(visit),
+        submit: (visit) => this.confirm(visit),
+      },
       this.account.page('account/totp/disable', async (visit) => {
         await this.totp.disable(visit.call, visit.model, visit.body);
         return visit.done('account', TOTP_OFF);
@@ -113,12 +124,13 @@ export class TotpPages {
 
   private async confirm(visit: Visit): Promise<Screen> {
     const { recoveryCodes } = await this.totp.confirm(visit.call, visit.model, visit.body);
+    const onward = visit.call.identity?.isRestricted ? visit.endHref() : visit.href('account');
     return {
       title: 'Save your recovery codes',
       body: markup`<p class="notice" role="status">Two-step sign-in is on.</p>
         <p>If you lose the app, each of these codes signs you in once. This is the only time that they are shown.</p>
         <ul class="codes">${recoveryCodes.map((code) => markup`<li><code>${code}</code></li>`)}</ul>
-        <a class="button primary" href="${visit.href('account')}">I have saved them</a>`,
+        <a class="button primary" href="${onward}">I have saved them</a>`,
     };
   }
 }

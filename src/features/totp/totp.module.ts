@@ -13,8 +13,8 @@ import type { Feature } from '../feature.js';
 import { TotpEndpoints } from './endpoints.js';
 import { TotpEnrolment } from './enrolment.js';
 import { TotpFactor } from './factor.js';
-import { TOTP_OPTIONS } from './options.js';
-import { codeScreen, TOTP_OFF, TotpPages } from './pages.js';
+import { hasTotp, TOTP_OPTIONS } from './options.js';
+import { codeScreen, enrolForm, TOTP_OFF, TotpPages } from './pages.js';
 import { TotpSecrets } from './secrets.js';
 
 /** `auth.totp`: a code from an authenticator app, or a recovery code, as a second factor. */
@@ -53,6 +53,10 @@ export class TotpModule implements Feature {
 
   pages(): Page[] {
     return this.totpPages.pages();
+  }
+
+  enrolForm(visit: Visit): Content {
+    return hasTotp(visit.model) && enrolForm(visit);
   }
 
   signInSection(visit: Visit): Promise<Content> {

@@ -37,6 +37,7 @@ export class SignInEndpoints {
     const { cookies } = this;
     return [
       on('me', 'GET /me', {
+        admitsRestricted: true,
         describe: (subject) => ({
           summary: 'Read the signed-in user',
           description: '`user` is null when nobody of this collection is signed in.',
@@ -105,6 +106,7 @@ export class SignInEndpoints {
               ...(['INVALID_CREDENTIALS', 'ACCOUNT_LOCKED', 'REJECTED', 'RATE_LIMITED', 'OVERLOADED'] as const),
               ...(auth.verify ? (['EMAIL_NOT_VERIFIED'] as const) : []),
               ...(factor ? [factor.errors.missing, factor.errors.wrong] : []),
+              ...(auth.options.requireSecondFactor ? (['SECOND_FACTOR_REQUIRED'] as const) : []),
             ],
           };
         },
@@ -114,6 +116,7 @@ export class SignInEndpoints {
         },
       }),
       on('logout', 'POST /logout', {
+        admitsRestricted: true,
         describe: () => ({
           summary: 'Log out',
           caller: 'session',

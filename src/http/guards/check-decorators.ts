@@ -98,13 +98,18 @@ function writtenOn(type: Type, name: string): Written[] {
 }
 
 /** A later decorator can undo one of ours, by replacing the method or by setting a wider audience. */
-function checkNoneUndone(where: string, written: Written[], { audience, checks }: Demands): void {
+function checkNoneUndone(where: string, written: Written[], demands: Demands): void {
   for (const entry of written) {
-    const isLost = 'check' in entry ? !checks.includes(entry.check) : audience === undefined;
-    if (isLost) throw skipped(where, 'A decorator above it replaces the method. Put that decorator below ours.');
-    if ('collections' in entry && !admitsOnly(audience, entry.collections))
+    if (isLost(entry, demands))
+      throw skipped(where, 'A decorator above it replaces the method. Put that decorator below ours.');
+    if ('collections' in entry && !admitsOnly(demands.audience, entry.collections))
       throw skipped(where, 'An @Auth or @Public above it admits more callers. Keep one of them.');
   }
+}
+
+function isLost(entry: Written, { audience, checks, recent }: Demands): boolean {
+  if ('seconds' in entry) return !recent.includes(entry.seconds);
+  return 'check' in entry ? !checks.includes(entry.check) : audience === undefined;
 }
 
 function admitsOnly(audience: Demands['audience'], collections: string[]): boolean {

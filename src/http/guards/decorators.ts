@@ -7,6 +7,7 @@ import {
   type Type,
   UseGuards,
 } from '@nestjs/common';
+import { checkSeconds } from '../../access/recent-proof.js';
 import type { Operation } from '../../config/types/access.js';
 import { ConfigError } from '../../errors.js';
 import { ApiCredentials } from '../openapi/security.js';
@@ -17,6 +18,7 @@ import {
   type Check,
   CHECKS,
   demandsOf,
+  RECENT,
   TAKES_USER,
   WRITTEN,
   type Written,
@@ -64,6 +66,16 @@ export function Access(collection: string, operation: Operation, options: Access
     Reflect.defineMetadata(CHECKS, [check, ...demandsOf(holder).checks], holder);
   };
   return applyDecorators(noteWritten({ check }), addCheck, UseGuards(RouteGuard), ApiCredentials());
+}
+
+/** Needs a session whose user signed in or confirmed no longer ago than this. */
+export function RecentSignIn(seconds: number): RouteDecorator {
+  checkSeconds('@RecentSignIn', seconds);
+  const addLimit = (target: object, _key?: unknown, descriptor?: PropertyDescriptor): void => {
+    const holder = (descriptor?.value ?? target) as object;
+    Reflect.defineMetadata(RECENT, [seconds, ...demandsOf(holder).recent], holder);
+  };
+  return applyDecorators(noteWritten({ seconds }), addLimit, UseGuards(RouteGuard), ApiCredentials());
 }
 
 const noteTakesUser: ParameterDecorator = (target, key) => {

@@ -2,16 +2,17 @@ import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/com
 import { enforce, missingRow } from '../../access/evaluate.js';
 import { answer, isYes, parseOperation } from '../../access/explain.js';
 import { answerBy } from '../../access/named-row.js';
+import { isProvedWithin } from '../../access/recent-proof.js';
 import { Callers } from '../../accounts/callers/callers.js';
 import type { CallOptions } from '../../config/types/payload.js';
 import type { User } from '../../config/types/request.js';
 import { isObject } from '../../config/values.js';
 import { AuthError, ConfigError, refusal } from '../../errors.js';
-import { type Call, isUser } from '../../runtime/call.js';
+import { type Call, type Identity, isUser } from '../../runtime/call.js';
 import { type HttpRequest, WebFramework } from '../../runtime/http.js';
 import { logRefusal, routeOf } from '../../runtime/refusal-log.js';
 import { Runtime } from '../../runtime/runtime.js';
-import { type Audience, type Check, demandsOf } from './marks.js';
+import { type Audience, type Check, demandsOf, isProtected } from './marks.js';
 
 type HostRequest = HttpRequest & { user?: unknown; body?: unknown };
 
@@ -43,6 +44,15 @@ function requireUser(user: User | undefined, slugs: string[], checks: Check[], r
     throw refusal('FORBIDDEN', `${rule}: It needs a user of ${slugs.join(' or ')}.`);
 }
 
+function requireRecent(identity: Identity | undefined, seconds: number): void {
+  if (!identity) throw refusal('UNAUTHENTICATED', '@RecentSignIn: It needs a user, and no valid credential came.');
+  if (isProvedWithin(seconds, identity.user, identity)) return;
+  throw new AuthError(
+    'RECENT_SIGN_IN_REQUIRED',
+    `Confirm or sign in again, then repeat this within ${seconds} seconds.`,
+  );
+}
+
 /** The guard behind `@Auth`, `@Access`, `@Public` and `globalGuard`. */
 @Injectable()
 export class RouteGuard implements CanActivate {
@@ -54,15 +64,19 @@ export class RouteGuard implements CanActivate {
 
   async canActivate(context: ExecutionContext): Promise<boolean> {
     const { registry, settings, payloadFor } = this.runtime;
-    const { audience: written, checks } = demandsOf(context.getHandler(), context.getClass());
+    const { audience: written, checks, recent } = demandsOf(context.getHandler(), context.getClass());
     const audience: Audience = written ?? (settings.globalGuard ? [] : 'public');
     const req = requestOf(context);
-    if (!req) return (audience === 'public' && checks.length === 0) || this.refuseTransport(context);
+    const isOpen = !isProtected({ audience, checks, recent });
+    if (!req) return isOpen || this.refuseTransport(context);
 
     const slug = audience === 'public' ? undefined : audience[0];
-    const user = (await this.callers.identifyOnce(req, slug === undefined ? undefined : registry.auth(slug)))?.user;
+    const identity = await this.callers.identifyOnce(req, slug === undefined ? undefined : registry.auth(slug));
+    const user = identity?.user;
     try {
+      if (!isOpen && this.callers.isRestricted(req)) throw new AuthError('SECOND_FACTOR_SETUP_REQUIRED');
       if (audience !== 'public') requireUser(user, audience, checks, written ? '@Auth' : 'globalGuard');
+      for (const seconds of recent) requireRecent(identity, seconds);
       if (checks.length > 0 || (user && !isOutOfScope(user, checks))) req.user = user;
       foundUsers.set(req, { user: isOutOfScope(user, checks) ? undefined : user, callers: this.callers });
       Object.assign(req, { payload: payloadFor() });

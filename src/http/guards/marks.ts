@@ -5,6 +5,7 @@ export const OWN_ROUTE = Symbol('own route');
 /** On a class or a method's function, where the guard reads them. */
 export const AUDIENCE = Symbol('audience');
 export const CHECKS = Symbol('access checks');
+export const RECENT = Symbol('recent sign-in');
 /** On a class, or under a method's name: all that was written there, even if a later decorator undid it. */
 export const WRITTEN = Symbol('written decorators');
 /** Under the name of a method that has a `@CurrentUser()` parameter. */
@@ -27,13 +28,15 @@ export interface Check extends AccessOptions {
   operation: Operation;
 }
 
-/** One `@Auth` or `@Access`. */
-export type Written = { collections: string[] } | { check: Check };
+/** One `@Auth`, `@Access` or `@RecentSignIn`. */
+export type Written = { collections: string[] } | { check: Check } | { seconds: number };
 
 /** What the decorators ask of a caller. */
 export interface Demands {
   audience: Audience | undefined;
   checks: Check[];
+  /** The seconds of each `@RecentSignIn`. */
+  recent: number[];
 }
 
 /** Give the method, then its class: the first audience counts, and every check. */
@@ -41,11 +44,13 @@ export function demandsOf(...targets: object[]): Demands {
   return {
     audience: targets.map((target) => Reflect.getMetadata(AUDIENCE, target) as Audience | undefined).find(Boolean),
     checks: targets.flatMap((target) => (Reflect.getMetadata(CHECKS, target) ?? []) as Check[]),
+    recent: targets.flatMap((target) => (Reflect.getMetadata(RECENT, target) ?? []) as number[]),
   };
 }
 
 /** Whether one of our decorators applies, and so brings `RouteGuard` with it. */
-export const isDecorated = ({ audience, checks }: Demands): boolean => audience !== undefined || checks.length > 0;
+export const isDecorated = (demands: Demands): boolean => demands.audience !== undefined || isProtected(demands);
 
-/** Whether `@Auth` or `@Access` applies. */
-export const isProtected = ({ audience, checks }: Demands): boolean => Array.isArray(audience) || checks.length > 0;
+/** Whether `@Auth`, `@Access` or `@RecentSignIn` applies. */
+export const isProtected = ({ audience, checks, recent }: Demands): boolean =>
+  Array.isArray(audience) || checks.length > 0 || recent.length > 0;

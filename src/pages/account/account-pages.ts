@@ -1,8 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import { AccountSessions } from '../../accounts/sign-in/account-sessions.js';
+import { Factors } from '../../accounts/sign-in/factors.js';
 import { OwnCredentials } from '../../accounts/writes/own-credentials.js';
+import type { Account } from '../../credentials/account-rows.js';
 import type { Screen } from '../view/layout.js';
-import type { Content } from '../view/markup.js';
+import { type Content, markup } from '../view/markup.js';
+import { orBetween } from '../view/parts.js';
 import type { Page, Visit } from '../visit.js';
 import { ConfirmPages } from './confirm-pages.js';
 import { emailSection, passwordSection, sessionsSection } from './sections.js';
@@ -13,13 +16,14 @@ export class AccountPages {
   constructor(
     private readonly credentials: OwnCredentials,
     private readonly sessions: AccountSessions,
+    private readonly factors: Factors,
     private readonly confirm: ConfirmPages,
   ) {}
 
   pages(): Page[] {
     const { credentials, sessions } = this;
     return [
-      this.page('account'),
+      this.page('account', undefined, { admitsRestricted: true }),
       this.page('account/password', async (visit) => {
         await credentials.changePassword(visit.call, visit.model, visit.body);
         return visit.done('account', 'password-changed');
@@ -43,6 +47,7 @@ export class AccountPages {
   async screen(visit: Visit): Promise<Screen> {
     const { call, model } = visit;
     const account = await visit.account();
+    if (call.identity?.isRestricted) return this.restrictedScreen(visit, account);
     const ofFeatures = async (place: 'signInSection' | 'lastSection'): Promise<Content> => {
       const drawn: Content[] = [];
       for (const feature of visit.features) drawn.push(await feature[place]?.(visit, account));
@@ -55,6 +60,23 @@ export class AccountPages {
       sessionsSection(visit, await this.sessions.listOwn(call, model)),
       await ofFeatures('lastSection'),
     ];
-    return { title: 'Your account', isWide: true, body: [visit.strayAlert(), sections] };
+    const { returnTo } = visit;
+    const back = returnTo && markup`<p><a class="button primary" href="${returnTo}">Continue</a></p>`;
+    return { title: 'Your account', isWide: true, body: [visit.strayAlert(), back, sections] };
+  }
+
+  /** A user who has a second factor shows it. Any other enrols one. */
+  private async restrictedScreen(visit: Visit, account: Account): Promise<Screen> {
+    if (await this.factors.hasAny(visit.call, visit.model, account)) return this.confirm.screen(visit);
+    const forms: Content[] = [];
+    for (const feature of visit.features) forms.push(await feature.enrolForm?.(visit, account));
+    return {
+      title: 'Add a second factor',
+      body: [
+        markup`<p class="muted">Your account needs one before you can go on.</p>`,
+        visit.strayAlert(),
+        orBetween(forms),
+      ],
+    };
   }
 }

@@ -64,8 +64,12 @@ export class ConfirmPages {
     await this.confirm.confirm(call, model, data);
     const pending = this.keyring.openUnexpired(purposeOf(visit), textsOf(body.pending)[0]) as Pending | undefined;
     const page = pending && this.resumable.get(pending.path);
+    if (!page && call.identity?.isRestricted) return visit.endHref();
     if (!page) return visit.returnTo ?? visit.done('account', 'confirmed');
-    return this.server.answer(visit.resume(page, await this.callers.forRequest(call.req, model), pending.body), true);
+    return this.server.answer(
+      visit.resume(page, await this.callers.evenIfRestricted(call.req, model), pending.body),
+      true,
+    );
   }
 
   async screen(visit: Visit, pending = textsOf(visit.body.pending)[0]): Promise<Screen> {
@@ -84,7 +88,7 @@ export class ConfirmPages {
       ways.push(form.post(visit.stepHref('confirm'), controls, 'Confirm'));
     }
     for (const feature of visit.features) ways.push(await feature.confirmForm?.(visit, account, parts));
-    const again = visit.href('login', { returnTo: visit.returnTo ?? visit.href('account') });
+    const again = visit.href('login', { returnTo: (pending ? undefined : visit.returnTo) ?? visit.href('account') });
     return {
       title: 'Confirm that it is you',
       body: [
