@@ -15,6 +15,7 @@ import { ApiKeysModule } from './features/api-keys/api-keys.module.js';
 import { ExplorerModule } from './features/explorer/explorer.module.js';
 import { type FeatureModule, featureProviders } from './features/feature.js';
 import { StrategiesModule } from './features/strategies/strategies.module.js';
+import { SuspensionModule } from './features/suspension/suspension.module.js';
 import { TotpModule } from './features/totp/totp.module.js';
 import { createController } from './http/controller.js';
 import { collectionToken } from './http/guards/decorators.js';
@@ -22,7 +23,13 @@ import { optionChecks } from './runtime/feature-setup.js';
 import { Runtime } from './runtime/runtime.js';
 
 /** The optional capabilities. Their order is that of their identifiers, endpoints, page sections and menu items. */
-export const FEATURES: readonly FeatureModule[] = [StrategiesModule, ApiKeysModule, TotpModule, ExplorerModule];
+export const FEATURES: readonly FeatureModule[] = [
+  StrategiesModule,
+  ApiKeysModule,
+  TotpModule,
+  SuspensionModule,
+  ExplorerModule,
+];
 
 const OPTIONS = Symbol('AuthModule options');
 const ROOT = Symbol('AuthModule.forRoot()');

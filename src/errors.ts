@@ -18,6 +18,7 @@ const ERRORS = {
   PROVIDER_SIGN_IN_FAILED: [401, 'The sign-in with the provider failed or expired. Start it again.'],
   FORBIDDEN: [403, 'You are not allowed to perform this action.'],
   EMAIL_NOT_VERIFIED: [403, 'Please verify your email before logging in.'],
+  ACCOUNT_SUSPENDED: [403, 'This account is suspended.'],
   INVALID_TOKEN: [403, 'Token is either invalid or has expired.'],
   CURRENT_PASSWORD_INCORRECT: [403, 'The current password is incorrect.'],
   RECENT_SIGN_IN_REQUIRED: [403, 'Sign in again, then repeat this within five minutes.'],

@@ -234,6 +234,8 @@ test('the examples work unedited, and each reply is as documented', async () => 
   await attempt('users_endSession', { ...own, param: sessions[0].id });
   for (const name of ['listUserSessions', 'endUserSessions', 'clearUserTotp'])
     await attempt(`users_${name}`, { token, param: user.id });
+  for (const name of ['suspend', 'findSuspension', 'liftSuspension', 'findSuspension'])
+    await attempt(`users_${name}`, { token, param: user.id });
 
   const { doc: post } = await attempt('blog-posts_create', { token });
   for (const [slug, id] of Object.entries({ 'blog-posts': post.id, users: user.id })) {

@@ -3,6 +3,7 @@ import { canonicalEmail } from '../../config/email-address.js';
 import type { AuthModel } from '../../config/model.js';
 import type { ID } from '../../config/types/request.js';
 import { isNil } from '../../config/values.js';
+import { barOn } from '../../credentials/account-bars.js';
 import { findByEmail } from '../../credentials/account-emails.js';
 import { findAccount, updateAccount } from '../../credentials/account-rows.js';
 import { forgetFailures, isLocked } from '../../credentials/failed-attempts.js';
@@ -92,6 +93,8 @@ export class Login {
     await outer.transaction(async (call) => {
       await findAccount(call, model, byId(model, id), true);
       if (await isLocked(call, { model, id })) throw new AuthError('ACCOUNT_LOCKED');
+      const bar = await barOn(call, { model, id });
+      if (bar) throw new AuthError(bar);
       // With a second factor, a right password alone must not give more guesses at the code.
       if (!this.factors.offered(model)) await forgetFailures(call, { model, id });
     });
