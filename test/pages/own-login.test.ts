@@ -1,0 +1,110 @@
+import { Controller, Get } from '@nestjs/common';
+import { TOTP } from 'otpauth';
+import { afterAll, beforeAll, expect, it } from 'vitest';
+import { ageProof } from '../accounts/sign-in/support.js';
+import { start } from '../credentials/support.js';
+import { expectAccessible } from '../support/accessible.js';
+import { PASSWORD } from '../support/app.js';
+import { describeInBrowser } from '../support/browser.js';
+import { heading, press, send, signIn, SITE, useTabs, Users } from './site.js';
+
+@Controller('orders')
+class OrdersController {
+  @Get()
+  list() {
+    return 'orders';
+  }
+}
+
+describeInBrowser('the pages as an app’s own login', () => {
+  const open = useTabs();
+  const BEGAN = '/orders?tab=open&page=2';
+  let app;
+
+  beforeAll(async () => {
+    const auth = { ...Users.auth, requireSecondFactor: ({ user }) => user.role === 'editor' };
+    const collections = [{ ...Users, auth }, ...SITE.collections.slice(1)];
+    app = await start({ ...SITE, collections, host: { controllers: [OrdersController] } });
+    await app.user();
+  });
+  afterAll(() => app?.close());
+
+  const begin = (page, options?) =>
+    open(`${app.url}/admin/${page}?${new URLSearchParams({ returnTo: BEGAN })}`, options);
+  const expectBack = (tab) => expect(tab.url()).toBe(app.url + BEGAN);
+
+  it('brings a newcomer back through sign-up, the mailed link and a wrong password', async () => {
+    const [tab, email] = [await begin('login'), 'newcomer@example.test'];
+    await press(tab, 'Create an account', 'link');
+    await send(tab, 'Create account', { Email: email, Password: 'short' });
+    await expectAccessible(tab);
+    await send(tab, 'Create account', { Password: PASSWORD });
+    await tab.goto((await app.mail.next(email)).link);
+    await expectAccessible(tab);
+    await press(tab, 'Verify my email');
+    await signIn(tab, email, 'not this one');
+    await expectAccessible(tab);
+    await signIn(tab, email);
+    expectBack(tab);
+  });
+
+  it('brings a user back through a reset', async () => {
+    const [tab, { email }] = [await begin('login'), await app.user()];
+    await press(tab, 'Forgot your password?', 'link');
+    await expectAccessible(tab);
+    await send(tab, 'Send the link', { Email: email });
+    const { link } = await app.mail.next(email);
+    await tab.goto(link);
+    await expectAccessible(tab);
+    await send(tab, 'Set password', { 'New password': 'another long passphrase' });
+    expectBack(tab);
+    await tab.goto(link);
+    await expectAccessible(tab);
+  });
+
+  it('brings a user back through a required enrolment, with no second password, and then through the code', async () => {
+    const [tab, { email }] = [await begin('login'), await app.user({ role: 'editor' })];
+    await signIn(tab, email);
+    await expectAccessible(tab);
+    await press(tab, 'Set up two-step sign-in');
+    await expectAccessible(tab);
+    await send(tab, 'Turn on', { Code: new TOTP({ secret: await tab.innerText('.secret') }).generate() });
+    await expectAccessible(tab);
+    const [code] = await tab.getByRole('listitem').allInnerTexts();
+    await press(tab, 'I have saved them', 'link');
+    expectBack(tab);
+
+    const next = await begin('login');
+    await signIn(next, email);
+    await send(next, 'Sign in', { Code: 'wrong' });
+    await expectAccessible(next);
+    await send(next, 'Sign in', { Code: code });
+    expectBack(next);
+  });
+
+  it('brings a user back from a step-up, and asks for proof again only after five minutes', async () => {
+    const { token, id } = await app.user();
+    const tab = await begin('confirm', { token });
+    await expectAccessible(tab);
+    await send(tab, 'Confirm', { 'Current password': PASSWORD });
+    expectBack(tab);
+    await tab.goto(`${app.url}/admin/account`);
+    await send(tab, 'Create key', { 'Key name': 'first' });
+    expect(await tab.locator('.secret').count()).toBe(1);
+    await expectAccessible(tab);
+    await press(tab, 'Done', 'link');
+    await expectAccessible(tab);
+    await ageProof(app, id, 301);
+    await send(tab, 'Create key', { 'Key name': 'second' });
+    expect(await heading(tab)).toBe('Confirm that it is you');
+  });
+
+  it('passes axe-core on the remaining pages', async () => {
+    const tab = await begin('logout', { token: (await app.user({ role: 'admin' })).token });
+    await expectAccessible(tab);
+    for (const path of ['access?on=posts&operation=read', 'resend-verification', 'first-user']) {
+      await tab.goto(`${app.url}/admin/${path}`);
+      await expectAccessible(tab);
+    }
+  });
+});
