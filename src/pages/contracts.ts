@@ -1,6 +1,7 @@
 import type { AuthModel } from '../config/model.js';
 import type { Account } from '../credentials/account-rows.js';
 import type { ErrorCode } from '../errors.js';
+import type { ShownUser, UserStep } from './shown-user.js';
 import type { Form } from './view/form.js';
 import type { Screen } from './view/layout.js';
 import type { Content } from './view/markup.js';
@@ -39,6 +40,10 @@ export interface PageFeature {
   enrolForm?(visit: Visit, account: Account): Content | Promise<Content>;
   /** A section of the account page, below the sessions. */
   lastSection?(visit: Visit, account: Account): Promise<Content>;
+  /** A section of a user's page in the console, for an admin who may update that user. */
+  userSection?(visit: Visit, user: ShownUser): Promise<Content>;
+  /** What the console can do to a user. */
+  readonly userSteps?: UserStep[];
   /** Further ways in, below the password form. */
   signInButtons?(visit: Visit): Content[];
   /** A further proof on the confirm page. It posts to the `stepHref` of a page that `ConfirmPages.page` made. */

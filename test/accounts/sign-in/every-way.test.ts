@@ -19,6 +19,7 @@ beforeAll(async () => {
 afterAll(() => Promise.all([t?.close(), ...started.map((one) => one.close?.())]));
 
 const set = (data) => (user) => t.auth.update({ collection: 'users', id: user.id, data });
+const suspend = ({ id }) => t.sql("insert into nca_suspensions (collection, user_id) values ('users', $1)", [id]);
 const enrol = (user) => addAuthenticator(t, user.token);
 const require = set({ role: 'staff' });
 
@@ -33,6 +34,7 @@ const STATES = {
   plain: { arrange: () => undefined, usual: 'session' },
   locked: { arrange: set({ lockUntil: '2999-01-01T00:00:00Z' }), usual: 'ACCOUNT_LOCKED' },
   unverified: { arrange: set({ _verified: false }), usual: 'EMAIL_NOT_VERIFIED' },
+  suspended: { arrange: suspend, usual: 'ACCOUNT_SUSPENDED' },
   authenticator: { arrange: enrol, usual: 'TOTP_REQUIRED', isAboutFactor: true },
   required: { arrange: require, usual: 'restricted', isAboutFactor: true },
   'required, with an authenticator': { arrange: requireAndEnrol, usual: 'TOTP_REQUIRED', isAboutFactor: true },
