@@ -51,8 +51,10 @@ export function createController(): { controller: Type; methods: Provider } {
 function addMethod(prototype: object, { method, path, decorators }: Route, index: number): void {
   const name = `${method} ${path}`;
   // Through `this`, since two apps made from one module share the class.
-  function value(this: Routed, req: HttpRequest, res: object): Promise<void> | undefined {
-    return this.routes[index]?.handle(req, this.web.replyOf(res));
+  async function value(this: Routed, req: HttpRequest, res: object): Promise<void> {
+    const reply = this.web.replyOf(res);
+    await this.routes[index]?.handle(req, reply);
+    return reply.finish();
   }
   const descriptor = {
     value: Object.defineProperty(value, 'name', { value: name }),

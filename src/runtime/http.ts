@@ -20,6 +20,10 @@ export interface HttpReply {
   addCookie(cookie: string): void;
   send(body: string): void;
   redirect(location: string): void;
+  /** Leaves the request to a route of the host's, or to its 404. */
+  passOn(): void;
+  /** A handler ends with this, for a framework that would otherwise answer in its place. */
+  finish(): Promise<void> | undefined;
 }
 
 /** The host's web framework, as the parts below `http/` need it. */

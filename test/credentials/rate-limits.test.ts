@@ -15,7 +15,7 @@ const rateLimit = {
 let a, b, plain;
 beforeAll(async () => {
   const collections = [users({ verify: true, maxLoginAttempts: 0 })];
-  const setup = { collections, rateLimit, beforeListen: (app) => app.set('trust proxy', 1) };
+  const setup = { collections, rateLimit, trustProxy: '127.0.0.1' };
   a = await start(setup);
   b = await start({ ...setup, databaseUrl: a.databaseUrl });
   plain = await start({ collections, rateLimit: undefined });
@@ -31,7 +31,7 @@ let clients = 0;
 const newClient = () => `192.0.2.${++clients}`;
 const address = () => `${randomUUID()}@example.test`;
 const from = (ip, route, body, { t = a, token = undefined, method = 'POST' } = {}) =>
-  t.send(method, `/api/users/${route}`, { body, token, headers: { 'x-forwarded-for': ip } });
+  t.send(method, `/api/users/${route}`.replace(/\/$/, ''), { body, token, headers: { 'x-forwarded-for': ip } });
 const guess = (ip, email = address(), t = a) => from(ip, 'login', { email, password: 'wrong' }, { t });
 
 test('limits are on by default, and X-Forwarded-For counts for nothing without trust proxy', async () => {

@@ -67,5 +67,6 @@ test('no dependency or peer is unused', () => {
   const imported = packagesOf(files.filter((file) => file.endsWith('.js')));
   const types = packagesOf(publicTypes()).map((name) => `@types/${name}`);
   const used = (name) => imported.includes(name) || types.includes(name) || imported.includes(LOADED_BY_OTHERS[name]);
-  expect(declared.filter((name) => !used(name))).toEqual([]);
+  // An optional peer installs nothing. It only names the versions that the library works with.
+  expect(declared.filter((name) => !used(name) && !manifest.peerDependenciesMeta[name]?.optional)).toEqual([]);
 });

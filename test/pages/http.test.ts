@@ -31,11 +31,7 @@ it.each(['login', 'reset-password/dead', 'account', 'login?collection=nothing'])
 it.each(['https://other.example', 'null'])('refuses every form that is sent from %s', async (origin) => {
   const { email, token } = await app.user();
   const link = await resetToken(email);
-  const routes = app.app
-    .getHttpAdapter()
-    .getInstance()
-    .router.stack.flatMap(({ route }) => route ?? []);
-  const paths = routes.filter(({ path, methods }) => methods.post && path.startsWith('/admin')).map(({ path }) => path);
+  const paths = app.routes.flatMap(([method, path]) => (method === 'POST' && path.startsWith('/admin') ? path : []));
   expect(paths).toEqual(expect.arrayContaining(['/admin/login', '/admin/logout', '/admin/account/password']));
   const values = { email, password: PASSWORD, currentPassword: PASSWORD };
   for (const path of paths) {

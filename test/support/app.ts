@@ -3,12 +3,14 @@ import { NestFactory } from '@nestjs/core';
 import type { NestExpressApplication } from '@nestjs/platform-express';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { AuthModule, AuthService, type ConfigFile, PermissionsService } from 'nest-collection-auth';
+import { ROUTES } from '../../src/http/controller.js';
 import { client, freePort } from './http.js';
 import { createDatabase, sql } from './postgres.js';
 import { startSmtp } from './smtp.js';
 
 export const SECRET = 'made-up-test-secret-0123456789abcdef';
 export const PASSWORD = 'correct horse battery';
+export const PLATFORM = process.env.TEST_PLATFORM === 'fastify' ? 'fastify' : 'express';
 
 export interface AppSetup extends ConfigFile {
   /** An existing database's URL. Default: a new one. */
@@ -19,7 +21,20 @@ export interface AppSetup extends ConfigFile {
   host?: ModuleMetadata;
   /** Further options for `NestFactory.create`. */
   nest?: object;
+  /** Default: that of the vitest project. */
+  platform?: 'express' | 'fastify';
+  trustProxy?: boolean | string;
+  /** Further options for Fastify. */
+  fastify?: object;
   beforeListen?(app: NestExpressApplication): unknown;
+}
+
+export async function httpAdapter(platform = PLATFORM, trustProxy: boolean | string = false, fastify = {}) {
+  if (platform === 'fastify')
+    return new (await import('@nestjs/platform-fastify')).FastifyAdapter({ trustProxy, ...fastify });
+  const adapter = new (await import('@nestjs/platform-express')).ExpressAdapter();
+  adapter.set('trust proxy', trustProxy);
+  return adapter;
 }
 
 /** A real Nest app on a real port, with Postgres and SMTP. Rate limits are off unless the setup turns them on. */
@@ -30,6 +45,9 @@ export async function startApp({
   typeorm,
   nest,
   beforeListen,
+  platform = PLATFORM,
+  trustProxy = false,
+  fastify,
   ...setup
 }: AppSetup) {
   const { databaseUrl = await createDatabase(), ...options } = setup;
@@ -62,11 +80,11 @@ export async function startApp({
     @Module({ ...host, imports })
     class AppModule {}
     const logger = { log: record, warn: record, error: record };
-    const created = (app = await NestFactory.create<NestExpressApplication>(AppModule, {
-      logger,
-      abortOnError: false,
-      ...nest,
-    }));
+    const created = (app = await NestFactory.create<NestExpressApplication>(
+      AppModule,
+      await httpAdapter(platform, trustProxy, fastify),
+      { logger, abortOnError: false, ...nest },
+    ));
     await beforeListen?.(created);
     await created.listen(port, '127.0.0.1');
   } catch (error) {
@@ -79,6 +97,8 @@ export async function startApp({
     ...client(url),
     ...{ url, databaseUrl, app, auth, mail, logs, close },
     permissions: app.get(PermissionsService),
+    /** The library's routes, each as its method and pattern. */
+    routes: app.get(ROUTES).map(({ method, path }) => [method.toUpperCase(), path]),
     sql: (text: string, values?: unknown[]) => sql(databaseUrl, text, values),
     /** Makes a verified user with `PASSWORD` and signs them in. */
     async user(data = {}, collection = 'users') {

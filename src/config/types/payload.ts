@@ -1,12 +1,19 @@
-import type { Request, Response } from 'express';
+import type { IncomingHttpHeaders } from 'node:http';
+import type { Request } from 'express';
 import type { ErrorCode } from '../../errors.js';
 import type { Where } from './access.js';
 import type { Document, ID, TypeWithID, User } from './request.js';
 
 /** Who is asking. With either key, even one holding `undefined`, rules are enforced. */
 export interface Caller {
-  req?: Request | { user?: User | null };
+  /** A request of Express or Fastify, or any object with a `user`. */
+  req?: Request | { user?: User | null } | { headers: IncomingHttpHeaders; user?: User | null };
   user?: User | null;
+}
+
+/** A reply of Express or Fastify, or Node's own. */
+export interface CookieReply {
+  statusCode: number;
 }
 
 export interface CallOptions extends Caller {
@@ -25,7 +32,7 @@ export interface LoginOptions extends CallOptions {
   /** `code` is the second factor. */
   data: { email: string; password: string; code?: string };
   /** Gets the cookie. */
-  res?: Response;
+  res?: CookieReply;
 }
 
 export interface LoginResult {
@@ -41,7 +48,7 @@ export interface CreateSessionOptions extends Omit<CallOptions, 'user' | 'overri
   /** The second factor. */
   code?: string;
   /** Gets the cookie. */
-  res?: LoginOptions['res'];
+  res?: CookieReply;
 }
 
 export interface IdentifyOptions {
@@ -72,7 +79,7 @@ export interface ForgotPasswordResult {
 export interface ResetPasswordOptions extends CallOptions {
   collection: string;
   data: { token: string; password: string };
-  res?: Response;
+  res?: CookieReply;
 }
 
 /** A user with a second factor gets no `token` and no `user`, and has to log in. */

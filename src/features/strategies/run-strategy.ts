@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { ExecutionContext } from '@nestjs/common';
 import { AuthGuard } from '@nestjs/passport';
 import type { Strategy } from '../../config/types/auth.js';
+import { expressLike } from '../../http/adapters/express-like.js';
 
 export interface Outcome {
   user?: unknown;
@@ -100,7 +101,7 @@ export async function runStrategy(
   overrides: object = {},
 ): Promise<Outcome> {
   const copy = Object.assign(Object.create(strategy) as Strategy, overrides);
-  const guard = new StrategyGuard(Object.create(req) as object, { strategy: copy, options });
+  const guard = new StrategyGuard(expressLike(req), { strategy: copy, options });
   await guard.canActivate({} as ExecutionContext);
   return guard.outcome;
 }

@@ -4,6 +4,7 @@ import { type AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
 import type { HttpReply, HttpRequest, WebFramework } from '../../runtime/http.js';
 import type { Route } from '../route.js';
 import { expressAdapter } from './express.js';
+import { fastifyAdapter } from './fastify.js';
 
 /** A route's path as the app serves it, with the host's global prefix. */
 export type Mounted = (path: string) => string;
@@ -31,11 +32,12 @@ export class Web implements WebFramework {
   }
 
   get adapter(): Adapter {
-    return expressAdapter;
+    return this.server?.getType() === 'fastify' ? fastifyAdapter : expressAdapter;
   }
 
   replyOf(res: object): HttpReply {
-    return this.adapter.replyOf(res);
+    // A host's middleware has Node's own reply, also on Fastify.
+    return ('appendHeader' in res ? expressAdapter : this.adapter).replyOf(res);
   }
 
   patternOf(req: HttpRequest): string | undefined {

@@ -74,6 +74,14 @@ class ExpressReply implements HttpReply {
   redirect(location: string): void {
     this.res.location(location).end();
   }
+
+  passOn(): void {
+    this.res.req.next?.();
+  }
+
+  finish(): undefined {
+    return undefined;
+  }
 }
 
 export const expressAdapter: Adapter = {

@@ -5,7 +5,7 @@ import type { NestExpressApplication } from '@nestjs/platform-express';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { map } from 'rxjs';
 import { DataSource, type EntitySubscriberInterface, EventSubscriber } from 'typeorm';
-import { startApp } from '../../support/app.js';
+import { httpAdapter, PLATFORM, startApp } from '../../support/app.js';
 import { client } from '../../support/http.js';
 import { createDatabase } from '../../support/postgres.js';
 import { startSmtp } from '../../support/smtp.js';
@@ -48,17 +48,18 @@ const shopImports = (smtpUrl: string) => [
 function configure(app: NestExpressApplication) {
   app.setGlobalPrefix('v1');
   app.enableCors({ origin: 'https://front.example.test' });
-  app.useBodyParser('json', { limit: '2kb' });
+  if (PLATFORM === 'fastify') app.useBodyParser('application/json', { bodyLimit: 2048 });
+  else app.useBodyParser('json', { limit: '2kb' });
   app.useGlobalPipes(new ValidationPipe({ whitelist: true, forbidNonWhitelisted: true, transform: true }));
   app.useGlobalInterceptors({ intercept: (_, next) => next.handle().pipe(map((data) => ({ data }))) });
   app.useGlobalFilters({
     catch(error, host) {
-      const status = error instanceof HttpException ? error.getStatus() : (error.status ?? 500);
+      const status = error instanceof HttpException ? error.getStatus() : (error.status ?? error.statusCode ?? 500);
       host
         .switchToHttp()
         .getResponse()
         .status(status)
-        .json({ problem: error.response ?? error.message });
+        .send({ problem: error.response ?? error.message });
     },
   });
 }
@@ -100,7 +101,10 @@ export async function startPlainHost() {
   const database = TypeOrmModule.forRoot({ type: 'postgres', url: await createDatabase() });
   @Module({ imports: [database, ...shopImports(shopMail.url)] })
   class AppModule {}
-  const app = await NestFactory.create<NestExpressApplication>(AppModule, { logger: false, rawBody: true });
+  const app = await NestFactory.create<NestExpressApplication>(AppModule, await httpAdapter(), {
+    logger: false,
+    rawBody: true,
+  });
   configure(app);
   await app.listen(0, '127.0.0.1');
   return { ...client(await app.getUrl()), close: () => app.close().finally(shopMail.close) };
