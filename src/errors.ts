@@ -14,6 +14,7 @@ const ERRORS = {
   ACCOUNT_LOCKED: [401, 'This user is locked due to having too many failed login attempts.'],
   TOTP_REQUIRED: [401, 'A code from your authenticator app, or a recovery code, is required.'],
   TOTP_INVALID: [401, 'The code is incorrect or was already used.'],
+  EMAIL_CODE_INVALID: [401, 'The code is incorrect, has expired or was already used.'],
   SECOND_FACTOR_REQUIRED: [401, 'This account needs its second factor. Use your passkey.'],
   PROVIDER_SIGN_IN_FAILED: [401, 'The sign-in with the provider failed or expired. Start it again.'],
   FORBIDDEN: [403, 'You are not allowed to perform this action.'],

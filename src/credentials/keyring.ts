@@ -1,4 +1,12 @@
-import { createCipheriv, createDecipheriv, createSecretKey, hkdfSync, type KeyObject, randomBytes } from 'node:crypto';
+import {
+  createCipheriv,
+  createDecipheriv,
+  createHmac,
+  createSecretKey,
+  hkdfSync,
+  type KeyObject,
+  randomBytes,
+} from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { JwtService } from '@nestjs/jwt';
 import type { Values } from '../config/model.js';
@@ -12,6 +20,7 @@ interface Keys {
   id: string;
   jwt: JwtService;
   cipher: KeyObject;
+  digest: KeyObject;
 }
 
 function deriveKeys(secret: string): Keys {
@@ -26,6 +35,7 @@ function deriveKeys(secret: string): Keys {
       verifyOptions: { algorithms: ['HS256'] },
     }),
     cipher: createSecretKey(derive('encryption')),
+    digest: createSecretKey(derive('digest')),
   };
 }
 
@@ -58,6 +68,11 @@ export class Keyring {
       }
     }
     return undefined;
+  }
+
+  /** For a secret that is short enough to guess from a plain digest. Store the first, and compare with all. */
+  digests(text: string): string[] {
+    return this.all.map(({ digest }) => createHmac('sha256', digest).update(text).digest('hex'));
   }
 
   /** Encrypts a value. It opens only under the same `purpose`, so it cannot be moved to another use or user. */

@@ -8,7 +8,7 @@ export type Checked = { value: unknown } | { problem: string };
 export const REQUIRED = 'This field is required.';
 
 /** Quoted local parts are legal, but could carry a second address or a line break into a mail header. */
-const isEmailAddress = (text: string): boolean => !/[\s"<>,;\p{C}]/u.test(text) && isEmail(text);
+export const isEmailAddress = (text: string): boolean => !/[\s"<>,;\p{C}]/u.test(text) && isEmail(text);
 
 export function boundsProblem({ min, max }: Field, size: number, unit: string): string | undefined {
   if (min !== undefined && size < min) return `This value must be at least ${min}${unit}.`;

@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { viewOf } from '../access/view.js';
 import type { AuthModel, Stored } from '../config/model.js';
 import type { Call } from '../runtime/call.js';
+import { withGenerated } from './generated.js';
 import { MailSender } from './sender.js';
 import { linkMail, type LinkWording, type MailNotice, noticeMail } from './templates.js';
 
@@ -22,19 +23,14 @@ export class AccountMail {
   constructor(private readonly sender: MailSender) {}
 
   async sendLink(call: Call, model: AuthModel, { kind, wording = kind, token, user, to }: Link): Promise<void> {
-    const mail = { to, ...linkMail(wording, `${call.runtime.urls.admin}/${PAGES[kind]}/${token}`) };
-    const { generateEmailHTML, generateEmailSubject } =
-      (kind === 'verify' ? model.auth.verify : model.auth.forgotPassword) ?? {};
-    const generate = (generator: NonNullable<typeof generateEmailHTML>): Promise<string> =>
+    const standard = linkMail(wording, `${call.runtime.urls.admin}/${PAGES[kind]}/${token}`);
+    const generators = (kind === 'verify' ? model.auth.verify : model.auth.forgotPassword) ?? {};
+    const mail = await withGenerated(standard, generators, (generator) =>
       call.run({ name: `${model.slug}'s ${kind} mail`, model }, () =>
         generator({ req: call.req, token, user: { ...viewOf(call, model, user), email: to } }),
-      );
-    if (generateEmailSubject) mail.subject = (await generate(generateEmailSubject)).replace(/\s+/g, ' ').trim();
-    if (generateEmailHTML) {
-      mail.html = await generate(generateEmailHTML);
-      mail.text = (await import('html-to-text')).convert(mail.html, { wordwrap: false });
-    }
-    await this.sender.enqueue(call.db, mail);
+      ),
+    );
+    await this.sender.enqueue(call.db, { to, ...mail });
   }
 
   /** Tells a user that a credential changed. Without a mail sender or an address, there is nobody to tell. */

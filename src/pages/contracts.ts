@@ -46,6 +46,8 @@ export interface PageFeature {
   readonly userSteps?: UserStep[];
   /** Further ways in, below the password form. */
   signInButtons?(visit: Visit): Content[];
+  /** Those of them that also make an account, below the sign-up form. */
+  signUpButtons?(visit: Visit): Content[];
   /** A further proof on the confirm page. It posts to the `stepHref` of a page that `ConfirmPages.page` made. */
   confirmForm?(visit: Visit, account: Account, parts: ConfirmParts): Promise<Content>;
   /** The page on which a sign-in goes on when it is refused with `code`. */

@@ -14,7 +14,7 @@ import { fieldInput, formData, formDefaults, formFields } from './sign-up-fields
 import { type Form, SETUP_TOKEN } from './view/form.js';
 import type { Screen } from './view/layout.js';
 import { type Content, markup } from './view/markup.js';
-import { emailInput, footer, link, newPasswordInput } from './view/parts.js';
+import { emailInput, footer, link, newPasswordInput, orBetween } from './view/parts.js';
 import type { Page, Visit } from './visit.js';
 
 /** Signing up is a visitor's act, whoever is signed in to this browser. */
@@ -44,6 +44,12 @@ const inputs = ({ model }: Visit, form: Form, fields: Field[]): Content => [
   newPasswordInput(form, model, 'Password'),
   fields.map((field) => fieldInput(form, field)),
 ];
+
+async function signUpForm(visit: Visit): Promise<Content> {
+  const fields = await signUpFields(visit);
+  const form = visit.form('sign-up', formDefaults(fields));
+  return form.post(visit.href('sign-up'), inputs(visit, form, fields), 'Create account');
+}
 
 /** Making an account: under the create rule, or as a collection's first user. */
 @Injectable()
@@ -75,13 +81,15 @@ export class SignUpPages {
   private async signUpScreen(visit: Visit): Promise<Screen> {
     const isOrdinary = visit.error !== undefined || visit.query.ordinary !== undefined;
     if (!isOrdinary && (await this.offer(visit)) === 'first-user') return this.firstUserScreen(visit);
-    if (!visit.model.auth.local || !(await maySignUp(visit))) throw new AuthError('FORBIDDEN', 'Sign-up is closed.');
-    const fields = await signUpFields(visit);
-    const form = visit.form('sign-up', formDefaults(fields));
+    const { local } = visit.model.auth;
+    const others = visit.features.flatMap((feature) => feature.signUpButtons?.(visit) ?? []);
+    const passwordForm = local && (await maySignUp(visit)) && (await signUpForm(visit));
+    if (!passwordForm && others.length === 0) throw new AuthError('FORBIDDEN', 'Sign-up is closed.');
     return {
       title: 'Create an account',
       body: [
-        form.post(visit.href('sign-up'), inputs(visit, form, fields), 'Create account'),
+        visit.strayAlert(),
+        orBetween([passwordForm, others.length > 0 && others]),
         footer(link(visit.href('login'), 'I already have an account')),
       ],
     };

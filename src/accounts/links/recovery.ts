@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import { AuditTrail } from '../../audit/audit-trail.js';
 import { canonicalEmail } from '../../config/email-address.js';
@@ -13,20 +12,19 @@ import { Sessions } from '../../credentials/sessions.js';
 import { randomToken } from '../../credentials/tokens.js';
 import { runHooks } from '../../documents/hooks.js';
 import { depthOf, wholeNumber } from '../../documents/options.js';
-import { AuthError, describeError, hasCode, validationError } from '../../errors.js';
+import { AuthError, validationError } from '../../errors.js';
 import { AccountMail } from '../../mail/account-mail.js';
 import { EMAIL_CHANGED, PASSWORD_CHANGED } from '../../mail/templates.js';
 import type { Call } from '../../runtime/call.js';
 import { requireFeature } from '../callers/requirements.js';
-import { AccountFeatures, tellRecovered } from '../contracts.js';
+import { AccountFeatures, tellRecovered, watchersOf } from '../contracts.js';
 import { EmailInput, parseInput, TokenInput } from '../inputs.js';
 import { type SignedIn, SignIn } from '../sign-in/sign-in.js';
 import { forgetCredentials, NO_CREDENTIALS } from '../writes/owned-rows.js';
 import { endContest } from './contested-address.js';
+import { evenly } from './even-reply.js';
 
 const RESET_SECONDS = 3600;
-/** A known address takes a few statements more than an unknown one. Both are answered after this long. */
-const EVEN_REPLY_MS = 100;
 
 export interface Verified {
   /** Set if the address was contested: the account now has no password, and this token sets one. */
@@ -154,7 +152,8 @@ export class Recovery {
   private async move(call: Call, model: AuthModel, account: Account, email: string): Promise<void> {
     const owner = { model, id: account.id };
     await requireFreeEmail(call, model, email, account.id);
-    await updateAccount(call, owner, { ...NO_LINKS, _verified: true, email });
+    const moved = (await updateAccount(call, owner, { ...NO_LINKS, _verified: true, email })) as Account;
+    for (const watcher of watchersOf(this.features)) await watcher.afterChange?.(call, owner, moved, account);
     await this.audit.record(call, 'email.changed', owner);
     await this.mail.sendNotice(call, EMAIL_CHANGED, account.email);
   }
@@ -186,19 +185,9 @@ export class Recovery {
   ): Promise<T | undefined> {
     const { email } = parseInput(model, EmailInput, data);
     await this.limiter.count(outer, 'mail', model, { email: canonicalEmail(email) });
-    const evenTime = outer.trusted ? undefined : sleep(EVEN_REPLY_MS);
-    try {
-      return await outer.withInput(model, { email }).transaction(async (call) => {
-        const account = await findByEmail(call, model, email, true);
-        return account && work(call, account, account.email ?? email);
-      });
-    } catch (error) {
-      if (outer.trusted || hasCode(error, 'DATABASE_UNAVAILABLE')) throw error;
-      // Generators and hooks run for a known address only, so their errors would show which ones are known.
-      outer.runtime.logger.error(`No link was sent to a user of ${model.slug}: ${describeError(error)}`);
-      return undefined;
-    } finally {
-      await evenTime;
-    }
+    return evenly(outer, model, email, async (call) => {
+      const account = await findByEmail(call, model, email, true);
+      return account && work(call, account, account.email ?? email);
+    });
   }
 }
