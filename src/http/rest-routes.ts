@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { asVisitor, Callers } from '../accounts/callers/callers.js';
 import { isAuthModel, type Model } from '../config/model.js';
-import { AuthError } from '../errors.js';
+import { AuthError, ConfigError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
 import { WebFramework } from '../runtime/http.js';
 import { routeOf } from '../runtime/refusal-log.js';
@@ -28,6 +28,13 @@ function restrictedCall(call: Call, endpoint: Endpoint): Call {
   throw new AuthError('SECOND_FACTOR_SETUP_REQUIRED');
 }
 
+/** The paths of variants come from names in the config, which two features may each have been given. */
+function refuseNamesakes(endpoints: Endpoint[]): void {
+  const routes = endpoints.flatMap(({ variant, method, path }) => (variant ? `${method.toUpperCase()} ${path}` : []));
+  const twice = routes.find((route, at) => routes.indexOf(route) !== at);
+  if (twice) throw new ConfigError(`Two ways to sign in have the route ${twice}. Give one another "name".`);
+}
+
 /** Turns the endpoints into routes: it reads the request, finds the caller, and writes the reply or the error. */
 @Injectable()
 export class RestRoutes {
@@ -49,6 +56,7 @@ export class RestRoutes {
     const { registry, settings } = this.runtime;
     const describe = endpointDescriber(settings);
     const endpoints = [...registry.models.flatMap((model) => this.endpointsOf(model)), ...this.access.ofApp(registry)];
+    refuseNamesakes(endpoints);
     return endpoints.map((endpoint) => ({
       method: endpoint.method,
       path: settings.routes.api + endpoint.path,

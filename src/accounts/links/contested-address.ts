@@ -8,6 +8,14 @@ import type { Call } from '../../runtime/call.js';
 
 const tableOf = ({ runtime }: Call): string => runtime.db.tables.contestedAddresses;
 
+/** Notes that someone else claimed a user's unverified address. The caller holds the user's row. */
+export async function noteContest(call: Call, owner: Owner, isAnother = true): Promise<void> {
+  await call.db.query(
+    `insert into ${tableOf(call)} (collection, user_id) select $1, $2 where $3 on conflict do nothing`,
+    [...ownerKey(owner), isAnother],
+  );
+}
+
 /**
  * Notes that a refused sign-up claimed an unverified address with another password. Nobody can tell which of the two
  * is the owner's, so the verification link keeps neither. Call it after the sign-up's own rollback.
@@ -25,10 +33,7 @@ export async function contestAddress(
     const record = async (call: Call): Promise<void> => {
       const account = await findAccount(call, model, byId(model, holder.id), true);
       if (account?.email !== holder.email || !isUnverified(model, account)) return;
-      await call.db.query(
-        `insert into ${tableOf(call)} (collection, user_id) select $1, $2 where $3 on conflict do nothing`,
-        [...ownerKey({ model, id: account.id }), differs],
-      );
+      await noteContest(call, { model, id: account.id }, differs);
     };
     // The refusal is likely to roll back a transaction that the sign-up has joined.
     if (outer.isJoined) await afterEnd(outer, 'A second claim of an unverified address was not recorded', record);
