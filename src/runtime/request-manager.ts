@@ -32,7 +32,7 @@ export async function transactionInFrame(call: Call, [work]: unknown[]): Promise
   const frame = nested.trail.at(-1);
   return nested.transaction(async (inner) => {
     const start = (): unknown => (work as (manager: EntityManager) => unknown)(managerOf(inner));
-    return frame ? inner.run({ name: frame.name, model: frame.model }, start) : start();
+    return await (frame ? inner.run({ name: frame.name, model: frame.model }, start) : start());
   }, 'write');
 }
 

@@ -7,6 +7,7 @@ import { barOn } from '../../credentials/account-bars.js';
 import { isUnverified } from '../../credentials/account-rows.js';
 import { Cookies } from '../../credentials/cookies.js';
 import { Sessions } from '../../credentials/sessions.js';
+import type { Queryable } from '../../database/database.js';
 import { presentOne } from '../../documents/present.js';
 import { Call, type Identity } from '../../runtime/call.js';
 import { type HttpRequest, WebFramework } from '../../runtime/http.js';
@@ -44,27 +45,30 @@ export class Authenticator {
     private readonly web: WebFramework,
   ) {}
 
-  /** Where collections have their own cookies, that of `preferred` is tried first. It finds restricted callers too. */
-  async identify(req: HttpRequest, preferred?: AuthModel): Promise<Identity | undefined> {
+  /**
+   * Where collections have their own cookies, that of `preferred` is tried first. It finds restricted callers too.
+   * `db` is the transaction to look in, for a caller who holds a connection and could wait for ever for a second.
+   */
+  async identify(req: HttpRequest, preferred?: AuthModel, db?: Queryable): Promise<Identity | undefined> {
     const identifiers = (this.loaded ??= this.features.all.flatMap((feature) => feature.identifiers?.() ?? []));
     const token = TOKEN_HEADER.exec(req.headers.authorization ?? '')?.[1];
     const claimant = token ? undefined : identifiers.find((identifier) => identifier.claims?.(req));
     let identity: Identity | undefined;
-    if (token) identity = await this.fromToken(token);
-    else if (claimant) identity = await this.complete(await claimant.find(req));
-    else identity = await this.fromCookies(req, preferred);
+    if (token) identity = await this.fromToken(token, db);
+    else if (claimant) identity = await this.complete(await claimant.find(req, db), db);
+    else identity = await this.fromCookies(req, preferred, db);
     for (const identifier of identifiers) {
-      if (!identity && !identifier.claims) identity = await this.complete(await identifier.find(req));
+      if (!identity && !identifier.claims) identity = await this.complete(await identifier.find(req, db), db);
     }
     return identity;
   }
 
-  private async fromToken(token: string): Promise<Identity | undefined> {
-    const found = await this.sessions.find(token);
-    return found && this.complete({ ...found, strategy: 'local-jwt', isFromLookup: true });
+  private async fromToken(token: string, db?: Queryable): Promise<Identity | undefined> {
+    const found = await this.sessions.find(token, db);
+    return found && this.complete({ ...found, strategy: 'local-jwt', isFromLookup: true }, db);
   }
 
-  private async fromCookies(req: HttpRequest, preferred?: AuthModel): Promise<Identity | undefined> {
+  private async fromCookies(req: HttpRequest, preferred?: AuthModel, db?: Queryable): Promise<Identity | undefined> {
     if (!req.headers.cookie) return undefined;
     const models = [...(preferred ? [preferred] : []), ...this.runtime.registry.authModels];
     const names = [...new Set(models.map((model) => this.cookies.nameOf(model)))];
@@ -75,17 +79,17 @@ export class Authenticator {
     }
     for (const name of names) {
       for (const token of this.cookies.readTokens(req, name)) {
-        const identity = await this.fromToken(token);
+        const identity = await this.fromToken(token, db);
         if (identity) return identity;
       }
     }
     return undefined;
   }
 
-  private async complete(found: Bearer | undefined): Promise<Identity | undefined> {
+  private async complete(found: Bearer | undefined, db?: Queryable): Promise<Identity | undefined> {
     if (!found || isUnverified(found.model, found.stored)) return undefined;
     const { model, stored, session, proof, strategy, scopes } = found;
-    const call = new Call(this.runtime);
+    const call = new Call(this.runtime, { db, isJoined: db !== undefined });
     if (!found.isFromLookup && (await barOn(call, { model, id: stored.id }))) return undefined;
     const user = await requestUser(call, model, stored, strategy);
     if (scopes) user._scopes = scopes;

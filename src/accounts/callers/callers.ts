@@ -1,10 +1,13 @@
 import { Injectable } from '@nestjs/common';
+import type { EntityManager } from 'typeorm';
 import type { AuthModel } from '../../config/model.js';
 import type { CallOptions } from '../../config/types/payload.js';
 import type { User } from '../../config/types/request.js';
 import { isNil } from '../../config/values.js';
+import type { Queryable } from '../../database/database.js';
 import { queryError } from '../../errors.js';
 import { Call, type CallState, type Identity, isUser } from '../../runtime/call.js';
+import { joinManager } from '../../runtime/host-manager.js';
 import { type HttpRequest, isHttpRequest } from '../../runtime/http.js';
 import { Runtime } from '../../runtime/runtime.js';
 import { Authenticator } from './authenticator.js';
@@ -40,8 +43,8 @@ export class Callers {
   }
 
   /** For a host's route. A caller who still owes a second factor is nobody. */
-  async identifyOnce(req: HttpRequest, preferred?: AuthModel): Promise<Identity | undefined> {
-    if (!this.identities.has(req)) this.identities.set(req, await this.authenticator.identify(req, preferred));
+  async identifyOnce(req: HttpRequest, preferred?: AuthModel, db?: Queryable): Promise<Identity | undefined> {
+    if (!this.identities.has(req)) this.identities.set(req, await this.authenticator.identify(req, preferred, db));
     return this.isRestricted(req) ? undefined : this.identities.get(req);
   }
 
@@ -50,13 +53,15 @@ export class Callers {
     return this.identities.get(req)?.isRestricted === true;
   }
 
-  /** `bound` is the call whose `req.payload` was used. A `req` that a call made joins that call too. */
-  async forOptions(options: CallOptions, bound?: Call): Promise<Call> {
+  /** `bound` is the call whose `req.payload` was used. A `req` that a call made joins that call too, unless `manager` says otherwise. */
+  async forOptions(options: CallOptions & { manager?: EntityManager }, bound?: Call): Promise<Call> {
     const { req, overrideAccess = !('req' in options || 'user' in options) } = options;
     const maker = Call.of(req);
     const parent = (bound ?? maker)?.nested();
+    const joined = isNil(options.manager) ? parent : joinManager(this.runtime, options.manager);
+    const db = joined?.db === this.runtime.db ? undefined : joined?.db;
     const source = req && !maker ? req : (maker ?? parent)?.source;
-    const user = await this.userOf(options, parent);
+    const user = await this.userOf(options, parent, db);
     const identity = [parent?.identity, source && this.identities.get(source)].find((known) => known?.user === user);
     return new Call(this.runtime, {
       ...this.locales(options, maker),
@@ -67,20 +72,20 @@ export class Callers {
       user,
       identity,
       source,
-      db: parent?.db,
-      isJoined: parent !== undefined && parent.db !== this.runtime.db,
-      trail: parent?.trail,
+      db,
+      isJoined: db !== undefined,
+      trail: joined?.trail.length ? joined.trail : parent?.trail,
     });
   }
 
-  private async userOf(options: CallOptions, parent?: Call): Promise<User | undefined> {
+  private async userOf(options: CallOptions, parent?: Call, db?: Queryable): Promise<User | undefined> {
     const { req } = options;
     if ('user' in options) return this.withCollection(this.asUser(options.user));
     if (!('req' in options)) return parent?.user;
     const user = this.asUser(req?.user);
     if (Call.of(req) || !isHttpRequest(req)) return this.withCollection(user);
     // A route with no guard has not looked at the credentials yet.
-    return user ?? (await this.identifyOnce(req))?.user;
+    return user ?? (await this.identifyOnce(req, undefined, db))?.user;
   }
 
   /** Every user that comes from the host passes here. */
