@@ -1,6 +1,7 @@
 import type { AccessResult, FieldAccessArgs, FieldAccessRule, Where } from '../config/types/access.js';
 import { isPending } from '../config/values.js';
 import { Call } from '../runtime/call.js';
+import { checksOf, withChecks } from './rule-checks.js';
 import { isFilter } from './rule-filter.js';
 import { storedRowMatches } from './stored-match.js';
 
@@ -16,7 +17,7 @@ export const anyOf = (...parts: Part[]): FieldAccessRule => combine('or', parts)
 /** Asks the parts in order until one settles the answer. It gives a promise only if a part does, or a row is tested. */
 function combine(kind: 'and' | 'or', parts: Part[]): FieldAccessRule {
   const settling = kind === 'or';
-  return (args) => {
+  const rule: FieldAccessRule = (args) => {
     const filters: Where[] = [];
     const askFrom = (index: number): Answer => {
       if (index === parts.length) return filters.length > 0 ? joined(args, kind, filters) : index > 0 && !settling;
@@ -31,6 +32,7 @@ function combine(kind: 'and' | 'or', parts: Part[]): FieldAccessRule {
     };
     return askFrom(0);
   };
+  return withChecks(rule, parts.flatMap(checksOf));
 }
 
 function joined(args: FieldAccessArgs, kind: 'and' | 'or', filters: Where[]): Answer {

@@ -6,7 +6,7 @@ import { asList, asObject, convertValue, idOf, isNil } from '../config/values.js
 const NOTHING = 'nothing matches';
 const THIS_USER = 'this user';
 
-const VERBS: Record<Exclude<Operator, 'exists'>, [plain: string, forList?: string, forDate?: string]> = {
+const VERBS: Record<Exclude<Operator, 'exists' | 'member_of'>, [plain: string, forList?: string, forDate?: string]> = {
   equals: ['is', 'includes'],
   not_equals: ['is not', 'does not include'],
   in: ['is one of', 'includes one of'],
@@ -61,6 +61,8 @@ function testInWords(subject: Subject, operator: Operator, value: unknown, user?
   const { name, field } = subject;
   if (isNil(value)) return `${NOTHING} (${name} is compared with a missing value)`;
   if (operator === 'exists') return `${name} is ${convertValue('boolean', value) ? 'set' : 'not set'}`;
+  if (operator === 'member_of')
+    return `${THIS_USER} is at least ${valueInWords({ ...subject, idsOf: undefined }, value)} in ${subject.isOwnId ? 'it' : name}`;
   const [plain, forList, forDate] = VERBS[operator];
   const verb = (field && isList(field) ? forList : field?.type === 'date' ? forDate : undefined) ?? plain;
   const values = [value].flat().map((item) => valueInWords(subject, item, user));

@@ -15,6 +15,7 @@ import { limitError, queryError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
 import { decide, enforce } from './evaluate.js';
 import { fieldAlwaysAllows } from './field-access.js';
+import { askerOf } from './rule-filter.js';
 
 const pathOptions = ({ runtime, locale }: Call): PathOptions => ({
   localization: runtime.settings.localization,
@@ -25,7 +26,7 @@ const pathOptions = ({ runtime, locale }: Call): PathOptions => ({
 export async function callersFilter(call: Call, model: Model, where: unknown): Promise<Condition> {
   if (isNil(where)) return EVERY_ROW;
   const limits = call.trusted ? undefined : call.runtime.settings.limits;
-  const condition = parseWhere(model, where, { ...pathOptions(call), limits });
+  const condition = parseWhere(model, where, { ...pathOptions(call), asker: askerOf(call), limits });
   await confine(call, model, pathsOf(condition));
   return condition;
 }

@@ -1,6 +1,7 @@
 import type { Where } from '../config/types/access.js';
 import { isObject } from '../config/values.js';
 import type { Condition } from '../database/where/condition.js';
+import type { Asker } from '../database/where/operators.js';
 import { parseWhere } from '../database/where/parse.js';
 import { ConfigError, hasCode } from '../errors.js';
 import type { Call, Frame } from '../runtime/call.js';
@@ -8,6 +9,8 @@ import { warnOfForeignId } from './two-collections.js';
 
 /** `{}` is none: it would match every row, and is usually a mistake. */
 export const isFilter = (result: unknown): result is Where => isObject(result) && Object.keys(result).length > 0;
+
+export const askerOf = ({ user, runtime }: Call): Asker => ({ user, table: runtime.db.tables.members });
 
 /** Checks the filter that a rule gave. A value that is missing matches no row. */
 export function parseRuleFilter(call: Call, frame: Frame, where: Where): Condition {
@@ -17,6 +20,7 @@ export function parseRuleFilter(call: Call, frame: Frame, where: Where): Conditi
   let condition: Condition;
   try {
     condition = parseWhere(model, where, {
+      asker: askerOf(call),
       localization,
       // Not the caller's locale, or a caller could pick one in which the filter passes.
       locale: localization?.defaultLocale,

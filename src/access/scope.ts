@@ -6,6 +6,7 @@ import { metadataOf } from '../database/schema/attach.js';
 import { quote, Statement } from '../database/sql.js';
 import { compileCondition, compileFilter } from '../database/where/compile.js';
 import { NO_ROW } from '../database/where/condition.js';
+import { leadOf } from '../database/where/membership.js';
 import { ConfigError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
 import { decide, type Decision, enforce } from './evaluate.js';
@@ -43,7 +44,7 @@ export async function scopeQuery(
   const filter = enforce(await decide(call, model, operation));
   const statement = new Statement((position) => `:${tag}_${position}`);
   const alias = quote(map.aliasNamePrefixingEnabled ? mainAlias.name : tableName);
-  const sql = inCapitals(compileCondition(model, alias, filter, statement));
+  const sql = inCapitals(compileCondition(model, alias, filter, statement, leadOf(model, filter)));
   await narrowJoins(call, joined, statement);
   statement.values.forEach((value, index) => query.setParameter(`${tag}_${index + 1}`, value));
   map.extraAppendedAndWhereCondition = map.extraAppendedAndWhereCondition.replace(pending, () => sql);

@@ -3,7 +3,8 @@ import type { Field, Model } from '../config/model.js';
 import { snakeCase } from '../config/names.js';
 import type { LibraryTables } from '../database/schema/library-tables.js';
 
-function column(name: string, type: Field['type'], rest: Partial<Field> = {}): Field {
+/** A field of one of the library's own tables. */
+export function column(name: string, type: Field['type'], rest: Partial<Field> = {}): Field {
   const store: Field['store'] = {
     kind: 'column',
     column: snakeCase(name),

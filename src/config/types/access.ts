@@ -13,7 +13,8 @@ export type Operator =
   | 'less_than_equal'
   | 'like'
   | 'not_like'
-  | 'contains';
+  | 'contains'
+  | 'member_of';
 
 export interface Where {
   and?: Where[];

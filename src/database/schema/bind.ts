@@ -23,6 +23,11 @@ function refuseIdleOnDelete(model: Model): void {
   );
 }
 
+function startsAnIndex({ indices, uniques, primaryColumns }: EntityMetadata, column: ColumnMetadata): boolean {
+  const keys = [...indices.filter(({ where }) => !where), ...uniques, { columns: primaryColumns }];
+  return keys.some(({ columns }) => columns[0]?.databaseName === column.databaseName);
+}
+
 class Binder {
   /** Grows while it is walked: a rule's filter may lead to an entity that is no collection. */
   private readonly models: Map<Model, EntityMetadata>;
@@ -86,6 +91,7 @@ class Binder {
       const twin = column.relationMetadata;
       if (twin && field !== model.id && isFollowable(twin)) field.target ??= this.modelFor(twin.inverseEntityMetadata);
       fitToColumn(driver, where, field, column);
+      if (field.target) field.index = startsAnIndex(metadata, column);
       // Whoever chose their own id could take that of a deleted user, and all that was shared with them.
       if (model.auth && field === model.id) field.writers ??= 'admins';
     }

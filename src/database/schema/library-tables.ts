@@ -14,6 +14,8 @@ export interface LibraryTables {
   suspensions: string;
   identities: string;
   leftOut: string;
+  members: string;
+  invitations: string;
   /** The Postgres schema of the mail queue, as a bare name. */
   queue: string;
 }
@@ -49,6 +51,8 @@ export function libraryTables(dataSource: DataSource): LibraryTables {
     suspensions: table('suspensions'),
     identities: table('identities'),
     leftOut: table('import_left_out'),
+    members: table('members'),
+    invitations: table('invitations'),
     queue: queueOf(schema),
   };
 }

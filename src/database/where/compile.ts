@@ -1,17 +1,43 @@
 import { type Field, isFlatGroup, isList, type Model } from '../../config/model.js';
 import { literal, quote, type Statement } from '../sql.js';
-import { compare, exists, folded, ignoresCase, scalar, type Test, type Value } from './compare.js';
-import { type Condition, EVERY_ROW, type Order, type Path, type Step } from './condition.js';
+import { compare, exists, folded, ignoresCase, scalar, type Value } from './compare.js';
+import {
+  type Comparison,
+  type Condition,
+  EVERY_ROW,
+  type Membership,
+  type Order,
+  type Path,
+  type Step,
+} from './condition.js';
+import { membershipIds, membershipRows } from './membership.js';
 
 /** Where a path has got to: a table's row, or a value, which is jsonb or of its own SQL type. */
-type Place = { alias: string; model: Model } | Value;
+type Place = Row | Value;
+
+interface Row {
+  alias: string;
+  model: Model;
+}
+
+interface Test {
+  path: Path;
+  comparison: Comparison | Membership;
+  statement: Statement;
+}
 
 export const idColumn = (model: Model, alias: string): string => `${alias}.${quote(model.id.store?.column ?? 'id')}`;
 
 /** The SQL for "this row counts and passes the condition". Soft-deleted rows and sibling classes never count. */
-export function compileFilter(model: Model, alias: string, condition: Condition, statement: Statement): string {
+export function compileFilter(
+  model: Model,
+  alias: string,
+  condition: Condition,
+  statement: Statement,
+  lead?: Condition,
+): string {
   const { deletedAt, discriminator } = model.table;
-  let sql = compileCondition(model, alias, condition, statement);
+  let sql = compileCondition(model, alias, condition, statement, lead);
   if (deletedAt) sql += ` and ${alias}.${quote(deletedAt)} is null`;
   if (discriminator) {
     sql += ` and ${alias}.${quote(discriminator.column)} in (${discriminator.values.map(literal).join(', ')})`;
@@ -19,18 +45,27 @@ export function compileFilter(model: Model, alias: string, condition: Condition,
   return sql;
 }
 
-export function compileCondition(model: Model, alias: string, condition: Condition, statement: Statement): string {
+/** `lead` is the part that `leadOf` picked. */
+export function compileCondition(
+  model: Model,
+  alias: string,
+  condition: Condition,
+  statement: Statement,
+  lead?: Condition,
+): string {
   switch (condition.kind) {
     case 'test': {
       const { path, comparison } = condition;
       if (comparison.operator === 'in' && comparison.values.length === 0) return 'false';
+      if (condition === lead && comparison.operator === 'member')
+        return amongMemberships(model, alias, path.steps, comparison, statement);
       return someValue({ alias, model }, path.steps, { path, comparison, statement });
     }
     case 'not':
       // Unlike `not`, this keeps the rows whose value is null.
       return `(${compileCondition(model, alias, condition.condition, statement)}) is not true`;
     default: {
-      const parts = condition.conditions.map((part) => compileCondition(model, alias, part, statement));
+      const parts = condition.conditions.map((part) => compileCondition(model, alias, part, statement, lead));
       if (parts.length < 2) return parts[0] ?? String(condition.kind === 'and');
       return `(${parts.join(` ${condition.kind} `)})`;
     }
@@ -45,11 +80,48 @@ function enter(place: Place, field: Field): Place {
 }
 
 /** The `from` and `where` that lead from a relationship's value to its row. */
-function related({ field, within }: Step, target: Model, value: Value, statement: Statement): [string, string, Place] {
+function related({ field, within }: Step, target: Model, value: Value, statement: Statement): [string, string, Row] {
   const alias = statement.alias();
   const filter = compileFilter(target, alias, within ?? EVERY_ROW, statement);
   const join = `${folded(target.id, idColumn(target, alias))} = ${folded(target.id, scalar(value, field.valueType))} and ${filter}`;
   return [`${target.table.name} ${alias}`, join, { alias, model: target }];
+}
+
+/** It goes by way of the document's row, so that the membership of a missing or soft-deleted one grants nothing. */
+function isMembership(value: Value, field: Field, membership: Membership, statement: Statement): string {
+  const [from, join, row] = related({ field }, membership.model, value, statement);
+  const m = statement.alias();
+  const isNamed = `${m}.doc_id = ${idColumn(row.model, row.alias)}::text`;
+  return exists(from, `${join} and exists (select 1 ${membershipRows(membership, m, statement)} and ${isNamed})`);
+}
+
+/**
+ * The same test from the other end: the user's memberships, then the rows that point at those, each by an index. An
+ * array is worked out once and first, where Postgres would be free to turn a join round and read the whole table.
+ */
+function amongMemberships(
+  holder: Model,
+  alias: string,
+  [step, ...rest]: Step[],
+  membership: Membership,
+  statement: Statement,
+): string {
+  if (!step) return 'false';
+  const { field, within = EVERY_ROW } = step;
+  const value = enter({ alias, model: holder }, field);
+  if (!('sql' in value)) return amongMemberships(holder, alias, rest, membership, statement);
+  const target = field.target ?? holder;
+  const inner = statement.alias();
+  const { sql: id } = enter({ alias: inner, model: target }, target.id) as Value;
+  const idsWhere = (test: string): string =>
+    `select ${id} from ${target.table.name} ${inner} where ${test} and ${compileFilter(target, inner, within, statement)}`;
+  if (rest.length > 0)
+    return `${value.sql} = any(array(${idsWhere(amongMemberships(target, inner, rest, membership, statement))}))`;
+  const isNamed = `= any(array(${membershipIds(membership, statement)}))`;
+  // The row is this very one, or a foreign key vouches for it.
+  const isKnownToCount =
+    (field === holder.id || !holder.entity) && !target.table.deletedAt && !target.table.discriminator;
+  return isKnownToCount ? `${value.sql} ${isNamed}` : `${value.sql} = any(array(${idsWhere(`${id} ${isNamed}`)}))`;
 }
 
 const isMany = ({ field, locales = [] }: Step): boolean => isList(field) || locales.length > 1;
@@ -76,7 +148,11 @@ function someValue(place: Place, [step, ...rest]: Step[], test: Test): string {
   const { statement, comparison } = test;
 
   const single = (value: Value): string => {
-    if (rest.length === 0) return compare(value, field, test);
+    if (rest.length === 0) {
+      return comparison.operator === 'member'
+        ? isMembership(value, field, comparison, statement)
+        : compare(value, field, { ...test, comparison });
+    }
     if (!field.target) return someValue(value, rest, test);
     if (isWorthASet(step, rest, test.path)) return amongPassing(step, field.target, value, rest, test);
     const [from, join, row] = related(step, field.target, value, statement);

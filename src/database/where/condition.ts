@@ -1,4 +1,4 @@
-import type { Field, ValueType } from '../../config/model.js';
+import type { Field, Model, ValueType } from '../../config/model.js';
 
 /** One field of a dotted path. */
 export interface Step {
@@ -24,11 +24,21 @@ export type Comparison = { isNegated?: boolean } & (
   | { operator: 'contains' | 'like'; parts: string[]; isWhole: boolean }
 );
 
+/** The value is the id of a document of `model` in which the user has one of the roles. */
+export interface Membership {
+  operator: 'member';
+  /** The table of memberships. */
+  table: string;
+  model: Model;
+  user: { collection: string; id: string };
+  roles: readonly string[];
+}
+
 /** A test holds when some value on its path passes. Every negative operator is a `not` around a test. */
 export type Condition =
   | { kind: 'and' | 'or'; conditions: Condition[] }
   | { kind: 'not'; condition: Condition }
-  | { kind: 'test'; path: Path; comparison: Comparison };
+  | { kind: 'test'; path: Path; comparison: Comparison | Membership };
 
 export const EVERY_ROW: Condition = { kind: 'and', conditions: [] };
 export const NO_ROW: Condition = { kind: 'or', conditions: [] };

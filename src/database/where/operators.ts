@@ -1,11 +1,23 @@
 import { emailSpellings } from '../../config/email-address.js';
-import type { Field, ValueType } from '../../config/model.js';
+import type { Field, Model, ValueType } from '../../config/model.js';
 import type { Operator } from '../../config/types/access.js';
+import type { MembersConfig } from '../../config/types/members.js';
+import type { User } from '../../config/types/request.js';
 import { convertValue, expectedValue, idOf, isNil, normaliseEmail } from '../../config/values.js';
 import { queryError } from '../../errors.js';
 import { allOf, type Comparison, type Condition, NO_ROW, not, type Path } from './condition.js';
+import { collectionAt } from './membership.js';
+
+/** Whom `member_of` is about, and the table of memberships. */
+export interface Asker {
+  user: User | undefined;
+  table: string;
+}
 
 export interface Operand {
+  /** Where the path starts. */
+  model: Model;
+  asker?: Asker;
   path: Path;
   field: Field;
   operator: string;
@@ -113,6 +125,18 @@ function containing(operand: Operand, value: unknown, operator: 'contains' | 'li
 
 const like = (operand: Operand, value: unknown): Condition => containing(operand, value, 'like');
 
+function memberOf(operand: Operand, role: unknown): Condition {
+  const { path, asker } = operand;
+  const model = collectionAt(operand.model, path);
+  const members = (model?.config as { members?: MembersConfig } | undefined)?.members;
+  if (!model || !members) refuse(operand, 'needs the id of a collection with "members", or a relationship to one');
+  const roles = members.roles.slice(0, members.roles.indexOf(role as string) + 1);
+  if (roles.length === 0) refuse(operand, `needs one of the roles ${members.roles.join(', ')}`);
+  if (asker?.user?.collection !== members.of) throw new Unmatchable(false);
+  const user = { collection: members.of, id: String(asker.user.id) };
+  return { kind: 'test', path, comparison: { operator: 'member', table: asker.table, model, user, roles } };
+}
+
 export const OPERATORS: Record<Operator, (operand: Operand, value: unknown) => Condition> = {
   equals: (operand, value) => among(operand, [value]),
   not_equals: (operand, value) => not(among(negated(operand), [value])),
@@ -128,6 +152,7 @@ export const OPERATORS: Record<Operator, (operand: Operand, value: unknown) => C
   greater_than_equal: ordered('>='),
   less_than: ordered('<'),
   less_than_equal: ordered('<='),
+  member_of: memberOf,
   like,
   not_like: (operand, value) => not(like(negated(operand), value)),
   contains(operand, value) {

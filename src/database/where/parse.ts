@@ -4,10 +4,11 @@ import type { Limits } from '../../config/types/options.js';
 import { isObject } from '../../config/values.js';
 import { limitError, queryError } from '../../errors.js';
 import { type Condition, EVERY_ROW, NO_ROW, type Path, pathsOf } from './condition.js';
-import { type Operand, OPERATORS, Unmatchable } from './operators.js';
+import { type Asker, type Operand, OPERATORS, Unmatchable } from './operators.js';
 import { parsePath, type PathOptions } from './path.js';
 
 interface WhereOptions extends PathOptions {
+  asker?: Asker;
   /** Given for an outside caller's filter. */
   limits?: Limits;
   /** Given for a rule's filter. It is told of each comparison with `undefined` or `null`. */
@@ -16,7 +17,7 @@ interface WhereOptions extends PathOptions {
 
 /** Checks a `where` against the model. Anything that it does not understand is refused, never skipped. */
 export function parseWhere(model: Model, where: unknown, options: WhereOptions): Condition {
-  const { limits, onMissingValue } = options;
+  const { asker, limits, onMissingValue } = options;
   const fromRule = onMissingValue !== undefined;
   let conditions = 0;
   let listItems = 0;
@@ -39,7 +40,7 @@ export function parseWhere(model: Model, where: unknown, options: WhereOptions):
       const known = Object.keys(OPERATORS).join(', ');
       throw queryError(path.text, `Unknown operator "${operator}" on ${path.text}. Use one of: ${known}.`);
     }
-    const operand: Operand = { path, field, operator, fromRule, checkList };
+    const operand: Operand = { model, asker, path, field, operator, fromRule, checkList };
     try {
       const condition = OPERATORS[operator as Operator](operand, value);
       // Each relationship on a path is a subquery, and `all` is one test for each item.

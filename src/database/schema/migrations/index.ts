@@ -7,6 +7,7 @@ import { suspensions } from './004-suspensions.js';
 import { identities } from './005-identities.js';
 import { sessionProofs } from './006-session-proofs.js';
 import { importLeftOut } from './007-import-left-out.js';
+import { members } from './008-members.js';
 
 /** Append only: a released migration is never edited. */
 const MIGRATIONS: ((tables: LibraryTables, runner: QueryRunner) => string | Promise<string>)[] = [
@@ -17,6 +18,7 @@ const MIGRATIONS: ((tables: LibraryTables, runner: QueryRunner) => string | Prom
   identities,
   sessionProofs,
   importLeftOut,
+  members,
 ];
 
 /** TypeORM orders migrations by the time in their names. Ours come before any of the host's. */
