@@ -1,12 +1,16 @@
 import { FEATURES } from '../auth.module.js';
+import { barsOf } from '../credentials/account-bars.js';
 import { hasCode } from '../errors.js';
 import { importFile } from '../import/import-file.js';
+import type { ImportOptions } from '../import/job.js';
 import { Progress } from '../import/progress.js';
 import { ImportError } from '../import/read/import-error.js';
 import { Source } from '../import/read/source.js';
 import { count, Report } from '../import/report.js';
+import { readHashConfig } from '../import/systems/firebase.js';
 import { Runtime } from '../runtime/runtime.js';
 import { type Arguments, readArguments, USAGE } from './import-arguments.js';
+import { keptSecret } from './kept-secret.js';
 import { withDatabase } from './with-database.js';
 
 const NO_API = new Proxy({} as ReturnType<Runtime['payloadFor']>, {
@@ -22,15 +26,26 @@ export async function runImport(args: string[]): Promise<void> {
     return;
   }
   // A wrong path should not have to wait for a database.
-  await (await Source.open(given.file)).close();
+  for (const file of given.files) await (await Source.open(file)).close();
+  const firebasePrefix = given.hashConfig === undefined ? undefined : await readHashConfig(given.hashConfig);
   await withDatabase(given.config, async (dataSource, environment) => {
-    const runtime = await Runtime.open(dataSource, environment.options, environment, FEATURES);
+    const { options, isSecretGiven, variables } = environment;
+    // `serve` keeps its secret beside the embedded Postgres. Any other database may be that of an app with its own.
+    const isKept = !isSecretGiven && !variables.databaseUrl;
+    const secret = isKept ? keptSecret(variables.dataDir) : options.secret;
+    const runtime = await Runtime.open(dataSource, { ...options, secret }, environment, FEATURES);
     runtime.payloadFor = (): typeof NO_API => NO_API;
-    await importAndTell(runtime, { ...given, payloadSecret: process.env.PAYLOAD_SECRET });
+    await importAndTell(runtime, {
+      ...given,
+      firebasePrefix,
+      canSuspend: barsOf(runtime).some(({ code }) => code.endsWith('SUSPENDED')),
+      canSeal: isSecretGiven || isKept,
+      payloadSecret: process.env.PAYLOAD_SECRET,
+    });
   });
 }
 
-async function importAndTell(runtime: Runtime, options: Arguments): Promise<void> {
+async function importAndTell(runtime: Runtime, options: Arguments & ImportOptions): Promise<void> {
   const models = runtime.registry.models.filter(({ kind }) => kind === 'collection');
   const model = models.find(({ slug }) => slug === options.collection);
   if (!model) {

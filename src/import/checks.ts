@@ -1,10 +1,11 @@
 import { canonicalEmail } from '../config/email-address.js';
 import { type AuthModel, type Field, isAuthModel, type Model } from '../config/model.js';
 import { accountColumn } from '../credentials/account-rows.js';
-import { quote, SQL_TYPES } from '../database/sql.js';
+import { SQL_TYPES } from '../database/sql.js';
 import type { Columns } from './columns.js';
 import type { Problem, Report } from './report.js';
-import { REFERENCES, ROW_NUMBER, STAGED, type Staging } from './staging.js';
+import { keyColumn, REFERENCES, ROW_NUMBER, STAGED } from './staged-tables.js';
+import type { Staging } from './staging.js';
 import type { Query, UniqueKey } from './table-facts.js';
 
 interface Found {
@@ -13,8 +14,6 @@ interface Found {
   first?: number;
   source?: string;
 }
-
-export const keyColumn = (model: Model): string => quote(model.id.store?.column ?? 'id');
 
 /** The checks that need all rows at once: duplicates, and related rows that do not exist. */
 export class Checks {
@@ -44,7 +43,10 @@ export class Checks {
     await this.list(
       `select * from (select row, k0::text as value, min(row) over (partition by ${names}) as first from ${staged}) d
        where row > first`,
-      ({ value, first = 0 }) => ({ ...describe(value), message: `Row ${first} has the same value.` }),
+      ({ value, first = 0 }) => ({
+        ...describe(value),
+        message: `Row ${this.report.rowName(first)} has the same value.`,
+      }),
     );
     await this.list(
       `select row, k0::text as value from ${staged}

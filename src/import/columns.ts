@@ -1,112 +1,96 @@
-import { allFields, columnFields, type Field, isFlatGroup, type Model } from '../config/model.js';
+import type { Field, Model } from '../config/model.js';
+import { isSign, MAPPABLE_SIGNS, type Sign, signOfName } from './accounts/signs.js';
+import { hidesSwitch } from './accounts/standing.js';
+import type { FieldNames, Target } from './field-names.js';
 import { columnKey } from './read/column-key.js';
 import { ImportError } from './read/import-error.js';
 import { type Report, show } from './report.js';
+import type { Facts, Given, Meaning, Row, System } from './systems/system.js';
+
+export type { Target };
 
 const MAX_CACHED_NAMES = 1000;
 const IGNORED = 'Ignored columns';
 const MISSING = 'The file has no column for these fields, so they get their default or stay empty';
 const DROPPED = 'Reset and verification links are not carried over, so these columns are dropped';
-const SWITCH = 'These ignored columns may mark accounts as switched off, yet every imported account can sign in';
-const SWITCH_NAME = /active|enabled|disabled|banned|blocked|deleted|suspended|locked|^status$/;
+const FOLLOWED = 'These columns are read as saying which accounts are switched off or deleted';
+const NOT_FOLLOWED = 'These columns go into a field or are ignored as you asked, so they keep nobody out';
+const NEW_IDS = 'The rows get new ids. To keep the old ones too, add a text field and pass --old-id FIELD for';
+const SWITCHES: (Sign | undefined)[] = ['@banned', '@bannedUntil', '@active', '@deleted', '@status'];
 
-/** What hand-written logins call the library's fields. A field of the collection's own comes first. */
-const ALIASES: Record<string, string[]> = {
-  createdAt: ['created', 'createdon', 'datecreated', 'createddate', 'insertedat'],
-  updatedAt: ['updated', 'updatedon', 'dateupdated', 'updateddate', 'modifiedat'],
-};
-const ACCOUNT_ALIASES: Record<string, string[]> = {
-  email: ['emailaddress', 'mail'],
-  hash: ['password', 'passwordhash', 'hashedpassword', 'encryptedpassword', 'passworddigest', 'pwhash'],
-  salt: ['passwordsalt'],
-  lockUntil: ['lockeduntil'],
-  loginAttempts: ['failedattempts', 'failedloginattempts'],
-  _verified: ['verified', 'confirmed'].flatMap((word) =>
-    ['#', 'is#', 'email#', 'isemail#', '#at', 'email#at'].map((form) => form.replace('#', word)),
-  ),
-};
-const LINK_FIELDS = [
-  ...['resetPasswordToken', 'resetPasswordExpiration', 'resetPasswordRequestedAt'],
-  ...['_verificationToken', '_verificationExpiration', '_pendingEmail'],
-];
-
-/** The library hides these from replies, but they give nothing away. */
-const HARMLESS = ['_verified', 'enableAPIKey', 'loginAttempts', 'lockUntil'];
-
-/** Where a column of the file goes. Only Payload's `api_key_index` has no field. */
-export interface Target {
-  path: string;
-  field?: Field;
-  locale?: string;
-}
-
-export const KEY_INDEX = 'apiKeyIndex';
-
-export interface ColumnChoices {
+export interface ColumnChoices extends Given {
   /** Column name and field path. */
   map: [string, string][];
   ignore: string[];
+  oldId?: string;
 }
 
-const withGroups = (fields: Field[]): Field[] =>
-  fields.flatMap((field) => (isFlatGroup(field) ? [field, ...withGroups(field.fields)] : [field]));
+/** A column goes into a field as it is, or gives facts. */
+type Use = Target | ((value: unknown, row: Row) => Facts);
 
-/** Matches the names in a file with the fields of a collection. */
+const asSign =
+  (sign: Sign): Use =>
+  (value) => ({ [sign]: value });
+
+/** For a column that nothing else reads. */
+const lookInside: Use = (value) =>
+  (typeof value === 'object' || (typeof value === 'string' && value.startsWith('{'))) && hidesSwitch(value)
+    ? { '@hidesSwitch': true }
+    : {};
+
+/**
+ * Decides what each column of a file is for. The first of these counts: the command's choice, a field of the host's own,
+ * the system's table, a field of the library's, and what the name suggests.
+ */
 export class Columns {
-  /** The fields that an import fills, each with a column or link of its own. */
-  readonly fields: Field[];
-  private readonly secrets: string[];
-  private readonly exact = new Map<string, Target>();
-  private readonly folded = new Map<string, Target>();
-  /** By folded name. No target means that it is to be ignored. */
-  private readonly chosen = new Map<string, { name: string; target?: Target; isUsed?: boolean }>();
-  private readonly cache = new Map<string, Target | undefined>();
+  /** By folded name. No use means that it is to be ignored. */
+  private readonly chosen = new Map<string, { name: string; use?: Use; isUsed?: boolean }>();
+  private readonly meanings: Map<string, Meaning>;
+  private readonly cache = new Map<string, Use | undefined>();
   private readonly names = new Map<string, string>();
+  private readonly mappedPaths = new Set<string>();
 
   constructor(
     private readonly model: Model,
-    options: ColumnChoices & { locales: string[]; computed: string[] },
+    private readonly fieldNames: FieldNames,
+    /** `dropsIds`: the system's ids do not fit the collection's. */
+    private readonly options: ColumnChoices & { system?: System; dropsIds?: boolean },
     private readonly report: Report,
   ) {
-    const isFilled = ({ store, path, writers }: Field): boolean =>
-      !(model.auth && LINK_FIELDS.includes(path)) &&
-      (store?.kind === 'link' ? writers !== 'library' : !options.computed.includes(store?.column ?? ''));
-    this.fields = columnFields(model.fields).filter(isFilled);
-    this.secrets = allFields(model.fields)
-      .filter(({ secret, hidden, unlisted, path }) => (secret || (hidden && !unlisted)) && !HARMLESS.includes(path))
-      .map(({ path }) => path);
-    const all = withGroups(model.fields).filter(isFilled);
-    for (const unlisted of [false, true]) {
-      const fields = all.filter((field) => (field.unlisted ?? false) === unlisted);
-      for (const field of fields) this.add(field.path, field);
-      for (const field of fields) this.addOtherNames(field, options.locales);
-    }
-    for (const field of all) {
-      const aliases = { ...ALIASES, ...(model.auth && ACCOUNT_ALIASES) }[field.path] ?? [];
-      for (const alias of aliases) this.add(alias, field);
-    }
-    if (model.auth) this.folded.set(columnKey(KEY_INDEX), { path: KEY_INDEX });
+    const columns = Object.entries(options.system?.columns ?? {});
+    this.meanings = new Map(columns.map(([name, meaning]) => [columnKey(name), meaning]));
     for (const name of options.ignore) this.chosen.set(columnKey(name), { name });
-    for (const [name, path] of options.map) this.chosen.set(columnKey(name), { name, target: this.mapped(path) });
+    for (const [name, path] of options.map) this.chosen.set(columnKey(name), { name, use: this.mapped(path) });
+  }
+
+  get fields(): Field[] {
+    return this.fieldNames.fields;
+  }
+
+  /** The path of the field that takes the file's ids. */
+  get idPath(): string {
+    return this.options.oldId ?? 'id';
   }
 
   isKnown(name: string): boolean {
-    return this.lookUp(name) !== undefined;
+    const choice = this.chosen.get(columnKey(name));
+    return choice ? choice.use !== undefined : this.meanings.has(columnKey(name)) || !!this.fieldNames.find(name);
   }
 
-  /** Like `isKnown`, for a column that is really in the file: one with no target is reported. */
-  resolve(name: string): Target | undefined {
+  /** For a column that is really in the file: one with no use is reported. */
+  resolve(name: string): Use | undefined {
     if (this.cache.has(name)) return this.cache.get(name);
-    const [target, key] = [this.lookUp(name), columnKey(name)];
-    const choice = this.chosen.get(key);
-    if (choice) choice.isUsed = true;
-    if (target) this.names.set(target.path, name);
-    else if (this.model.auth && LINK_FIELDS.some((path) => columnKey(path) === key)) {
-      this.report.noteColumn(DROPPED, name);
-    } else this.ignore(name);
-    if (!target && !choice && this.model.auth && SWITCH_NAME.test(key)) this.report.noteColumn(SWITCH, name);
-    if (this.cache.size < MAX_CACHED_NAMES) this.cache.set(name, target);
-    return target;
+    const use = this.decide(name);
+    const result = typeof use === 'object' ? this.accept(use, name) : use;
+    if (this.cache.size < MAX_CACHED_NAMES) this.cache.set(name, result);
+    return result;
+  }
+
+  /** The target of a value that the system's table drew from a column. `--map` overrules it. */
+  derived(path: string, column: string): Target | undefined {
+    const target = this.mappedPaths.has(path) ? undefined : this.fieldNames.find(path);
+    if (!target) this.ignore(column);
+    return target && this.accept(target, column);
   }
 
   ignore(name: string): void {
@@ -118,17 +102,19 @@ export class Columns {
     return this.names.get(path);
   }
 
-  /** Whether a field's value must not be printed: it is secret or hidden, or holds or sits in a field that is. */
   isSecret(field: Field): boolean {
-    return this.secrets.some((path) => `${path}.`.startsWith(`${field.path}.`) || field.path.startsWith(`${path}.`));
+    return this.fieldNames.isSecret(field);
   }
 
   /** A misspelt `--map` or `--ignore` must not pass as one that had nothing to do. */
   requireChoicesUsed(): void {
-    for (const { name, target, isUsed } of this.chosen.values()) {
+    for (const { name, use, isUsed } of this.chosen.values()) {
       if (isUsed) continue;
-      throw new ImportError(`${target ? '--map' : '--ignore'} names the column ${show(name)}, which the file lacks.`);
+      throw new ImportError(`${use ? '--map' : '--ignore'} names the column ${show(name)}, which the file lacks.`);
     }
+    const { oldId } = this.options;
+    if (oldId === undefined || this.names.has(oldId)) return;
+    throw new ImportError(`--old-id: the file has no id column. Name it with --map COLUMN=${oldId}.`);
   }
 
   /** A table's export lacks what other tables held, such as Payload's `hasMany` roles. */
@@ -140,27 +126,60 @@ export class Columns {
     }
   }
 
-  private lookUp(name: string): Target | undefined {
+  private decide(name: string): Use | undefined {
     const choice = this.chosen.get(columnKey(name));
-    return choice ? choice.target : (this.exact.get(name) ?? this.folded.get(columnKey(name)));
+    const meaning = this.meanings.get(columnKey(name));
+    const target = this.fieldNames.find(name);
+    const sign = this.model.auth && signOfName(name);
+    const isHosts = target && this.fieldNames.isHosts(target) && !(meaning === 'noOption' && target.field?.options);
+    if (choice ?? isHosts) {
+      const use = choice ? choice.use : target;
+      if (choice) choice.isUsed = true;
+      if (!use) this.ignore(name);
+      // The library itself keeps out the soft-deleted rows of a host's entity.
+      const isObeyed = typeof use === 'function' || (use && use.field?.store?.column === this.model.table.deletedAt);
+      if (SWITCHES.includes(sign) && !isObeyed) this.report.noteColumn(NOT_FOLLOWED, name);
+      return use;
+    }
+    if (meaning) return this.meant(meaning, name);
+    return target ?? this.guessed(sign, name);
   }
 
-  private mapped(path: string): Target {
-    const target = this.exact.get(path) ?? this.folded.get(columnKey(path));
-    if (target) return target;
-    const paths = this.fields.map((field) => field.path).join(', ');
+  private meant(meaning: Meaning, name: string): Use | undefined {
+    if (typeof meaning === 'function') return (value, row) => meaning(value, row, this.options);
+    if (meaning !== 'nothing' && meaning !== 'noOption') return (value) => ({ [meaning]: value });
+    this.ignore(name);
+    return undefined;
+  }
+
+  private guessed(sign: Sign | undefined, name: string): Use | undefined {
+    if (this.fieldNames.isLink(name)) this.report.noteColumn(DROPPED, name);
+    else if (SWITCHES.includes(sign)) this.report.noteColumn(FOLLOWED, name);
+    else if (sign !== '@totpSecret' && sign !== '@banReason') this.ignore(name);
+    if (sign) return asSign(sign);
+    return this.model.auth && lookInside;
+  }
+
+  private accept(given: Target, name: string): Target | undefined {
+    const isId = given.path === 'id';
+    if (isId && this.options.dropsIds) {
+      this.report.noteColumn(NEW_IDS, name);
+      return undefined;
+    }
+    const target = isId ? (this.fieldNames.find(this.idPath) ?? given) : given;
+    this.names.set(target.path, name);
+    return target;
+  }
+
+  private mapped(path: string): Use {
+    const sign = this.model.auth && MAPPABLE_SIGNS.find((one) => one === path);
+    if (sign) return asSign(sign);
+    const target = isSign(path) ? undefined : this.fieldNames.find(path);
+    if (target) {
+      this.mappedPaths.add(target.path);
+      return target;
+    }
+    const paths = [...this.fields.map((field) => field.path), ...(this.model.auth ? MAPPABLE_SIGNS : [])].join(', ');
     throw new ImportError(`--map: "${this.model.slug}" has no field ${show(path)}. Its fields are ${paths}.`);
-  }
-
-  private addOtherNames(field: Field, locales: string[]): void {
-    if (field.store?.kind === 'column') this.add(field.store.column, field);
-    if (field.target) this.add(`${field.path}_${field.hasMany ? 'ids' : 'id'}`, field);
-    if (field.localized) for (const locale of locales) this.add(`${field.path}.${locale}`, field, locale);
-  }
-
-  private add(name: string, field: Field, locale?: string): void {
-    const target = { path: locale ? `${field.path}.${locale}` : field.path, field, locale };
-    if (!this.exact.has(name)) this.exact.set(name, target);
-    if (!this.folded.has(columnKey(name))) this.folded.set(columnKey(name), target);
   }
 }

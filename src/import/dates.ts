@@ -39,6 +39,15 @@ export class Dates {
     return 'problem' in parsed ? parsed : { value: parsed.value.toISOString() };
   }
 
+  /** The end of a ban or lock. A spreadsheet writes 2124 as 24, which would end it. */
+  async parseEnd(value: unknown, column: string): Promise<Parsed<string>> {
+    const problem = 'has a two-digit year, which does not show whether it has passed. Write all four digits.';
+    const shortYears: DateOrder[] = [];
+    for (const dateOrder of ['dmy', 'mdy'] as const)
+      parseDate(value, { dateOrder, onShortYear: () => shortYears.push(dateOrder) });
+    return shortYears.length > 0 ? { problem } : this.parse(value, column);
+  }
+
   private async scan(): Promise<Map<string, Set<DateOrder>>> {
     const orders = new Map<string, Set<DateOrder>>();
     for await (const record of this.readAgain()) {

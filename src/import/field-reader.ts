@@ -1,27 +1,20 @@
 /* eslint-disable @typescript-eslint/no-confusing-void-expression -- `undefined` is the value of a refused cell */
 import { randomUUID } from 'node:crypto';
 import type { Field, Model, Values } from '../config/model.js';
-import { asObject, idOf, isNil, isObject } from '../config/values.js';
+import { asObject, convertValue, idOf, isNil, isObject } from '../config/values.js';
 import { boundsProblem, checkValue, REQUIRED } from '../documents/field-values.js';
 import { defaultOf } from '../documents/merge.js';
 import type { Call } from '../runtime/call.js';
-import { type Cell, type Cells, parseJson } from './cells.js';
+import type { Cell, Cells } from './cells.js';
 import type { Columns } from './columns.js';
 import type { Dates } from './dates.js';
 import type { Numbers } from './numbers.js';
 import { columnKey } from './read/column-key.js';
 import { ImportError } from './read/import-error.js';
 import type { Parsed } from './read/types.js';
-import { parseBoolean, parseList } from './read/values.js';
+import { parseBoolean, parseJson, parseList, plainId } from './read/values.js';
+import { Reference, type RelatedIds } from './related-ids.js';
 import type { Report } from './report.js';
-
-/** An id that a row names in a relationship. */
-export interface Reference {
-  row: number;
-  field: Field;
-  column: string;
-  id: string;
-}
 
 /** Turns cells into the values that their fields store. What does not fit is reported, and gives `undefined`. */
 export class FieldReader {
@@ -31,7 +24,7 @@ export class FieldReader {
   constructor(
     private readonly call: Call,
     private readonly model: Model,
-    private readonly tools: { columns: Columns; dates: Dates; numbers: Numbers; report: Report },
+    private readonly tools: { columns: Columns; dates: Dates; numbers: Numbers; ids: RelatedIds; report: Report },
   ) {}
 
   /** Reads a field that has a column. `inherited` is its part of its group's default. */
@@ -62,7 +55,7 @@ export class FieldReader {
     const withDefault = async (given: Cell): Promise<Cell> => {
       if (!isNil(given.value) || (inherited ?? field.defaultValue) === undefined) return given;
       const value = inherited ?? (await this.defaultOf(field));
-      return { ...given, value: value instanceof Date ? value.toJSON() : value, isText: false };
+      return { ...given, value: value instanceof Date ? value.toJSON() : value, isText: false, isDefault: true };
     };
     if (!field.localized) return this.value(field, await withDefault(cell));
     const cells = new Map([...this.splitLocales(cell), ...(byLocale ?? [])]);
@@ -90,14 +83,25 @@ export class FieldReader {
     if (field.type === 'group') return this.group(field, cell);
     if (isNil(cell.value)) return field.required ? this.refuse(field, cell, REQUIRED) : undefined;
     if (field.type === 'array') return this.rows(field, cell);
-    const parsed = field.hasMany ? await this.list(field, cell) : await this.one(field, cell);
+    const isOldId = field.target && !cell.isDefault && this.tools.ids.isByOldId(field.target);
+    const typed: Field = isOldId ? { ...field, valueType: 'text' } : field;
+    const parsed = field.hasMany ? await this.list(typed, cell) : await this.one(typed, cell);
     if ('problem' in parsed) return this.refuse(field, cell, `This value ${parsed.problem}`);
-    const checked = checkValue(field, parsed.value);
+    const checked = checkValue(typed, parsed.value);
     if ('problem' in checked) return this.refuse(field, cell, checked.problem);
-    for (const id of field.target ? new Set([checked.value].flat() as (string | number | null)[]) : []) {
-      if (id !== null) this.references.push({ row: cell.row, column: cell.column, field, id: String(id) });
+    return field.target ? this.refer(field, field.target, cell, checked.value) : checked.value;
+  }
+
+  /** Lists the ids of a relationship. Those that are still to be looked up stand in the value as references. */
+  private refer(field: Field, target: Model, { row, column, isDefault }: Cell, value: unknown): unknown {
+    const isPending = !isDefault && this.tools.ids.translates(target);
+    const references = new Map<unknown, Reference>();
+    for (const id of [value].flat() as (string | number | null)[]) {
+      if (id !== null) references.set(id, new Reference(row, field, column, String(id), isPending));
     }
-    return checked.value;
+    for (const reference of references.values()) this.references.push(reference);
+    if (!isPending) return value;
+    return Array.isArray(value) ? value.map((id) => references.get(id) ?? null) : (references.get(value) ?? null);
   }
 
   private async list(field: Field, cell: Cell): Promise<Parsed<unknown>> {
@@ -115,7 +119,9 @@ export class FieldReader {
   /** Undoes the spelling of a file. `checkValue` then decides. */
   private async one(field: Field, cell: Cell): Promise<Parsed<unknown>> {
     const { valueType, target, options, path } = field;
-    const value = target ? idOf(cell.value) : cell.value;
+    const given = valueType === 'json' ? cell.value : plainId(cell.value);
+    const value = target ? idOf(given) : given;
+    if (path === 'lockUntil' && this.model.auth) return this.tools.dates.parseEnd(value, cell.column);
     if (valueType === 'date') return this.tools.dates.parse(value, cell.column);
     if (valueType === 'boolean') return parseBoolean(value);
     if (valueType === 'number' || valueType === 'integer') {
@@ -150,7 +156,8 @@ export class FieldReader {
       const value = given.get(child);
       const isBlank = value === '' && child.valueType !== 'text' && child.type !== 'json';
       const column = `${cell.column}.${child.name}`;
-      values[child.name] = await this.field(child, { row: cell.row, column, value: isBlank ? undefined : value });
+      const { row, isDefault } = cell;
+      values[child.name] = await this.field(child, { row, column, value: isBlank ? undefined : value, isDefault });
     }
     return values;
   }
@@ -165,7 +172,7 @@ export class FieldReader {
     if (problem) return this.refuse(field, cell, problem);
     const rows: Values[] = [];
     for (const [index, value] of parsed.value.entries()) {
-      const row = await this.group(field, { row: cell.row, column: `${cell.column}.${index}`, value });
+      const row = await this.group(field, { ...cell, column: `${cell.column}.${index}`, value });
       rows.push({ ...row, id: row?.id || randomUUID() });
     }
     if (new Set(rows.map(({ id }) => id)).size < length) return this.refuse(field, cell, 'Two rows have the same id.');
@@ -177,9 +184,18 @@ export class FieldReader {
   }
 
   private refuse(field: Field, cell: Cell, message: string): undefined {
-    const column = JSON.stringify(cell.column);
-    const fix = field === this.model.id ? ` To give the rows new ids, pass --ignore ${column}.` : '';
-    this.tools.report.problem({ ...this.shown(field, cell), message: message + fix });
+    this.tools.report.problem({ ...this.shown(field, cell), message: message + this.idAdvice(field, cell) });
     return undefined;
+  }
+
+  private idAdvice(field: Field, { column, value }: Cell): string {
+    const isUuid = convertValue('uuid', value) !== undefined;
+    if (field === this.model.id) {
+      const keep = isUuid ? ` To keep UUIDs, give "${this.model.slug}" idType: 'uuid'.` : '';
+      const fix = `pass --old-id FIELD, which keeps the old ones in a text field, or --ignore ${JSON.stringify(column)}`;
+      return `${keep} To give the rows new ids, ${fix}.`;
+    }
+    if (!field.target || isNil(value) || this.tools.ids.isByOldId(field.target)) return '';
+    return ` If "${field.target.slug}" was imported with --old-id, pass the same here.`;
   }
 }

@@ -3,10 +3,12 @@ const MAX_NAMES = 50;
 const MAX_ROWS_NAMED = 10;
 const MAX_VALUE_LENGTH = 80;
 /** A shifted row can put a hash or key in any column. */
-const LOOKS_SECRET = /[\da-f]{32}|\$(2[aby]|argon2\w*)\$/i;
+const LOOKS_SECRET = /[\da-f]{32}|\$(2[aby]|argon2\w*|[PH]|\d+)\$|[\dA-Z+/]{40}|\b[A-Z2-7]{32}\b/i;
 
 export interface Problem {
   row: number;
+  /** Set for a row of a file that is joined to the main one. */
+  file?: string;
   column?: string;
   /** Left out for a secret. */
   value?: unknown;
@@ -22,19 +24,26 @@ export function show(value: unknown): string {
   return text.length > MAX_VALUE_LENGTH ? `${text.slice(0, MAX_VALUE_LENGTH)}…` : text;
 }
 
-function describe({ row, column, value, message }: Problem): string {
-  const where = column === undefined ? '' : `, column ${show(column)}`;
-  return `Row ${row}${where}${value === undefined ? '' : `, value ${show(value)}`}: ${message}`;
-}
-
 /** What an import has to say. Its size does not grow with the file. */
 export class Report {
   readonly limit = MAX_PROBLEMS;
   total = 0;
   private readonly problems: Problem[] = [];
   private readonly plainNotes = new Set<string>();
-  private readonly rowNotes = new Map<string, { rows: number[]; total: number }>();
+  private readonly rowNotes = new Map<string, { rows: number[]; total: number; last?: number }>();
   private readonly columnNotes = new Map<string, Set<string>>();
+  private readonly files: { name: string; offset: number }[] = [];
+
+  /** For several files, whose rows are numbered as one list: the rows after `offset` are in this one. */
+  startFile(name: string, offset: number): void {
+    this.files.push({ name, offset });
+  }
+
+  /** A row's number in its own file. */
+  rowName(row: number): string {
+    const file = this.files.findLast(({ offset }) => offset < row);
+    return file ? `${row - file.offset} of ${file.name}` : String(row);
+  }
 
   /** Keeps the problems of the earliest rows. */
   problem(problem: Problem): void {
@@ -49,6 +58,8 @@ export class Report {
 
   noteRow(text: string, row: number): void {
     const entry = this.rowNotes.get(text) ?? { rows: [], total: 0 };
+    if (entry.last === row) return;
+    entry.last = row;
     if (++entry.total <= MAX_ROWS_NAMED) entry.rows.push(row);
     this.rowNotes.set(text, entry);
   }
@@ -66,13 +77,20 @@ export class Report {
     });
     const rows = [...this.rowNotes].map(([text, { rows, total }]) => {
       const more = total > rows.length ? ` and ${(total - rows.length).toLocaleString('en')} more` : '';
-      return `${total === 1 ? 'Row' : 'Rows'} ${rows.join(', ')}${more}: ${text}`;
+      return `${total === 1 ? 'Row' : 'Rows'} ${rows.map((row) => this.rowName(row)).join(', ')}${more}: ${text}`;
     });
     return [...this.plainNotes, ...columns, ...rows];
   }
 
   problemLines(): string[] {
     const rest = this.total - this.problems.length;
-    return [...this.problems.map(describe), ...(rest > 0 ? [`… and ${count(rest, 'more problem')}.`] : [])];
+    const lines = this.problems.map((problem) => this.describe(problem));
+    return [...lines, ...(rest > 0 ? [`… and ${count(rest, 'more problem')}.`] : [])];
+  }
+
+  private describe({ row, file, column, value, message }: Problem): string {
+    const name = file === undefined ? this.rowName(row) : `${row} of ${file}`;
+    const where = column === undefined ? '' : `, column ${show(column)}`;
+    return `Row ${name}${where}${value === undefined ? '' : `, value ${show(value)}`}: ${message}`;
   }
 }

@@ -4,13 +4,8 @@ import type { Columns } from './columns.js';
 import { ImportError } from './read/import-error.js';
 import type { Problem, Report } from './report.js';
 import type { TableRow } from './row-reader.js';
+import { PROBE, REFERENCES, ROW_NUMBER, STAGED, STATES } from './staged-tables.js';
 import { isRefusal, type Query, type Refusal, type TableColumn } from './table-facts.js';
-
-export const STAGED = 'pg_temp.nca_import';
-export const REFERENCES = 'pg_temp.nca_import_references';
-/** Has the table's types and none of its constraints. */
-const PROBE = 'pg_temp.nca_import_probe';
-export const ROW_NUMBER = 'nca_row';
 
 const MAX_BATCH_ROWS = 500;
 const MAX_BATCH_SIZE = 2 ** 21;
@@ -41,7 +36,8 @@ export class Staging {
          on commit drop;
        alter table ${STAGED} add ${ROW_NUMBER} integer ${loosened.join('')};
        create temp table ${PROBE} on commit drop as select * from ${name} with no data;
-       create temp table ${REFERENCES} (${ROW_NUMBER} integer, path text, source text, id text) on commit drop`,
+       create temp table ${REFERENCES} (${ROW_NUMBER} integer, path text, source text, id text) on commit drop;
+       create temp table ${STATES} (${ROW_NUMBER} integer, suspension jsonb, totp text) on commit drop`,
     );
   }
 
@@ -104,7 +100,7 @@ export class Staging {
     const where = name === undefined ? {} : this.describe(name, row.values.get(name));
     report.problem({ row: row.row, ...where, message: explain(refusal) });
     // Each costs several statements, which a large file cannot afford.
-    if (++this.refused >= report.limit) throw new ImportError(`The check stopped at row ${row.row}.`);
+    if (++this.refused >= report.limit) throw new ImportError(`The check stopped at row ${report.rowName(row.row)}.`);
   }
 
   private async misfit({ values }: TableRow): Promise<string | undefined> {

@@ -1,8 +1,7 @@
 import { type Field, isAuthModel, type Model } from '../config/model.js';
 import { accountColumn } from '../credentials/account-rows.js';
 import { quote, SQL_TYPES } from '../database/sql.js';
-import { keyColumn } from './checks.js';
-import { REFERENCES, ROW_NUMBER, STAGED } from './staging.js';
+import { keyColumn, lastUsed, REFERENCES, ROW_NUMBER, STAGED } from './staged-tables.js';
 import type { Query, TableColumn } from './table-facts.js';
 
 /** Moves the staged rows into the collection's table, which the caller has locked. */
@@ -12,6 +11,8 @@ export class Transfer {
     private readonly model: Model,
     private readonly table: TableColumn[],
     private readonly accountTables: string[],
+    /** The highest id of a user who was left out. */
+    private readonly highestLeftOut: number,
   ) {}
 
   /** `verified` is for the accounts that did not say. */
@@ -41,7 +42,7 @@ export class Transfer {
     for (const { name, sequence } of this.table) {
       if (!sequence) continue;
       await this.query(
-        `select setval($1, top) from (select max(${quote(name)}) as top from ${this.model.table.name}) t
+        `select setval($1, top) from (select greatest(max(${quote(name)}), ${this.floor(name)}) as top from ${this.model.table.name}) t
          where top > ${lastUsed(sequence)}`,
         [sequence],
       );
@@ -54,10 +55,14 @@ export class Transfer {
     const column = quote(name);
     const highest = [STAGED, this.model.table.name].map((table) => `(select max(${column}) from ${table})`);
     await this.query(
-      `update ${STAGED} s set ${column} = greatest(${highest.join()}, ${lastUsed(sequence)}) + n.place
+      `update ${STAGED} s set ${column} = greatest(${highest.join()}, ${this.floor(name)}, ${lastUsed(sequence)}) + n.place
        from (select ${ROW_NUMBER}, row_number() over (order by ${ROW_NUMBER}) as place from ${STAGED} where ${column} is null) n
        where s.${ROW_NUMBER} = n.${ROW_NUMBER}`,
     );
+  }
+
+  private floor(column: string): number {
+    return quote(column) === keyColumn(this.model) ? this.highestLeftOut : 0;
   }
 
   private async link({ store, path, valueType }: Field): Promise<void> {
@@ -70,5 +75,3 @@ export class Transfer {
     );
   }
 }
-
-const lastUsed = (sequence: string): string => `(select last_value - (not is_called)::int from ${sequence})`;

@@ -1,6 +1,7 @@
 import { createCipheriv, createHash, createHmac, pbkdf2Sync, randomBytes } from 'node:crypto';
 import argon2 from 'argon2';
 import bcrypt from 'bcryptjs';
+import { TOTP } from 'otpauth';
 import { afterAll, beforeAll, beforeEach, describe, expect, it, vi } from 'vitest';
 import { demo } from '../../src/cli/demo.js';
 import {
@@ -11,7 +12,7 @@ import {
   PAYLOAD_USERS,
   payloadExport,
 } from '../fixtures/import/support.js';
-import { PASSWORD, startApp, type TestApp } from '../support/app.js';
+import { PASSWORD, SECRET, startApp, type TestApp } from '../support/app.js';
 import { buildPackage } from '../support/command.js';
 
 vi.setConfig({ testTimeout: 120_000, hookTimeout: 180_000 });
@@ -24,7 +25,7 @@ beforeAll(async () => {
   [app] = await Promise.all([startApp(demo), buildPackage()]);
   run = importer(app.databaseUrl);
 });
-beforeEach(() => app.sql('truncate users restart identity cascade'));
+beforeEach(() => app.sql('truncate users, nca_suspensions restart identity cascade'));
 afterAll(() => app.close());
 
 const login = (email: string, password = PASSWORD) => app.post('/api/users/login', { email, password });
@@ -134,9 +135,9 @@ describe('users from a hand-written login', () => {
     expect([again.code, again.output]).toEqual([1, expect.stringContaining('in another spelling')]);
   });
 
-  it('are verified only where the file says so, and a switch that is not carried over is named', async () => {
+  it('are verified only where the file says so, and suspended where it says that they are not active', async () => {
     const rows = [
-      { email: 'a@example.test', is_active: false },
+      { email: 'a@example.test', is_active: true },
       { email: 'b@example.test', email_verified_at: '2020-01-02 03:04:05' },
       { email: 'c@example.test', email_verified_at: null },
     ];
@@ -170,6 +171,20 @@ describe('users from a hand-written login', () => {
     for (const secret of ['hunter2', hash.slice(7, 20), 'dddd', 'pepper', 'the-same-key', digest.slice(0, 16)]) {
       expect(output).not.toContain(secret);
     }
+  });
+
+  it("keep their authenticator only under the app's own secret", async () => {
+    const secret = 'JBSWY3DPEHPK3PXPJBSWY3DPEHPK3PXP';
+    const file = `email,hash,totp_secret\na@example.test,${hash},${secret}`;
+    const without = await run('users', file);
+    expect([without.code, without.stderr]).toEqual([1, expect.stringMatching(/Row 2, .*set AUTH_SECRET/)]);
+    expect(without.output).not.toContain(secret);
+    expect((await run('users', file, [], { AUTH_SECRET: SECRET })).code).toBe(0);
+    expect((await login('a@example.test')).code).toBe('TOTP_REQUIRED');
+    const code = new TOTP({ secret }).generate();
+    expect((await app.post('/api/users/login', { email: 'a@example.test', password: PASSWORD, code })).status).toBe(
+      200,
+    );
   });
 
   it("do not inherit the sessions, keys or second factor of their id's earlier owner", async () => {

@@ -47,7 +47,7 @@ export const phcPbkdf2: HashFormat = ({ hash }) => {
   return pbkdf2Hash(digest, Number(rounds), base64(salt), base64(key));
 };
 
-const ASP_NET = /^A[AQ][A-Za-z\d+/]{56,}={0,2}$/;
+const ASP_NET = /^A[A-Q][A-Za-z\d+/]{56,}={0,2}$/;
 const ASP_NET_DIGESTS = ['sha1', 'sha256', 'sha512'];
 const ASP_NET_HEADER_BYTES = 13;
 

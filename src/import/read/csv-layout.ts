@@ -65,6 +65,19 @@ function findHeader(sample: string, options: ReadOptions): Header | undefined {
   return best;
 }
 
+/** A file that starts with its first record, in columns that the caller knows by their place. */
+function withoutHeader(sample: string, options: ReadOptions): CsvLayout | undefined {
+  const [start = '', declared] =
+    /^(?:"?sep=([^"\r\n])"?[,;\t]*(?=[\r\n]))?(?:[ ,;\t]*(?:\r\n|\n|\r))*/i.exec(sample) ?? [];
+  const [offset, row] = [start.length, start.split(LINE_BREAK).length];
+  for (const delimiter of declared === undefined ? DELIMITERS : [declared]) {
+    const first: string[] = firstRows(sample.slice(offset), delimiter, 1)[0] ?? [];
+    const columns: string[] | undefined = options.columnsOf?.(first);
+    if (columns) return { delimiter, offset, row, cells: columns, columns, maxCells: first.length };
+  }
+  return undefined;
+}
+
 function refuseDuplicates(columns: string[], options: ReadOptions): void {
   const seen = new Map<string, string>();
   for (const name of columns) {
@@ -85,6 +98,8 @@ function maxCells(sample: string, header: Header): number {
 }
 
 export function detectCsvLayout(sample: string, options: ReadOptions): CsvLayout {
+  const headerless: CsvLayout | undefined = withoutHeader(sample, options);
+  if (headerless) return headerless;
   const header: Header | undefined = findHeader(sample, options);
   if (header === undefined) {
     throw new ImportError(

@@ -6,7 +6,7 @@ import { LINE_BREAK } from './lines.js';
 import type { ReadOptions } from './types.js';
 
 /** Where the users are in a JSON text: in its array, under a key, or one object after another. */
-export type JsonShape = { kind: 'array' } | { kind: 'wrapped'; key: string } | { kind: 'objects' };
+export type JsonShape = { kind: 'array' } | { kind: 'wrapped'; key: string; isCertain?: boolean } | { kind: 'objects' };
 export type Format = { kind: 'csv' } | { kind: 'lines' } | JsonShape;
 
 const PREFACED_JSON: RegExp = /^\s*(?:(?:\/[/*]|#|```).*[\r\n]\s*)+(?:\[\s*)?\{\s*"/;
@@ -53,7 +53,10 @@ export function detectFormat(sample: string, options: ReadOptions): Format {
     if (!PREFACED_JSON.test(sample)) return { kind: 'csv' };
     throw new ImportError('The JSON has a comment or a ``` line above it. Remove everything that is not JSON.');
   }
-  const key: string | undefined = wrapperKey(firstValue(sample), options);
+  const root: unknown = firstValue(sample);
+  const known: string | undefined = isObject(root) ? options.listOf?.(root) : undefined;
+  if (known !== undefined) return { kind: 'wrapped', key: known, isCertain: true };
+  const key: string | undefined = wrapperKey(root, options);
   if (key !== undefined) return { kind: 'wrapped', key };
   return hasObjectLine(sample) ? { kind: 'lines' } : { kind: 'objects' };
 }

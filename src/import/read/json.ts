@@ -84,7 +84,7 @@ class JsonReader {
       const key: unknown = stack[1]?.key;
       if (!Array.isArray(parent)) return;
       if (key !== this.shape.key) {
-        if (countKnownKeys(value, this.options) === 0) return;
+        if (this.shape.isCertain || countKnownKeys(value, this.options) === 0) return;
         throw new ImportError(
           `The JSON has two lists that could be users, "${this.shape.key}" and "${String(key)}". Keep only one.`,
         );

@@ -3,6 +3,10 @@ export interface ReadOptions {
   encoding?: string;
   /** Gets a name as the file spells it, trimmed; compare with `columnKey`. */
   isKnownColumn(name: string): boolean;
+  /** The key of the records in a JSON object, as far as its start shows it. Without it, the likeliest list is taken. */
+  listOf?(root: Record<string, unknown>): string | undefined;
+  /** The columns of a CSV file that has no header, given its first row. */
+  columnsOf?(cells: string[]): string[] | undefined;
   onProgress?(bytesRead: number, totalBytes: number): void;
   /** Told of each assumption that the person importing should check. */
   onNote?(note: string): void;
@@ -14,6 +18,8 @@ export interface FileRecord {
   values: Map<string, unknown>;
   /** From a CSV file, where every value is text. */
   isText?: boolean;
+  /** Columns from another file. A name may come more than once. */
+  joined?: [column: string, value: unknown][];
 }
 
 export interface RowProblem {

@@ -1,4 +1,5 @@
 import { parse as parsePostgresArray } from 'postgres-array';
+import { isObject } from '../../config/values.js';
 import type { Parsed } from './types.js';
 
 export { type DateOptions, type DateOrder, parseDate } from './date.js';
@@ -42,4 +43,18 @@ export function parseList(value: unknown): Parsed<unknown[]> {
   } catch {
     return { problem };
   }
+}
+
+export function parseJson(value: unknown): Parsed<unknown> {
+  try {
+    return { value: typeof value === 'string' ? (JSON.parse(value) as unknown) : value };
+  } catch {
+    return { problem: 'is not valid JSON.' };
+  }
+}
+
+/** Unwraps MongoDB's ids, which are `{ "$oid": … }` in JSON and `ObjectId(…)` in CSV. */
+export function plainId(value: unknown): unknown {
+  if (isObject(value)) return value.$oid ?? value;
+  return typeof value === 'string' ? (/^ObjectId\("?([\da-f]{24})"?\)$/i.exec(value)?.[1] ?? value) : value;
 }

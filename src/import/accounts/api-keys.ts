@@ -1,10 +1,10 @@
 import { createDecipheriv, createHash, createHmac } from 'node:crypto';
-import { parseHash } from '../credentials/hashes/formats.js';
-import { digest } from '../credentials/tokens.js';
-import { isUsableApiKey, MIN_API_KEY_LENGTH } from '../features/api-keys/key-watcher.js';
-import type { Cell } from './cells.js';
-import { ImportError } from './read/import-error.js';
-import type { Report } from './report.js';
+import { parseHash } from '../../credentials/hashes/formats.js';
+import { digest } from '../../credentials/tokens.js';
+import { isUsableApiKey, MIN_API_KEY_LENGTH } from '../../features/api-keys/key-watcher.js';
+import type { Cell } from '../cells.js';
+import { ImportError } from '../read/import-error.js';
+import type { Report } from '../report.js';
 
 /** A 16-byte IV and at least one byte, in hex. */
 const CIPHERTEXT = /^(?:[\da-f]{2}){17,}$/i;
