@@ -17,6 +17,7 @@ const ERRORS = {
   TOTP_INVALID: [401, 'The code is incorrect or was already used.'],
   EMAIL_CODE_INVALID: [401, 'The code is incorrect, has expired or was already used.'],
   SECOND_FACTOR_REQUIRED: [401, 'This account needs its second factor. Use your passkey.'],
+  PASSKEY_INVALID: [401, 'The passkey was not accepted, or the request for it has expired. Try again.'],
   PROVIDER_SIGN_IN_FAILED: [401, 'The sign-in with the provider failed or expired. Start it again.'],
   IDENTITY_NOT_LINKED: [401, 'That account is not linked to a user here. Sign in another way, then link it.'],
   FORBIDDEN: [403, 'You are not allowed to perform this action.'],
