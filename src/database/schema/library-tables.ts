@@ -13,6 +13,7 @@ export interface LibraryTables {
   contestedAddresses: string;
   suspensions: string;
   identities: string;
+  providerFlows: string;
   leftOut: string;
   members: string;
   invitations: string;
@@ -50,6 +51,7 @@ export function libraryTables(dataSource: DataSource): LibraryTables {
     contestedAddresses: table('contested_addresses'),
     suspensions: table('suspensions'),
     identities: table('identities'),
+    providerFlows: table('provider_flows'),
     leftOut: table('import_left_out'),
     members: table('members'),
     invitations: table('invitations'),

@@ -8,6 +8,7 @@ import { identities } from './005-identities.js';
 import { sessionProofs } from './006-session-proofs.js';
 import { importLeftOut } from './007-import-left-out.js';
 import { members } from './008-members.js';
+import { providerFlows } from './009-provider-flows.js';
 
 /** Append only: a released migration is never edited. */
 const MIGRATIONS: ((tables: LibraryTables, runner: QueryRunner) => string | Promise<string>)[] = [
@@ -19,6 +20,7 @@ const MIGRATIONS: ((tables: LibraryTables, runner: QueryRunner) => string | Prom
   sessionProofs,
   importLeftOut,
   members,
+  providerFlows,
 ];
 
 /** TypeORM orders migrations by the time in their names. Ours come before any of the host's. */
