@@ -23,5 +23,6 @@ export type * from './config/types/auth.js';
 export type * from './config/types/collection.js';
 export type * from './config/types/fields.js';
 export type * from './config/types/options.js';
+export type * from './config/types/paging.js';
 export type * from './config/types/payload.js';
 export type * from './config/types/request.js';

@@ -85,7 +85,8 @@ export function normaliseAuth(owner: string, config: AuthConfig): AuthSettings {
     forgotPassword: config.forgotPassword,
     cookie: { ...cookies, domain: cookies.domain || undefined, sameSite },
     password,
-    options: config,
+    // A copy, so that a later change to the host's object turns no protection off.
+    options: { ...config },
   };
 }
 

@@ -89,7 +89,7 @@ function normaliseField(where: string, config: FieldConfig, place: Place): Field
   check.checkOptions(where, config, { ...COMMON, ...TYPES[config.type][1] });
   const { name, type, required, unique, hidden, defaultValue, validate, saveToJWT } = config;
   // Rules filter by choices more than by anything else.
-  const { index = 'options' in config } = config;
+  const { index = 'options' in config && !('hasMany' in config && config.hasMany) } = config;
   const loose = config as Partial<Field & Record<'minLength' | 'maxLength' | 'minRows' | 'maxRows', number>>;
   const field = makeField(name, type, {
     ...{ required, unique, index, hidden, defaultValue, validate, saveToJWT },

@@ -5,9 +5,9 @@ import { AuthError } from '../errors.js';
 import { decodeRow, ROW, selectList } from './columns.js';
 import type { Queryable } from './database.js';
 import { Statement } from './sql.js';
-import { compileFilter, compileOrder, idColumn } from './where/compile.js';
+import { compileFilter, idColumn } from './where/compile.js';
 import { allOf, type Condition, EVERY_ROW, isOneOf, type Order } from './where/condition.js';
-import { splitForCounting } from './where/split.js';
+import { orderBy, sortKeys } from './where/order.js';
 
 export function parseId(model: Model, given: unknown): ID {
   const id = convertValue(model.id.valueType, given);
@@ -17,7 +17,7 @@ export function parseId(model: Model, given: unknown): ID {
 
 export const byId = (model: Model, id: ID, filter = EVERY_ROW): Condition => allOf(isOneOf(model.id, [id]), filter);
 
-interface Selection {
+export interface Selection {
   filter: Condition;
   order?: Order[];
   limit?: number;
@@ -32,19 +32,21 @@ interface Selection {
 /** Postgres plans a statement with a bound limit anew each time. These few are written out, so that it keeps the plan. */
 const USUAL_LIMITS = [10, 20, 25, 50, 100];
 
-const from = (model: Model, filter: Condition, statement: Statement): string =>
+export const from = (model: Model, filter: Condition, statement: Statement): string =>
   `from ${model.table.name} ${ROW} where ${compileFilter(model, ROW, filter, statement)}`;
 
-const count = (model: Model, filter: Condition, statement: Statement): string =>
-  splitForCounting(model, filter)
-    .map((part) => `(select count(*) ${from(model, part, statement)})`)
-    .join(' + ');
+export const limitOf = (limit: number, statement: Statement): string =>
+  USUAL_LIMITS.includes(limit) ? String(limit) : `${statement.bind(limit)}::bigint`;
 
-function clauses(model: Model, { order, limit, offset, lock }: Selection, statement: Statement): string {
-  let sql = order ? ` order by ${compileOrder(model, ROW, order, statement)}` : '';
-  if (limit !== undefined) sql += ` limit ${USUAL_LIMITS.includes(limit) ? limit : statement.bind(limit)}`;
-  if (offset) sql += ` offset ${statement.bind(offset)}`;
-  return lock ? `${sql} for no key update of ${ROW}` : sql;
+export function pageClauses({ limit, offset }: Selection, statement: Statement): string {
+  const limited = limit === undefined ? '' : ` limit ${limitOf(limit, statement)}`;
+  return offset ? `${limited} offset ${statement.bind(offset)}` : limited;
+}
+
+function clauses(model: Model, selection: Selection, statement: Statement): string {
+  const { order, lock } = selection;
+  const sorted = order ? ` ${orderBy(sortKeys(model, ROW, order, statement))}` : '';
+  return `${sorted}${pageClauses(selection, statement)}${lock ? ` for no key update of ${ROW}` : ''}`;
 }
 
 export async function selectRows(db: Queryable, model: Model, selection: Selection): Promise<Stored[]> {
@@ -52,31 +54,6 @@ export async function selectRows(db: Queryable, model: Model, selection: Selecti
   const statement = new Statement();
   const text = `select ${selectList(model, secrets)} ${from(model, filter, statement)}${clauses(model, selection, statement)}`;
   return (await db.query(text, statement.values, !adHoc)).map((row) => decodeRow(model, row, secrets));
-}
-
-/** A page and the count of all its pages, from one statement and so from one snapshot. */
-export async function selectPage(
-  db: Queryable,
-  model: Model,
-  selection: Selection,
-): Promise<{ rows: Stored[]; total: number }> {
-  const { filter, secrets, adHoc, offset } = selection;
-  const statement = new Statement();
-  const source = from(model, filter, statement);
-  const columns = `${selectList(model, secrets)}, ${count(model, filter, statement)} as "$total"`;
-  const rows = await db.query(
-    `select ${columns} ${source}${clauses(model, selection, statement)}`,
-    statement.values,
-    !adHoc,
-  );
-  const total = rows.length === 0 && offset ? await countRows(db, model, selection) : Number(rows[0]?.$total ?? 0);
-  return { rows: rows.map((row) => decodeRow(model, row, secrets)), total };
-}
-
-export async function countRows(db: Queryable, model: Model, { filter, adHoc }: Selection): Promise<number> {
-  const statement = new Statement();
-  const [row] = await db.query(`select ${count(model, filter, statement)} as count`, statement.values, !adHoc);
-  return Number(row?.count);
 }
 
 export async function anyRow(db: Queryable, model: Model, filter: Condition, { adHoc = false } = {}): Promise<boolean> {

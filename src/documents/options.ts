@@ -25,7 +25,7 @@ export function dataOf(given: unknown): Values {
   throw new AuthError('INVALID_BODY', 'The data must be a JSON object.');
 }
 
-const NARROWING = ['id', 'where', 'limit', 'page', 'offset', 'skip'] as const;
+const NARROWING = ['id', 'where', 'limit', 'page', 'offset', 'skip', 'after'] as const;
 
 export type Narrowing = Partial<Record<(typeof NARROWING)[number] | 'sort', unknown>>;
 

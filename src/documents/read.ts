@@ -4,7 +4,8 @@ import type { Model } from '../config/model.js';
 import type { PaginatedDocs } from '../config/types/payload.js';
 import type { Document } from '../config/types/request.js';
 import { convertValue, isNil } from '../config/values.js';
-import { byId, countRows, parseId, selectPage, selectRows } from '../database/read-rows.js';
+import { countRows, selectPage } from '../database/read-pages.js';
+import { byId, parseId, selectRows } from '../database/read-rows.js';
 import { allOf, type Condition } from '../database/where/condition.js';
 import { limitError, queryError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
@@ -17,7 +18,7 @@ export type ListQuery = Partial<
   Record<'where' | 'sort' | 'limit' | 'page' | 'offset' | 'pagination' | 'depth', unknown>
 >;
 
-async function readableRows(call: Call, model: Model, where: unknown): Promise<Condition> {
+export async function readableRows(call: Call, model: Model, where: unknown): Promise<Condition> {
   return allOf(enforce(await decide(call, model, 'read')), await callersFilter(call, model, where));
 }
 
@@ -25,7 +26,7 @@ async function readableRows(call: Call, model: Model, where: unknown): Promise<C
 export const capOf = (call: Call): number | undefined =>
   call.trusted ? undefined : call.runtime.settings.limits.limit;
 
-function pagingOf(call: Call, query: ListQuery): { limit: number; offset: number } {
+export function pagingOf(call: Call, query: ListQuery): { limit: number; offset: number } {
   const cap = capOf(call) ?? Infinity;
   const paginate = isNil(query.pagination) ? true : convertValue('boolean', query.pagination);
   if (paginate === undefined) throw queryError('pagination', '"pagination" must be true or false.');

@@ -2,12 +2,11 @@ import { requireAdmin } from '../../access/evaluate.js';
 import { explain, parseOperation } from '../../access/explain.js';
 import type { AuditTrail } from '../../audit/audit-trail.js';
 import type { Explanation } from '../../config/types/access.js';
-import type { PaginatedDocs } from '../../config/types/payload.js';
 import { asObject, isNil } from '../../config/values.js';
 import { findAccount } from '../../credentials/account-rows.js';
 import { byId, parseId } from '../../database/read-rows.js';
 import { dataOf } from '../../documents/options.js';
-import { findDocuments, type ListQuery } from '../../documents/read.js';
+import { type CursorQuery, listDocuments, type Listed } from '../../documents/list.js';
 import { AuthError, validationError } from '../../errors.js';
 import { Call } from '../../runtime/call.js';
 import { requestUser } from './authenticator.js';
@@ -35,8 +34,8 @@ export async function explainForAdmin(call: Call, given: unknown): Promise<Expla
   return explain(inspected, { model, operation: parseOperation(model, operation), id: id ?? undefined });
 }
 
-export async function readAuditTrail(call: Call, trail: AuditTrail, query: ListQuery): Promise<PaginatedDocs> {
+export async function readAuditTrail(call: Call, trail: AuditTrail, query: CursorQuery): Promise<Listed> {
   await requireAdmin(call);
   // Not a trusted call, which would lift the limits as well.
-  return findDocuments(call, { ...trail.model, access: { read: () => true } }, query);
+  return listDocuments(call, { ...trail.model, access: { read: () => true } }, query);
 }

@@ -22,6 +22,7 @@ import {
   isForeignKey,
   isJsonColumn,
 } from './generated-names.js';
+import { listIndexNames } from './list-indexes.js';
 
 /** A decorated class and no `EntitySchema`, since TypeORM cannot relate a host's classes to one of those. */
 export type GeneratedEntity = new () => object;
@@ -119,5 +120,7 @@ export function generateEntity(model: Model, synchronize: boolean): GeneratedEnt
   const entity = emptyEntity(model.slug, synchronize);
   addProperties(entity, model, model.fields);
   for (const [name, { properties, unique }] of indexesOf(model)) Index(name, properties, { unique })(entity);
+  // Named, so that a generated migration does not drop them.
+  for (const name of listIndexNames(model)) Index(name, { synchronize: false })(entity);
   return entity;
 }

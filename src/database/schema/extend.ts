@@ -5,12 +5,14 @@ import type { Settings } from '../../config/settings.js';
 import { asObject, convertValue, isNil } from '../../config/values.js';
 import { ConfigError } from '../../errors.js';
 import { quote } from '../sql.js';
+import { missingListIndexes } from './list-indexes.js';
 import type { TablePlan } from './table-plan.js';
 
 /** Adds the tables, columns, indexes and foreign keys that the plans found missing, and replaces stale keys. */
 export async function extendTables(runner: QueryRunner, plans: TablePlan[], settings: Settings): Promise<void> {
   for (const plan of plans) await addColumnsAndIndices(runner, plan, settings);
-  for (const { model, wanted, foreignKeys, staleKeys } of plans) {
+  for (const { model, wanted, found, foreignKeys, staleKeys } of plans) {
+    for (const statement of missingListIndexes(model, found)) await runner.query(statement);
     for (const { name = '' } of staleKeys)
       await runner.query(`alter table ${model.table.name} drop constraint ${quote(name)}`);
     for (const key of foreignKeys) {

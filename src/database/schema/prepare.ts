@@ -8,6 +8,7 @@ import { driverWarnings } from '../exchange.js';
 import { quote } from '../sql.js';
 import { extendTables } from './extend.js';
 import { dataSourceOf, schemaOf } from './library-tables.js';
+import { missingListIndexes } from './list-indexes.js';
 import { isMigrated, migrateLibrary } from './migrations/index.js';
 import { checkShapes } from './shapes.js';
 import { checkNeighbours, claimLibraryTables } from './sharing.js';
@@ -33,7 +34,8 @@ export async function prepareSchema(dataSource: DataSource, models: Model[], set
     if (!isManual) await extendLibrary(runner);
     else if (!(await isMigrated(runner))) refuse([`The library's own tables are missing or old. ${RUN_MIGRATIONS}`]);
     warnings.push(...(await claimLibraryTables(runner)));
-    if (!isManual) await extendCollections(runner, plans, settings);
+    if (isManual) warnings.push(...plans.flatMap(unindexedLists));
+    else await extendCollections(runner, plans, settings);
     await runner.commitTransaction();
     return [...driverWarnings(dataSource), ...warnings, ...plans.flatMap((plan) => plan.warnings)];
   } catch (error) {
@@ -72,6 +74,13 @@ function wrongKeys({ model, found, foreignKeys, staleKeys }: TablePlan): string[
   const columns = [...new Set(keys.flatMap(({ columnNames }) => columnNames))].join(', ');
   if (!found || !columns) return [];
   return [`${describeModel(model)}: the foreign key of ${columns} does not do what "onDelete" says. ${RUN_MIGRATIONS}`];
+}
+
+function unindexedLists({ model, found }: TablePlan): string[] {
+  const statements = model.entity ? [] : missingListIndexes(model, found);
+  return statements.map(
+    (sql) => `${describeModel(model)}: a hasMany field lacks its index. Add to a migration: ${sql};`,
+  );
 }
 
 async function extendLibrary(runner: QueryRunner): Promise<void> {

@@ -3,7 +3,8 @@ import { Writes } from '../../accounts/writes/writes.js';
 import type { Model } from '../../config/model.js';
 import type { BulkOutcome } from '../../documents/bulk.js';
 import { findGlobal, updateGlobal } from '../../documents/globals.js';
-import { countDocuments, findDocument, findDocuments } from '../../documents/read.js';
+import { listDocuments } from '../../documents/list.js';
+import { countDocuments, findDocument } from '../../documents/read.js';
 import { type ErrorCode, reasonOf, refusal } from '../../errors.js';
 import type { HttpReply } from '../../runtime/http.js';
 import { createExample, updateExample } from '../openapi/examples.js';
@@ -93,7 +94,7 @@ export class DocumentEndpoints {
           parameters: [...paging(subject.settings), ...shaping(subject)],
           reply: pageOf(documentOf(subject)),
         }),
-        run: ({ call, query }) => findDocuments(call, model, query),
+        run: ({ call, query }) => listDocuments(call, model, query),
       }),
       on('create', 'POST /', {
         describe: (subject) => {

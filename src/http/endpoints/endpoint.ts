@@ -14,7 +14,7 @@ export interface Exchange {
 }
 
 interface Definition<M> {
-  /** For an option that is off: the route only says so, and the OpenAPI document leaves it out. */
+  /** Leaves it out of the OpenAPI document. The route stays, and its operation refuses with `requireOption`. */
   isOff?: boolean;
   /** For a route that no option turns on: it is left out if the host has one with the same method and path. */
   yields?: boolean;
@@ -22,7 +22,7 @@ interface Definition<M> {
   admitsRestricted?: boolean;
   /** Tells endpoints of one name apart, such as those of two providers. */
   variant?: string;
-  /** Its OpenAPI. */
+  /** Its OpenAPI, which enforces nothing: the operation asks `ownAccount`, `requireAdmin` or a rule. */
   describe: (subject: Subject<M>) => Operation;
   /** Gives the JSON reply, or `undefined` when it has replied itself. It may set `res.status`. */
   run: (exchange: Exchange) => Promise<unknown>;

@@ -36,6 +36,8 @@ export const paging = ({ limits }: Settings): Parameter[] => [
   inQuery('limit', { ...WHOLE, minimum: 0, maximum: limits.limit }, 'Documents in a page. Default 10; 0 is all.'),
   inQuery('page', { ...WHOLE, minimum: 1 }, 'Default 1.'),
   inQuery('offset', { ...WHOLE, minimum: 0 }, 'Documents to skip, in place of `page`.'),
+  inQuery('count', FLAG, '`false` gives only `docs`, `limit`, `hasNextPage` and `nextCursor`, and counts nothing.'),
+  inQuery('after', TEXT, 'The `nextCursor` of the page before. The reply is as with `count=false`.'),
   inQuery('pagination', FLAG, `\`false\` gives all documents, if there are at most ${limits.limit}.`),
 ];
 
