@@ -1,3 +1,4 @@
+import { allowedIds } from '../access/allowed-rows.js';
 import { decide, enforce, missingRow } from '../access/evaluate.js';
 import { callersFilter, callersOrder } from '../access/query-access.js';
 import type { Model, Stored, Values } from '../config/model.js';
@@ -14,7 +15,8 @@ import { type Narrowing, refuseNarrowing, wholeNumber } from './options.js';
 import { present } from './present.js';
 import { capOf } from './read.js';
 import { beforeLocking, lockTarget, type Target } from './target.js';
-import { applyDelete, applyUpdate, mayRead, type Write } from './write.js';
+import { deleteTogether, updateTogether } from './together.js';
+import { applyDelete, applyUpdate, type Write } from './write.js';
 
 /** `matched` counts the documents that the write was tried on. */
 export type BulkOutcome = BulkResult & { matched: number };
@@ -60,21 +62,31 @@ async function lockRows(call: Call, model: Model, bulk: Bulk): Promise<Stored[]>
     return [];
   // Every bulk write locks in the order of the ids, so that two of them cannot deadlock.
   const order = await callersOrder(call, model, 'id');
-  const rows = await selectRows(call.db, model, { filter, order, limit: cap && cap + 1, lock: true, adHoc: true });
+  const rows = await selectRows(call.db, model, {
+    filter,
+    order,
+    limit: cap && cap + 1,
+    lock: true,
+    secrets: true,
+    adHoc: true,
+  });
   if (cap && rows.length > cap) throw limitError('limit', cap, `The number of documents to ${operation}`);
   return rows;
 }
 
-async function lockTargets(call: Call, model: Model, bulk: Bulk): Promise<Target[]> {
-  const { operation, data } = bulk;
+/** Those of the rows that the rule allows. It may answer differently once it has the id. */
+async function allowedRows(
+  call: Call,
+  model: Model,
+  rows: Stored[],
+  operation: Bulk['operation'] | 'read',
+  data?: Values,
+): Promise<Target[]> {
   const targets: Target[] = [];
-  for (const { id } of await lockRows(call, model, bulk)) {
-    // A rule may answer differently once it has the id.
-    const decision = await decide(call, model, operation, { id, data });
-    const target = decision.kind === 'deny' ? undefined : await lockTarget(call, model, id, decision);
-    if (target) targets.push(target);
-  }
-  return targets;
+  for (const stored of rows)
+    targets.push({ stored, decision: await decide(call, model, operation, { id: stored.id, data }) });
+  const allowed = await allowedIds(call, model, new Map(targets.map(({ stored, decision }) => [stored.id, decision])));
+  return targets.filter(({ stored }) => allowed.has(stored.id));
 }
 
 /** Tries every target, so as to report each failure, then fails as a whole if any did. */
@@ -99,8 +111,7 @@ async function applyToAll<T>(
 }
 
 async function replies(call: Call, model: Model, rows: Stored[], depth: number): Promise<Document[]> {
-  const readable: Stored[] = [];
-  for (const row of rows) if (await mayRead(call, model, row.id)) readable.push(row);
+  const readable = (await allowedRows(call, model, rows, 'read')).map(({ stored }) => stored);
   const docs = await present(call, model, readable, depth);
   const byRow = new Map(readable.map((row, index) => [row, docs[index]]));
   return rows.map((row) => byRow.get(row) ?? { id: row.id });
@@ -118,14 +129,19 @@ async function allOrNothing(outer: Call, work: (call: Call) => Promise<Document[
 
 export function updateDocuments(outer: Call, model: Model, query: Narrowing, write: Write): Promise<BulkOutcome> {
   return allOrNothing(outer.withInput(model, write.data), async (call) => {
-    const targets = await lockTargets(call, model, { operation: 'update', query, data: write.data });
-    const rows = await applyToAll(call, targets, async (inner, target) => {
-      // A hook on an earlier row may have changed this one since it was locked.
-      const current = await lockTarget(inner, model, target.stored.id, target.decision);
+    const locked = await lockRows(call, model, { operation: 'update', query, data: write.data });
+    const { hostCalls } = call;
+    const isAsLocked = (): boolean => call.hostCalls === hostCalls;
+    const targets = await allowedRows(call, model, locked, 'update', write.data);
+    const updateOne = async (inner: Call, target: Target): Promise<Stored> => {
+      // A hook on an earlier row may have changed this one, also through a transaction that the host holds.
+      const current =
+        isAsLocked() && !call.isJoined ? target : await lockTarget(inner, model, target.stored.id, target.decision);
       if (!current) throw missingRow('update', target.decision);
       return applyUpdate(inner, model, current, write);
-    });
-    return replies(call, model, rows, write.depth);
+    };
+    const together = isAsLocked() ? await updateTogether(call, model, targets, write) : undefined;
+    return replies(call, model, together ?? (await applyToAll(call, targets, updateOne)), write.depth);
   });
 }
 
@@ -136,13 +152,19 @@ export function deleteDocuments(
   write: Omit<Write, 'data'>,
 ): Promise<BulkOutcome> {
   return allOrNothing(outer, async (call) => {
-    const targets = await lockTargets(call, model, { operation: 'delete', query });
+    const targets = await allowedRows(
+      call,
+      model,
+      await lockRows(call, model, { operation: 'delete', query }),
+      'delete',
+    );
     const rows = targets.map(({ stored }) => stored);
     const docs = await replies(call, model, rows, write.depth);
     const ids = rows.map(({ id }) => id);
-    await withReferencesRemoved(call.db, call.runtime.registry.models, { model, ids }, () =>
-      applyToAll(call, targets, (inner, target) => applyDelete(inner, model, target, write)),
-    );
+    await withReferencesRemoved(call.db, call.runtime.registry.models, { model, ids }, async () => {
+      if (await deleteTogether(call, model, targets, write)) return;
+      await applyToAll(call, targets, (inner, target) => applyDelete(inner, model, target, write));
+    });
     return docs;
   });
 }

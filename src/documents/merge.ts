@@ -10,6 +10,9 @@ import { boundsProblem, checkValue, REQUIRED, shapeProblem } from './field-value
 /** Enough to act on, however large the input. */
 const MAX_PROBLEMS = 100;
 
+/** Related ids that are known to exist, and are locked against deletion. */
+export type FoundIds = Map<Model, Set<unknown>>;
+
 interface Spot {
   field: Field;
   path: string;
@@ -45,10 +48,13 @@ export class Merge {
     private readonly stored?: Stored,
   ) {}
 
-  async changes(): Promise<Values> {
+  async changes(known: FoundIds = new Map()): Promise<Values> {
     const changes = await this.level(this.model.fields, this.data, this.stored, '', false);
     for (const [target, uses] of this.related) {
-      const found = await existingIds(this.call.db, target, [...new Set(uses.map(({ id }) => id))]);
+      const found = known.get(target) ?? new Set();
+      known.set(target, found);
+      const ids = [...new Set(uses.map(({ id }) => id))].filter((id) => !found.has(id));
+      if (ids.length > 0) for (const id of await existingIds(this.call.db, target, ids)) found.add(id);
       for (const { id, spot } of uses) if (!found.has(id)) this.refuse(spot, 'The related document does not exist.');
     }
     return changes;

@@ -4,11 +4,11 @@ import type { Model, Stored, Values } from '../config/model.js';
 import type { Document, ID } from '../config/types/request.js';
 import { withReferencesRemoved } from '../database/cascades.js';
 import { anyRow, byId, parseId } from '../database/read-rows.js';
-import { deleteRow, insertRow, updateRow } from '../database/write-rows.js';
+import { deleteRows, insertRow, updateRow } from '../database/write-rows.js';
 import { type FieldProblem, validationError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
 import { runHooks } from './hooks.js';
-import { defaultOf, Merge } from './merge.js';
+import { defaultOf, type FoundIds, Merge } from './merge.js';
 import { presentOne } from './present.js';
 import { beforeLocking, subjectId, type Target, targetOf } from './target.js';
 import { WritableInput } from './writable.js';
@@ -28,9 +28,11 @@ export interface Write extends WriteSteps {
   problems?: FieldProblem[];
   /** The row is the caller's own account, so the collection's rule is not asked: for an update, or for the reply. */
   ownAccount?: boolean;
+  /** Shared by the rows of a bulk write, so that each related id is looked up once. */
+  found?: FoundIds;
 }
 
-export async function mayRead(call: Call, model: Model, id: ID): Promise<boolean> {
+async function mayRead(call: Call, model: Model, id: ID): Promise<boolean> {
   return allowsRow(call, model, await decide(call, model, 'read', { id: subjectId(model, id) }), id);
 }
 
@@ -46,7 +48,7 @@ async function replyWith(
     : { id: row.id };
 }
 
-async function changesFor(
+export async function changesFor(
   call: Call,
   model: Model,
   write: Write,
@@ -67,7 +69,7 @@ async function changesFor(
     ({ data } = await runHooks(call, model, 'beforeChange', tidied, 'data'));
   }
   const merge = new Merge(call, model, data, stored);
-  const changes = await merge.changes();
+  const changes = await merge.changes(write.found);
   const problems = [...merge.problems, ...(write.problems ?? [])];
   if (problems.length > 0) throw validationError(model.slug, problems);
   await write.before?.(call, changes, stored);
@@ -100,6 +102,19 @@ export function createDocument(outer: Call, model: Model, write: Write): Promise
   }, 'write');
 }
 
+/** The decision that the row must pass once it is written. A denial throws. */
+export async function checkFor(
+  call: Call,
+  model: Model,
+  { stored, decision }: Target,
+  { data }: Write,
+): Promise<Decision> {
+  if (!model.access.updateCheck || decision === TRUSTED) return decision;
+  const check = await decide(call, model, 'updateCheck', { id: subjectId(model, stored.id), data });
+  enforce(check);
+  return check;
+}
+
 export async function applyUpdate(
   call: Call,
   model: Model,
@@ -108,11 +123,7 @@ export async function applyUpdate(
 ): Promise<Stored> {
   const { id } = stored;
   const { data, changes } = await changesFor(call, model, write, stored);
-  const check =
-    model.access.updateCheck && decision !== TRUSTED
-      ? await decide(call, model, 'updateCheck', { id: subjectId(model, id), data: write.data })
-      : decision;
-  enforce(check);
+  const check = await checkFor(call, model, { stored, decision }, write);
   const row = await updateRow(call.db, model, { id, filter: enforce(decision), values: changes });
   return finish(call, model, write, { row, stored, decision: check, data });
 }
@@ -133,7 +144,7 @@ export async function applyDelete(
 ): Promise<void> {
   if (model.hooks.beforeDelete)
     await runHooks(call, model, 'beforeDelete', { doc: viewOf(call, model, stored), id: stored.id });
-  if (!(await deleteRow(call.db, model, stored.id, enforce(decision)))) {
+  if ((await deleteRows(call.db, model, [stored.id], enforce(decision))) === 0) {
     if (await anyRow(call.db, model, byId(model, stored.id))) throw missingRow('delete', decision);
     // The row was locked, so only this operation can have removed it: by a hook or a cascade.
     return;

@@ -91,6 +91,8 @@ export const isUser = (value: unknown): value is User =>
 /** The host's code that is running in a transaction. */
 const running = new Ambient<{ call: Call; frame: Frame }>();
 
+const hostCalls = new WeakMap<Queryable, number>();
+
 /** One operation: who asks, in which locale, and in which transaction. */
 export class Call implements Readonly<CallState> {
   readonly db: Queryable;
@@ -135,6 +137,11 @@ export class Call implements Readonly<CallState> {
 
   get http(): HttpRequest | undefined {
     return isHttpRequest(this.source) ? this.source : undefined;
+  }
+
+  /** How often the host's code has reached into this transaction. While that stays the same, it has written nothing. */
+  get hostCalls(): number {
+    return hostCalls.get(rootOf(this.db)) ?? 0;
   }
 
   /** What the host's code gets. It inherits from the caller's request, which stays unchanged. */
@@ -204,6 +211,7 @@ export class Call implements Readonly<CallState> {
    * DataLoader does. The call joins the running hook all the same, or each would wait for the other.
    */
   nested(): Call {
+    hostCalls.set(rootOf(this.db), this.hostCalls + 1);
     const current = running.current();
     const isRunning = current !== undefined && current.call.frame === current.frame;
     const maker = isRunning && rootOf(current.call.db) === rootOf(this.frameWrites ?? this.db) ? current.call : this;

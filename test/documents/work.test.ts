@@ -1,6 +1,6 @@
 import { anyone } from 'nest-collection-auth';
 import pg from 'pg';
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { startApp, type TestApp } from '../support/app.js';
 import { eventually } from '../support/http.js';
 
@@ -56,4 +56,78 @@ test('a statement that is given up on does not go on in Postgres', async () => {
 
   expect((await app.get('/api/items')).code).toBe('DATABASE_UNAVAILABLE');
   await eventually(async () => (await waiting()).length === 0, 'the statement to be cancelled');
+});
+
+describe('a bulk write of many rows', () => {
+  let app: TestApp;
+  const seatsLeft = async (value, { req }) =>
+    (await req.payload.count({ collection: 'cards', where: { seat: { equals: true } } })).totalDocs < 2 || 'Full.';
+  const notSeven = ({ id }) => id !== 7 && { n: { less_than: 2000 } };
+  beforeAll(async () => {
+    app = await startApp({
+      localization: { locales: ['en', 'de'], defaultLocale: 'en' },
+      collections: [
+        {
+          slug: 'cards',
+          access: { read: () => ({ n: { greater_than: 0 } }), update: notSeven, delete: notSeven },
+          fields: [
+            { name: 'n', type: 'number', access: { update: ({ doc }) => doc?.id !== 3 } },
+            { name: 'title', type: 'text', localized: true },
+            { name: 'code', type: 'text', unique: true },
+            { name: 'seat', type: 'checkbox', validate: seatsLeft },
+            { name: 'next', type: 'relationship', relationTo: 'cards' },
+          ],
+        },
+      ],
+    });
+  });
+  beforeEach(() =>
+    app.sql(`truncate cards restart identity;
+      insert into cards (n, title) select n, jsonb_build_object('de', 'Karte ' || n) from generate_series(1, 1000) n`),
+  );
+  afterAll(() => app.close());
+
+  const ALL = '/api/cards?where[n][exists]=true&depth=0';
+  const FOUR = '/api/cards?where[n][less_than]=5&depth=0';
+
+  // The mail queue's own polls are counted too.
+  async function statementsOf(request) {
+    const sent = vi.spyOn(pg.Client.prototype, 'query');
+    const { body } = await request();
+    const statements = sent.mock.calls.length;
+    sent.mockRestore();
+    return { ...body, statements };
+  }
+
+  test('takes a few statements, and each row keeps its own values and rules', async () => {
+    const { docs, statements } = await statementsOf(() => app.patch(ALL, { title: 'Card', n: 5, next: 2 }));
+    expect(docs).toHaveLength(999);
+    expect(statements).toBeLessThan(30);
+    expect(await app.sql(`select n, title, next_id from cards where id in (3, 7, 9) order by id`)).toEqual([
+      { n: 3, title: { de: 'Karte 3', en: 'Card' }, next_id: 2 },
+      { n: 7, title: { de: 'Karte 7' }, next_id: null },
+      { n: 5, title: { de: 'Karte 9', en: 'Card' }, next_id: 2 },
+    ]);
+  });
+
+  test('deletes in a few statements', async () => {
+    const { docs, statements } = await statementsOf(() => app.delete(ALL));
+    expect([docs.length, await app.sql('select id from cards')]).toEqual([999, [{ id: 7 }]]);
+    expect(statements).toBeLessThan(30);
+  });
+
+  test.each([
+    ['a unique value', { code: 'same' }, [2, 3, 4]],
+    ['a validator that counts other rows', { seat: true }, [3, 4]],
+    ["a move out of the rule's reach", { n: 3000 }, [1, 2, 4]],
+  ])('names each row that fails on %s, and changes none', async (_, data, failed) => {
+    const before = await app.sql('select * from cards order by id limit 4');
+    expect((await app.patch(FOUR, data)).body.errors.map(({ id }) => id)).toEqual(failed);
+    expect(await app.sql('select * from cards order by id limit 4')).toEqual(before);
+  });
+
+  test('answers with only the id of a row that can no longer be read', async () => {
+    const { docs } = (await app.patch(FOUR, { n: -1 })).body;
+    expect(docs).toEqual([{ id: 1 }, { id: 2 }, expect.objectContaining({ id: 3, n: 3 }), { id: 4 }]);
+  });
 });

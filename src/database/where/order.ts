@@ -9,7 +9,10 @@ export interface SortKey {
 }
 
 export const sortKeys = (model: Model, alias: string, orders: Order[], statement: Statement): SortKey[] =>
-  orders.map(({ path, descending }) => ({ sql: compileOrder(model, alias, [{ path, descending: false }], statement), descending }));
+  orders.map(({ path, descending }) => ({
+    sql: compileOrder(model, alias, [{ path, descending: false }], statement),
+    descending,
+  }));
 
 export const orderBy = (keys: SortKey[]): string =>
   `order by ${keys.map(({ sql, descending }) => (descending ? `${sql} desc` : sql)).join(', ')}`;

@@ -1,0 +1,93 @@
+import { allowedIds } from '../access/allowed-rows.js';
+import { type Decision, enforce } from '../access/evaluate.js';
+import { columnFields, type Model, type Stored } from '../config/model.js';
+import type { ID } from '../config/types/request.js';
+import { groupByFilter } from '../database/where/group.js';
+import { deleteRows, type RowChanges, updateRows } from '../database/write-rows.js';
+import { AuthError } from '../errors.js';
+import type { Call } from '../runtime/call.js';
+import type { Target } from './target.js';
+import { changesFor, checkFor, type Write, type WriteSteps } from './write.js';
+
+/** Postgres takes 65,535 parameters, and each value of a row may need two. */
+const MAX_VALUES = 20_000;
+const MAX_ROWS = 1000;
+
+/** Undoes a try at writing rows together. */
+class OneByOne extends Error {}
+
+/** Gives `undefined`, with nothing written, if any row is refused. Written one by one, each then says why. */
+async function attempt<T>(outer: Call, work: (call: Call) => Promise<T>): Promise<T | undefined> {
+  try {
+    return await outer.transaction(work);
+  } catch (error) {
+    if (error instanceof OneByOne || (error instanceof AuthError && error.getStatus() < 500)) return undefined;
+    throw error;
+  }
+}
+
+/** Whether any code follows each row. It may count on the rows before it having been written. */
+function hasStepsByRow({ hooks }: Model, steps: WriteSteps, operation: 'update' | 'delete'): boolean {
+  const { beforeValidate, beforeChange, afterChange, beforeDelete, afterDelete } = hooks;
+  const own = operation === 'update' ? [beforeValidate, beforeChange, afterChange] : [beforeDelete, afterDelete];
+  return [...own, steps.before, steps.after].some(Boolean);
+}
+
+async function writeInBatches(call: Call, model: Model, rows: (RowChanges & Target)[]): Promise<Map<ID, Stored>> {
+  const size = Math.min(MAX_ROWS, Math.floor(MAX_VALUES / columnFields(model.fields).length));
+  const written = new Map<ID, Stored>();
+  for (const { filter, items } of groupByFilter(model, rows, ({ decision }) => enforce(decision))) {
+    for (let at = 0; at < items.length; at += size) {
+      for (const row of await updateRows(call.db, model, items.slice(at, at + size), filter)) written.set(row.id, row);
+    }
+  }
+  return written;
+}
+
+/** Updates locked rows in a few statements, under the same checks as `applyUpdate`, if nothing needs them one by one. */
+export async function updateTogether(
+  outer: Call,
+  model: Model,
+  targets: Target[],
+  given: Write,
+): Promise<Stored[] | undefined> {
+  if (hasStepsByRow(model, given, 'update')) return undefined;
+  const write: Write = { ...given, found: new Map() };
+  return attempt(outer, async (call) => {
+    const { hostCalls } = call;
+    const rows: (RowChanges & Target)[] = [];
+    const checks = new Map<ID, Decision>();
+    for (const target of targets) {
+      const { id } = target.stored;
+      rows.push({ ...target, id, values: (await changesFor(call, model, write, target.stored)).changes });
+      checks.set(id, await checkFor(call, model, target, write));
+      // A validator or rule that looks at other rows, as for a quota, must see the earlier ones written.
+      if (call.hostCalls !== hostCalls) throw new OneByOne();
+    }
+    const written = await writeInBatches(call, model, rows);
+    const allowed = await allowedIds(call, model, checks);
+    return rows.map(({ id }) => {
+      const row = written.get(id);
+      if (!row || !allowed.has(id)) throw new OneByOne();
+      return row;
+    });
+  });
+}
+
+/** Whether the locked rows could be deleted in one statement for each distinct filter. */
+export async function deleteTogether(
+  outer: Call,
+  model: Model,
+  targets: Target[],
+  steps: WriteSteps,
+): Promise<boolean> {
+  if (hasStepsByRow(model, steps, 'delete')) return false;
+  const isDone = await attempt(outer, async (call) => {
+    for (const { filter, items } of groupByFilter(model, targets, ({ decision }) => enforce(decision))) {
+      const ids = items.map(({ stored }) => stored.id);
+      if ((await deleteRows(call.db, model, ids, filter)) < ids.length) throw new OneByOne();
+    }
+    return true;
+  });
+  return isDone === true;
+}
