@@ -40,7 +40,7 @@ const OPTIONS = {
   help: { type: 'boolean', short: 'h' },
 } as const;
 
-export type Arguments = Omit<ImportOptions, 'canSeal' | 'canSuspend'> & {
+export type Arguments = Omit<ImportOptions, 'canSeal'> & {
   collection: string;
   config?: string;
   hashConfig?: string;

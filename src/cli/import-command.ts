@@ -1,5 +1,4 @@
 import { FEATURES } from '../auth.module.js';
-import { barsOf } from '../credentials/account-bars.js';
 import { hasCode } from '../errors.js';
 import { importFile } from '../import/import-file.js';
 import type { ImportOptions } from '../import/job.js';
@@ -38,7 +37,6 @@ export async function runImport(args: string[]): Promise<void> {
     await importAndTell(runtime, {
       ...given,
       firebasePrefix,
-      canSuspend: barsOf(runtime).some(({ code }) => code.endsWith('SUSPENDED')),
       canSeal: isSecretGiven || isKept,
       payloadSecret: process.env.PAYLOAD_SECRET,
     });

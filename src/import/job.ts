@@ -11,7 +11,6 @@ export interface ImportOptions extends ColumnChoices, FactorChoices {
   /** The name of a system. */
   from?: string;
   dryRun: boolean;
-  canSuspend: boolean;
   encoding?: string;
   dateOrder?: DateOrder;
   payloadSecret?: string;

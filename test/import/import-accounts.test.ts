@@ -137,12 +137,13 @@ describe('users from a hand-written login', () => {
 
   it('are verified only where the file says so, and suspended where it says that they are not active', async () => {
     const rows = [
-      { email: 'a@example.test', is_active: true },
+      { email: 'a@example.test', is_active: false },
       { email: 'b@example.test', email_verified_at: '2020-01-02 03:04:05' },
       { email: 'c@example.test', email_verified_at: null },
     ];
     const { stdout } = await run('users', jsonLines(rows));
     expect(stdout).toMatch(/switched off.*"is_active"/);
+    expect(await app.sql('select user_id from nca_suspensions')).toEqual([{ user_id: '1' }]);
     expect(stdout).toContain('Rows 1, 2, 3: There is no password hash');
     expect((await app.sql('select _verified from users order by id')).map((row) => row._verified)).toEqual([
       false,

@@ -50,6 +50,7 @@ async function stored(collection = 'users') {
 describe('an export of a known system', () => {
   const SIGN_IN = {
     active: 200,
+    banned: 'ACCOUNT_SUSPENDED',
     unverified: 'EMAIL_NOT_VERIFIED',
     totp: 'TOTP_REQUIRED',
     passwordless: 'INVALID_CREDENTIALS',
@@ -81,6 +82,15 @@ describe('an export of a known system', () => {
     expect(await app.sql('select reason, until from nca_suspensions')).toEqual([
       { reason: 'Spam', until: new Date('2999-01-01Z') },
     ]);
+  });
+
+  it('gives a banned user no session after a reset either', async () => {
+    await run(BETTER_AUTH);
+    const data = { email: at('banned'), password: 'another long password' };
+    const { token } = await app.auth.forgotPassword({ collection: 'users', data, disableEmail: true });
+    const reset = await app.post('/api/users/reset-password', { ...data, token });
+    expect([reset.body.token, reset.cookie]).toEqual([undefined, '']);
+    expect((await app.post('/api/users/login', data)).code).toBe('ACCOUNT_SUSPENDED');
   });
 
   it('is read as --from says', async () => {

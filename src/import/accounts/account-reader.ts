@@ -27,8 +27,6 @@ export const ACCOUNT_FIELDS = ['hash', 'salt', '_verified', 'apiKey'];
 
 export interface AccountChoices extends FactorChoices {
   payloadSecret?: string;
-  /** Whether anything keeps a suspended user out. */
-  canSuspend: boolean;
   system?: System;
 }
 
@@ -44,7 +42,7 @@ export class AccountReader {
 
   constructor(
     private readonly model: AuthModel,
-    private readonly choices: AccountChoices,
+    choices: AccountChoices,
     { columns, dates, report }: { columns: Columns; dates: Dates; report: Report },
   ) {
     [this.columns, this.report] = [columns, report];
@@ -76,8 +74,7 @@ export class AccountReader {
     const state = { suspension: await this.standing.suspension(signs), totpSecret: this.factors.read(signs) };
     this.hasUnverified ||= values._verified === false;
     if (values._verified === false && !this.model.auth.verify) this.report.noteRow(NOT_ASKED, row);
-    if (state.suspension && this.choices.canSuspend) this.report.noteRow(SUSPENDED, row);
-    else if (state.suspension) this.report.problem({ row, message: 'The account was switched off. Remove the row.' });
+    if (state.suspension) this.report.noteRow(SUSPENDED, row);
     if (state.totpSecret) this.report.noteRow(TOTP, row);
     return { values, state };
   }
