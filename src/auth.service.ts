@@ -75,8 +75,11 @@ export class AuthService implements Api.Payload {
   }
 
   /** Whom these headers sign in. A cookie counts only as it would on a write: not from a foreign origin. */
-  async identify({ headers, allowScopedKey }: Api.IdentifyOptions): Promise<User | undefined> {
-    const { user } = await this.callers.forRequest(bareRequest(headers));
+  async identify({ headers, allowScopedKey, manager }: Api.IdentifyOptions): Promise<User | undefined> {
+    const { user } = await this.callers.forOptions(
+      { req: bareRequest(headers) as Api.Caller['req'], manager },
+      this.parent,
+    );
     return user?._scopes === undefined || allowScopedKey === true ? user : undefined;
   }
 
@@ -106,16 +109,16 @@ export class AuthService implements Api.Payload {
   }
 
   /** Always trusted. */
-  async getUserDocument({ collection, id }: { collection: string } & TypeWithID): Promise<Api.UserDocument> {
-    const [call, model] = await this.forAccount({ collection });
+  async getUserDocument({ collection, id, manager }: Api.UserDocumentOptions): Promise<Api.UserDocument> {
+    const [call, model] = await this.forAccount({ collection, manager });
     const doc = await findDocument(call, model, { id, depth: model.auth.depth });
     const expiry = (await findAccount(call, model, byId(model, doc.id)))?.resetPasswordExpiration;
     const methods: Pick<Api.UserDocument, 'setPassword' | 'authenticate'> = {
       setPassword: async (password: unknown) => {
-        await this.update({ collection, id, data: { password: password ?? '' }, depth: 0 });
+        await this.update({ collection, id, data: { password: password ?? '' }, depth: 0, manager });
       },
       authenticate: async (password) => {
-        await this.logins.authenticate(...(await this.forAccount({ collection })), doc.id, password);
+        await this.logins.authenticate(...(await this.forAccount({ collection, manager })), doc.id, password);
       },
     };
     return {

@@ -1,5 +1,4 @@
 import { Injectable } from '@nestjs/common';
-import type { EntityManager } from 'typeorm';
 import type { AuthModel } from '../../config/model.js';
 import type { CallOptions } from '../../config/types/payload.js';
 import type { User } from '../../config/types/request.js';
@@ -29,13 +28,7 @@ export class Callers {
     private readonly authenticator: Authenticator,
   ) {}
 
-  /** Trusts nothing that the host put on the request. A caller who still owes a second factor is a visitor. */
-  async forRequest(req: HttpRequest, preferred?: AuthModel, options: LocaleOptions = {}): Promise<Call> {
-    const call = await this.evenIfRestricted(req, preferred, options);
-    return call.identity?.isRestricted ? asVisitor(call) : call;
-  }
-
-  /** For the library's own routes and pages, which look at `identity.isRestricted` themselves. */
+  /** For the library's own routes and pages, which trust nothing on the request and look at `isRestricted` themselves. */
   async evenIfRestricted(req: HttpRequest, preferred?: AuthModel, options: LocaleOptions = {}): Promise<Call> {
     const { locale, fallbackLocale } = this.locales(options);
     const identity = await this.authenticator.identify(req, preferred);
@@ -54,7 +47,7 @@ export class Callers {
   }
 
   /** `bound` is the call whose `req.payload` was used. A `req` that a call made joins that call too, unless `manager` says otherwise. */
-  async forOptions(options: CallOptions & { manager?: EntityManager }, bound?: Call): Promise<Call> {
+  async forOptions(options: CallOptions, bound?: Call): Promise<Call> {
     const { req, overrideAccess = !('req' in options || 'user' in options) } = options;
     const maker = Call.of(req);
     const parent = (bound ?? maker)?.nested();

@@ -1,14 +1,17 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Request } from 'express';
+import type { EntityManager } from 'typeorm';
 import type { ErrorCode } from '../../errors.js';
 import type { Where } from './access.js';
 import type { Document, ID, TypeWithID, User } from './request.js';
 
-/** Who is asking. With either key, even one holding `undefined`, rules are enforced. */
+/** Who is asking. With a `req` or `user` key, even one holding `undefined`, rules are enforced. */
 export interface Caller {
   /** A request of Express or Fastify, or any object with a `user`. */
   req?: Request | { user?: User | null } | { headers: IncomingHttpHeaders; user?: User | null };
   user?: User | null;
+  /** Of an open TypeORM transaction, which the call then joins. */
+  manager?: EntityManager;
 }
 
 /** A reply of Express or Fastify, or Node's own. */
@@ -51,7 +54,7 @@ export interface CreateSessionOptions extends Omit<CallOptions, 'user' | 'overri
   res?: CookieReply;
 }
 
-export interface IdentifyOptions {
+export interface IdentifyOptions extends Pick<Caller, 'manager'> {
   /** Node's headers, a plain object, or the `Headers` of `fetch`. */
   headers: object | undefined;
   /** Also gives the user of an API key with scopes. Only rules honour those, so pass that user to every call. */
@@ -99,6 +102,10 @@ export interface UnlockOptions extends CallOptions {
   data: { email: string };
 }
 
+export interface UserDocumentOptions extends Pick<Caller, 'manager'>, TypeWithID {
+  collection: string;
+}
+
 /** Payload's name for what `UserDocument` extends. There is no Mongoose here. */
 export type PayloadMongooseDocument = Document;
 
@@ -127,6 +134,8 @@ export interface FindOptions<T = Document> extends CollectionOptions<T> {
   sort?: string | string[];
   limit?: number;
   page?: number;
+  /** Documents to skip, in place of `page`. */
+  offset?: number;
   pagination?: boolean;
 }
 
@@ -175,7 +184,7 @@ export interface Payload {
   resetPassword(options: ResetPasswordOptions): Promise<ResetPasswordResult>;
   verifyEmail(options: VerifyEmailOptions): Promise<boolean>;
   unlock(options: UnlockOptions): Promise<boolean>;
-  getUserDocument(options: { collection: string } & TypeWithID): Promise<UserDocument>;
+  getUserDocument(options: UserDocumentOptions): Promise<UserDocument>;
   getAdminURL(): string;
   find<T = Document>(options: FindOptions<T>): Promise<PaginatedDocs<T>>;
   findByID<T = Document>(options: CollectionOptions<T> & TypeWithID): Promise<T>;
