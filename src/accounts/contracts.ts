@@ -1,4 +1,4 @@
-import type { AuthModel, Stored, Values } from '../config/model.js';
+import type { AuthModel, Model, Stored, Values } from '../config/model.js';
 import type { Account, Owner } from '../credentials/account-rows.js';
 import type { AuthError, ErrorCode } from '../errors.js';
 import type { Queryable } from '../database/database.js';
@@ -80,6 +80,13 @@ export interface AccountWatcher {
   recovered?(call: Call, owner: Owner): Promise<void>;
 }
 
+/** Follows the documents of every collection. Each method runs in the write's transaction, and may refuse it. */
+export interface RowWatcher {
+  created(call: Call, model: Model, row: Stored): Promise<void>;
+  /** Of a user, the rows that they own are still there. */
+  deleted(call: Call, model: Model, row: Stored): Promise<void>;
+}
+
 /** What a feature adds to accounts. */
 export interface AccountFeature {
   identifiers?(): Identifier[];
@@ -87,6 +94,7 @@ export interface AccountFeature {
   readonly proof?: Proof;
   countWays?(call: Call, model: AuthModel, account: Account): Promise<WayCount>;
   readonly watcher?: AccountWatcher;
+  readonly rowWatcher?: RowWatcher;
   /** Runs at start and every ten minutes, after expired rows are removed. */
   upkeep?(): Promise<void>;
 }

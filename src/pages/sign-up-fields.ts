@@ -1,7 +1,11 @@
+import { decide } from '../access/evaluate.js';
+import { fieldAlwaysAllows } from '../access/field-access.js';
+import { asVisitor } from '../accounts/callers/callers.js';
 import type { Field, Values } from '../config/model.js';
 import { type Form, type Option, textsOf } from './view/form.js';
 import { type Attributes, type Content, markup } from './view/markup.js';
 import { EMAIL_INPUT } from './view/parts.js';
+import type { Visit } from './visit.js';
 
 const AUTOCOMPLETE = new Map([
   ['name', 'name'],
@@ -31,6 +35,15 @@ export async function formFields(
     if (field.type !== 'group' || children.length > 0) kept.push({ ...field, fields: children });
   }
   return kept;
+}
+
+/** Signing up is a visitor's act, whoever is signed in to this browser. `data` is what is known ahead of the form. */
+export async function maySignUp({ call, model }: Pick<Visit, 'call' | 'model'>, data: Values = {}): Promise<boolean> {
+  return (await decide(asVisitor(call), model, 'create', { data })).kind !== 'deny';
+}
+
+export function signUpFields({ call, model }: Pick<Visit, 'call' | 'model'>): Promise<Field[]> {
+  return formFields(model.fields, (field) => fieldAlwaysAllows(asVisitor(call), { model, field, operation: 'create' }));
 }
 
 /** The constant defaults, as a browser would send them. */

@@ -1,6 +1,4 @@
 import { Injectable } from '@nestjs/common';
-import { decide } from '../access/evaluate.js';
-import { fieldAlwaysAllows } from '../access/field-access.js';
 import { asVisitor } from '../accounts/callers/callers.js';
 import { requireFeature } from '../accounts/callers/requirements.js';
 import { FirstUser } from '../accounts/sign-in/first-user.js';
@@ -8,28 +6,13 @@ import { Writes } from '../accounts/writes/writes.js';
 import type { Field, Values } from '../config/model.js';
 import { Cookies } from '../credentials/cookies.js';
 import { AuthError } from '../errors.js';
-import type { Call } from '../runtime/call.js';
 import { keepReturn } from './kept-return.js';
-import { fieldInput, formData, formDefaults, formFields } from './sign-up-fields.js';
+import { fieldInput, formData, formDefaults, formFields, maySignUp, signUpFields } from './sign-up-fields.js';
 import { type Form, SETUP_TOKEN } from './view/form.js';
 import type { Screen } from './view/layout.js';
 import { type Content, markup } from './view/markup.js';
 import { emailInput, footer, link, newPasswordInput, orBetween } from './view/parts.js';
 import type { Page, Visit } from './visit.js';
-
-/** Signing up is a visitor's act, whoever is signed in to this browser. */
-const visitorOf = ({ call }: Visit): Call => asVisitor(call);
-
-async function maySignUp(visit: Visit): Promise<boolean> {
-  return (await decide(visitorOf(visit), visit.model, 'create', { data: {} })).kind !== 'deny';
-}
-
-function signUpFields(visit: Visit): Promise<Field[]> {
-  const { model } = visit;
-  return formFields(model.fields, (field) =>
-    fieldAlwaysAllows(visitorOf(visit), { model, field, operation: 'create' }),
-  );
-}
 
 const firstUserFields = ({ model }: Visit): Promise<Field[]> => formFields(model.fields, ({ hidden }) => !hidden);
 
@@ -98,7 +81,10 @@ export class SignUpPages {
   private async signUp(visit: Visit): Promise<string> {
     const { model } = visit;
     requireFeature(model, 'local');
-    await this.writes.create(visitorOf(visit), model, { data: dataOf(visit, await signUpFields(visit)), depth: 0 });
+    await this.writes.create(asVisitor(visit.call), model, {
+      data: dataOf(visit, await signUpFields(visit)),
+      depth: 0,
+    });
     if (model.auth.verify) keepReturn(this.cookies, visit);
     return visit.done('login', model.auth.verify ? 'verify-first' : 'signed-up');
   }
