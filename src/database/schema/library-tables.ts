@@ -13,6 +13,9 @@ export interface LibraryTables {
   contestedAddresses: string;
   suspensions: string;
   identities: string;
+  passkeys: string;
+  passkeyHandles: string;
+  passkeyChallenges: string;
   providerFlows: string;
   leftOut: string;
   members: string;
@@ -51,6 +54,9 @@ export function libraryTables(dataSource: DataSource): LibraryTables {
     contestedAddresses: table('contested_addresses'),
     suspensions: table('suspensions'),
     identities: table('identities'),
+    passkeys: table('passkeys'),
+    passkeyHandles: table('passkey_handles'),
+    passkeyChallenges: table('passkey_challenges'),
     providerFlows: table('provider_flows'),
     leftOut: table('import_left_out'),
     members: table('members'),

@@ -9,6 +9,7 @@ import { sessionProofs } from './006-session-proofs.js';
 import { importLeftOut } from './007-import-left-out.js';
 import { members } from './008-members.js';
 import { providerFlows } from './009-provider-flows.js';
+import { passkeys } from './010-passkeys.js';
 
 /** Append only: a released migration is never edited. */
 const MIGRATIONS: ((tables: LibraryTables, runner: QueryRunner) => string | Promise<string>)[] = [
@@ -21,6 +22,7 @@ const MIGRATIONS: ((tables: LibraryTables, runner: QueryRunner) => string | Prom
   importLeftOut,
   members,
   providerFlows,
+  passkeys,
 ];
 
 /** TypeORM orders migrations by the time in their names. Ours come before any of the host's. */
