@@ -25,4 +25,5 @@ export type * from './config/types/fields.js';
 export type * from './config/types/options.js';
 export type * from './config/types/paging.js';
 export type * from './config/types/payload.js';
+export type * from './config/types/providers.js';
 export type * from './config/types/request.js';

@@ -4,7 +4,7 @@ import { makeField } from './fields.js';
 import type { AuthSettings, Field } from './model.js';
 import type { AuthConfig } from './types/auth.js';
 import { canonicalOrigin } from './urls.js';
-import { asObject } from './values.js';
+import { asList, asObject } from './values.js';
 
 /** What a login takes, whatever `password.maxLength` is: a password from another system must still sign in. */
 export const MAX_PASSWORD = 4096;
@@ -23,11 +23,13 @@ function sameSiteOf(given: unknown): AuthSettings['cookie']['sameSite'] | undefi
   return (['none', 'strict', 'lax'] as const).find((name) => typeof given === 'string' && name === given.toLowerCase());
 }
 
-function isSafeUrl(given: unknown): boolean {
+export function isSafeUrl(given: unknown): boolean {
   if (typeof given !== 'string' || !/^https?:\/\/[^\s?#@]+$/.test(given)) return false;
   const origin = canonicalOrigin(given);
   return origin !== undefined && (origin.startsWith('https:') || new URL(origin).hostname === 'localhost');
 }
+
+export const REDIRECT_TARGET = check.matching(/^(\/(?![/\\])|https?:\/\/)/, 'a URL or a path');
 
 export const AUTH_SHAPE: check.Shape = {
   ...check.each(['tokenExpiration', 'sessionLifetime'], check.whole(1)),
@@ -67,7 +69,8 @@ export function normaliseAuth(owner: string, config: AuthConfig): AuthSettings {
   if (password.minLength > password.maxLength) {
     throw new ConfigError(`${owner}: "auth.password.minLength" is above "maxLength". Lower it.`);
   }
-  if (verify && config.disableLocalStrategy) {
+  const linksByEmail = asList(asObject(config).providers).some((provider) => asObject(provider).linkByEmail);
+  if (verify && config.disableLocalStrategy && !linksByEmail) {
     throw new ConfigError(`${owner}: "auth.verify" needs password login. Remove it or "disableLocalStrategy".`);
   }
   if (config.requireSecondFactor && !config.totp && !asObject(config).passkeys) {

@@ -1,4 +1,4 @@
-import { settingsOf } from '../../config/auth.js';
+import { REDIRECT_TARGET, settingsOf } from '../../config/auth.js';
 import * as check from '../../config/check.js';
 import type { OptionCheck } from '../../config/option-check.js';
 import { asObject, isObject } from '../../config/values.js';
@@ -13,10 +13,7 @@ const STRATEGY_SHAPE: check.Shape = {
   ),
   options: check.is('an object', isObject),
   redirect: check.flag,
-  ...check.each(
-    ['successRedirect', 'failureRedirect'],
-    check.matching(/^(\/(?![/\\])|https?:\/\/)/, 'a URL or a path'),
-  ),
+  ...check.each(['successRedirect', 'failureRedirect'], REDIRECT_TARGET),
   label: check.text,
 };
 
