@@ -70,7 +70,11 @@ test('signedInTo tells two collections apart, and warns of nothing', async () =>
 
 test('signedInTo with a mistyped slug denies and says so', async () => {
   read = signedInTo('user');
-  expect([await status(staff.token), warnings("signedInTo('user') names no auth collection")]).toEqual([403, 1]);
+  expect(await status(staff.token)).toBe(403);
+  expect(t.logs.filter((line) => line.includes("signedInTo('user') names no auth collection"))).toEqual([
+    expect.stringContaining('notes.access.read failed, so access is denied'),
+    expect.stringContaining('Refused GET'),
+  ]);
 });
 
 test("a role or an id that is taken for another collection's gets one warning", async () => {
