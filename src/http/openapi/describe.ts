@@ -20,6 +20,7 @@ import { TEXT } from './schema.js';
 const SECURITY: Record<Operation['caller'], Parameters<typeof ApiSecurity>[0][]> = {
   anyone: [],
   session: ['bearer', 'cookie'],
+  user: ['bearer', 'cookie', 'apiKey'],
   admin: ['bearer', 'cookie', 'apiKey'],
   rules: ['bearer', 'cookie', 'apiKey', {}],
 };

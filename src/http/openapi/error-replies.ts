@@ -7,6 +7,7 @@ import { ANY_ID, ANY_OBJECT, described, listOf, object, type Schema, TEXT } from
 const BY_CALLER: Record<Operation['caller'], ErrorCode[]> = {
   anyone: [],
   rules: ['FORBIDDEN'],
+  user: ['UNAUTHENTICATED', 'FORBIDDEN'],
   admin: ['FORBIDDEN'],
   session: ['UNAUTHENTICATED', 'FORBIDDEN', 'SESSION_REQUIRED'],
 };

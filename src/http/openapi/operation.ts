@@ -12,7 +12,7 @@ export interface Operation {
   summary: string;
   description?: string;
   /** `rules`: the access rules decide, so no credential may do. `session`: an API key does not. */
-  caller: 'anyone' | 'rules' | 'admin' | 'session';
+  caller: 'anyone' | 'rules' | 'user' | 'admin' | 'session';
   parameters?: Parameter[];
   /** The first example is the one that "Try it out" sends. */
   body?: { schema: Schema; examples: Record<string, Values> };
