@@ -82,6 +82,8 @@ export interface AccountWatcher {
 
 /** Follows the documents of every collection. Each method runs in the write's transaction, and may refuse it. */
 export interface RowWatcher {
+  /** A bulk delete takes the rows of a watched collection one by one. */
+  watches(model: Model): boolean;
   created(call: Call, model: Model, row: Stored): Promise<void>;
   /** Of a user, the rows that they own are still there. */
   deleted(call: Call, model: Model, row: Stored): Promise<void>;

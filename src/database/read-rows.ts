@@ -7,6 +7,7 @@ import type { Queryable } from './database.js';
 import { Statement } from './sql.js';
 import { compileFilter, idColumn } from './where/compile.js';
 import { allOf, type Condition, EVERY_ROW, isOneOf, type Order } from './where/condition.js';
+import { leadOf } from './where/membership.js';
 import { orderBy, sortKeys } from './where/order.js';
 
 export function parseId(model: Model, given: unknown): ID {
@@ -33,7 +34,7 @@ export interface Selection {
 const USUAL_LIMITS = [10, 20, 25, 50, 100];
 
 export const from = (model: Model, filter: Condition, statement: Statement): string =>
-  `from ${model.table.name} ${ROW} where ${compileFilter(model, ROW, filter, statement)}`;
+  `from ${model.table.name} ${ROW} where ${compileFilter(model, ROW, filter, statement, leadOf(model, filter))}`;
 
 export const limitOf = (limit: number, statement: Statement): string =>
   USUAL_LIMITS.includes(limit) ? String(limit) : `${statement.bind(limit)}::bigint`;

@@ -7,6 +7,7 @@ export const MAX_BRANCHES = 8;
 export function isIndirect(condition: Condition): boolean {
   if (condition.kind === 'not') return false;
   if (condition.kind !== 'test') return condition.conditions.some(isIndirect);
+  if (condition.comparison.operator === 'member') return true;
   const { steps } = condition.path;
   return steps.some(({ field }, at) => isList(field) || (field.target !== undefined && at < steps.length - 1));
 }
