@@ -17,11 +17,16 @@ export class PasswordHasher {
   private readonly maxQueue: number;
   private readonly limit: LimitFunction;
 
-  constructor({ settings }: Runtime) {
-    const { concurrency, maxQueue, ...cost } = settings.hashing;
+  constructor(private readonly runtime: Runtime) {
+    const { concurrency, maxQueue, ...cost } = runtime.settings.hashing;
     this.cost = cost;
     this.maxQueue = maxQueue;
     this.limit = pLimit(concurrency);
+  }
+
+  /** How many hashes wait for their turn. */
+  get waiting(): number {
+    return this.limit.pendingCount;
   }
 
   hash(password: string): Promise<string> {
@@ -56,6 +61,7 @@ export class PasswordHasher {
     if (activeCount + pendingCount >= concurrency + this.maxQueue) {
       throw new AuthError('OVERLOADED', undefined, { retryAfterSeconds: 1 });
     }
-    return this.limit(work);
+    const run = (): Promise<T> => this.limit(work);
+    return this.runtime.observer?.during('password_hash', run) ?? run();
   }
 }

@@ -1,11 +1,11 @@
-import { Injectable, type Provider, type Type } from '@nestjs/common';
+import { Injectable, type OnModuleInit, type Provider, type Type } from '@nestjs/common';
 import { type AccountFeature, AccountFeatures, FEATURES_READY } from '../accounts/contracts.js';
 import { type EndpointFeature, EndpointFeatures } from '../http/endpoints/endpoint.js';
 import { type PageFeature, PageFeatures } from '../pages/contracts.js';
 import type { FeatureSetup } from '../runtime/feature-setup.js';
 
 /** A feature's Nest module. Its instance offers whichever parts of the contracts it needs, and it exports itself. */
-export type Feature = AccountFeature & EndpointFeature & PageFeature;
+export type Feature = AccountFeature & EndpointFeature & PageFeature & Partial<OnModuleInit>;
 
 export type FeatureModule = Type<Feature> & FeatureSetup;
 

@@ -42,6 +42,10 @@ export class MailQueue {
     if (!(await boss.send(MAIL_QUEUE, job, options))) throw new Error('The mail queue is missing from the database.');
   }
 
+  async size(): Promise<number> {
+    return (await this.boss()).getQueueSize(MAIL_QUEUE);
+  }
+
   async take(batchSize: number): Promise<FetchedJob[]> {
     return (await this.boss()).fetch<MailJob>(MAIL_QUEUE, { batchSize });
   }

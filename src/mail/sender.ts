@@ -47,6 +47,11 @@ export class MailSender {
     });
   }
 
+  /** How many mails wait to be sent, or to be tried again, by any instance. */
+  async waiting(): Promise<number> {
+    return this.transport && !this.stopped ? this.queue.size() : 0;
+  }
+
   start(): void {
     const { email } = this.runtime.settings;
     if (!email) return;
@@ -97,11 +102,12 @@ export class MailSender {
   }
 
   private async deliver(transport: Transport, job: FetchedJob): Promise<void> {
-    const { logger } = this.runtime;
+    const { logger, observer } = this.runtime;
     const mail = this.sealer.open('mail', job.data.sealed) as Mail | undefined;
     try {
       if (!mail) throw new MailFailure('encrypted under a secret that this instance lacks');
-      await this.send(transport, mail);
+      const send = (): Promise<void> => this.send(transport, mail);
+      await (observer?.during('mail_send', send) ?? send());
     } catch (error) {
       const what = `Mail ${job.id} to ${JSON.stringify(mail?.to ?? 'an unknown address')}`;
       const cause = transport.explain(error);

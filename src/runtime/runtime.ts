@@ -13,6 +13,7 @@ import { prepareSchema } from '../database/schema/prepare.js';
 import { ConfigError } from '../errors.js';
 import type { Call } from './call.js';
 import { type FeatureSetup, optionChecks } from './feature-setup.js';
+import type { Observer } from './observer.js';
 
 const MAX_WARNINGS = 1000;
 
@@ -25,6 +26,7 @@ export class Runtime {
   inject: PayloadRequest['inject'] = () => {
     throw new ConfigError('req.inject() needs a running Nest app, which the command does not start here.');
   };
+  observer?: Observer;
   private readonly warned = new Set<string>();
 
   constructor(
