@@ -193,6 +193,7 @@ describe('a second factor', () => {
     ['users', table('mfa_method', 'none', 'sms')],
     ['users', table('encrypted_otp_secret', '', 'c2VjcmV0IHNlY3JldA==')],
     ['users', table('totp_secret,totp_confirmed_at', ',', `${TOTP_SECRET},`)],
+    ['people', `\n${jsonLines([keycloakUser(1, 'a'), keycloakUser(2, 'b', { credentials: [{ type: 'sms' }] })])}`],
     ['plain', table('totp_secret', '', TOTP_SECRET)],
     ['people', `\n${jsonLines([keycloakUser(1, 'a'), keycloakUser(2, 'b', { credentials: [keycloakOtp(8)] })])}`],
   ])('is lost only when the command allows it: %#', async (collection, file) => {

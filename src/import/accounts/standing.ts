@@ -2,10 +2,9 @@ import { asObject, isStorableText } from '../../config/values.js';
 import { parseHash } from '../../credentials/hashes/formats.js';
 import type { Cell, SignCell } from '../cells.js';
 import type { Dates } from '../dates.js';
-import { columnKey } from '../read/column-key.js';
 import { parseJson } from '../read/values.js';
 import { type Report, show } from '../report.js';
-import { textOf } from '../systems/system.js';
+import { textOf, wordOf } from '../systems/system.js';
 import { flagOf, isEmpty, isSet, type Sign, signOfName } from './signs.js';
 
 export interface Suspension {
@@ -24,8 +23,7 @@ const WORDS: [RegExp, Verdict][] = [
   [/^(locked|frozen|closed|archived|terminated|rejected)$/, 'doubt'],
 ];
 
-const wordOf = (value: unknown): Verdict | undefined =>
-  WORDS.find(([pattern]) => pattern.test(columnKey(textOf(value))))?.[1];
+const byWord = (value: unknown): Verdict | undefined => WORDS.find(([pattern]) => pattern.test(wordOf(value)))?.[1];
 
 const byFlag = (value: unknown, yes: Verdict, no: Verdict): Verdict => {
   const flag = flagOf(value);
@@ -36,9 +34,9 @@ const byFlag = (value: unknown, yes: Verdict, no: Verdict): Verdict => {
 const VERDICTS: Partial<Record<Sign, (value: unknown) => Verdict>> = {
   '@banned': (value) => byFlag(value, 'banned', 'fine'),
   '@deleted': (value) => byFlag(value, 'deleted', 'fine'),
-  '@active': (value) => (isEmpty(value) ? 'unset' : (wordOf(value) ?? byFlag(value, 'fine', 'banned'))),
-  '@status': (value) => (isEmpty(value) ? 'fine' : (wordOf(value) ?? byFlag(value, 'doubt', 'unset'))),
-  '@mayBeStatus': (value) => (['fine', 'unverified', undefined].includes(wordOf(value)) ? 'fine' : 'doubt'),
+  '@active': (value) => (isEmpty(value) ? 'unset' : (byWord(value) ?? byFlag(value, 'fine', 'banned'))),
+  '@status': (value) => (isEmpty(value) ? 'fine' : (byWord(value) ?? byFlag(value, 'doubt', 'unset'))),
+  '@mayBeStatus': (value) => (['fine', 'unverified', undefined].includes(byWord(value)) ? 'fine' : 'doubt'),
   '@mayBeOff': (value) => (isSet(value) ? 'doubt' : 'fine'),
   '@hidesSwitch': () => 'doubt',
   '@mayBeOn': (value) => (isEmpty(value) ? 'unset' : byFlag(value, 'fine', 'doubt')),

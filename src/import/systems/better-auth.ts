@@ -1,5 +1,5 @@
 import { BETTER_AUTH_HASH, BETTER_AUTH_PREFIX } from '../../credentials/hashes/scrypt.js';
-import { type System, textOf } from './system.js';
+import { type System, textOf, wordOf } from './system.js';
 
 export const betterAuthUsers: System = {
   name: 'better-auth',
@@ -28,7 +28,7 @@ export const betterAuthAccounts: System = {
   columns: {},
   userId: (row) => row('userId'),
   joins: (row) =>
-    row('providerId') === 'credential'
+    wordOf(row('providerId')) === 'credential' || row('password') !== undefined
       ? { password: row('password') }
       : { accounts: [{ provider: row('providerId'), subject: row('accountId') }] },
   notAlone: 'Better Auth\'s "account" table has no addresses. Give the "user" table as a second file.',

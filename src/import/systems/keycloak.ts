@@ -2,7 +2,10 @@ import { Secret } from 'otpauth';
 import type { Values } from '../../config/model.js';
 import { asList, asObject } from '../../config/values.js';
 import { parseJson } from '../read/values.js';
-import { type System, textOf } from './system.js';
+import { type System, textOf, wordOf } from './system.js';
+
+/** Any other kind of credential, such as an extension's SMS code, counts as a second factor. */
+const NO_FACTOR = ['password', 'passwordhistory', 'webauthnpasswordless', 'kerberos'];
 
 /** A credential's `secretData` and `credentialData` are JSON in strings. */
 function dataOf({ secretData, credentialData }: Values): Values {
@@ -42,14 +45,12 @@ export const keycloak: System = {
     serviceAccountClientId: (client) => ({ '@noPerson': client !== undefined }),
     disableableCredentialTypes: 'nothing',
     credentials(list) {
-      const ofType = (...types: unknown[]): Values[] =>
-        asList(list)
-          .map(asObject)
-          .filter(({ type }) => types.includes(type));
+      const all = asList(list).map(asObject);
+      const ofType = (name: string): Values[] => all.filter(({ type }) => wordOf(type) === name);
       return {
         hash: ofType('password').map(hashOf)[0],
         '@totpSecret': ofType('otp').map(totpSecretOf).find(Boolean),
-        '@factor': ofType('otp', 'webauthn').length > 0,
+        '@factor': all.some(({ type }) => !NO_FACTOR.includes(wordOf(type))),
       };
     },
     federatedIdentities: (list) => ({

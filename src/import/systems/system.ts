@@ -1,5 +1,6 @@
 import type { Values } from '../../config/model.js';
 import type { Sign } from '../accounts/signs.js';
+import { columnKey } from '../read/column-key.js';
 
 /** A record's value in a column, however the file spells its name. `undefined` when blank. */
 export type Row = (column: string) => unknown;
@@ -59,10 +60,16 @@ export interface System {
 export const textOf = (value: unknown): string =>
   typeof value === 'string' || typeof value === 'number' ? String(value).trim() : '';
 
+/** One of a system's own words, however a spreadsheet's user has retyped it. */
+export const wordOf = (value: unknown): string => columnKey(textOf(value));
+
+const NOT_IN_USE = 'The old system took no password from a user of this provider, so the hash is dropped.';
+
 /** For a system that takes a password only from users whose `provider` is its own. */
 export const hashUnlessProvider =
   (own: string): Derive =>
-  (hash, row) => ({ hash: [own, ''].includes(textOf(row('provider')).toLowerCase()) ? hash : undefined });
+  (hash, row) =>
+    hash === undefined || [own, ''].includes(wordOf(row('provider'))) ? { hash } : { '@note': NOT_IN_USE };
 
 /** The identity in a column, at the provider that the row names. */
 export const subjectAtProvider: Derive = (subject, row) => ({

@@ -2,7 +2,7 @@ import { auth0Hashes, auth0Users } from './auth0.js';
 import { betterAuthAccounts, betterAuthUsers } from './better-auth.js';
 import { firebase } from './firebase.js';
 import { keycloak } from './keycloak.js';
-import { type Facts, hashUnlessProvider, subjectAtProvider, type System, textOf } from './system.js';
+import { type Facts, hashUnlessProvider, subjectAtProvider, type System, textOf, wordOf } from './system.js';
 
 const aspNet: System = {
   name: 'aspnet',
@@ -34,7 +34,7 @@ const clerk: System = {
       return { _verified: verified.includes(textOf(row('primary_email_address')).toLowerCase()) };
     },
     password_digest: (hash, row) =>
-      hash === undefined || CLERK_HASHERS.test(textOf(row('password_hasher')))
+      hash === undefined || CLERK_HASHERS.test(textOf(row('password_hasher')).toLowerCase())
         ? { hash }
         : {
             '@problem':
@@ -76,7 +76,7 @@ const directus: System = {
   marks: [['tfa_secret', 'external_identifier']],
   columns: {
     password: hashUnlessProvider('default'),
-    status: (status) => DIRECTUS_STATUS.get(textOf(status).toLowerCase()) ?? { _verified: true, '@banned': true },
+    status: (status) => DIRECTUS_STATUS.get(wordOf(status)) ?? { _verified: true, '@banned': true },
     tfa_secret: '@totpSecret',
     external_identifier: subjectAtProvider,
     role: 'noOption',
