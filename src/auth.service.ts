@@ -16,7 +16,9 @@ import { findAccount } from './credentials/account-rows.js';
 import { Cookies } from './credentials/cookies.js';
 import { byId } from './database/read-rows.js';
 import { findGlobal, updateGlobal } from './documents/globals.js';
+import { noDocuments, quietly } from './documents/quiet.js';
 import { countDocuments, findDocument, findDocuments } from './documents/read.js';
+import { selectMany, selectOne } from './documents/select.js';
 import { ConfigError } from './errors.js';
 import { bareRequest } from './runtime/bare-request.js';
 import type { Call } from './runtime/call.js';
@@ -135,30 +137,38 @@ export class AuthService implements Api.Payload {
 
   async find<T = Document>(options: Api.FindOptions<T>): Promise<Api.PaginatedDocs<T>> {
     const [call, model] = await this.forCollection(options);
-    const page = await findDocuments(call, model, options);
+    const read = (): Promise<Api.PaginatedDocs> => findDocuments(call, model, options);
+    const page = (await quietly(options, () => selectMany(call, model, options, read))) ?? noDocuments(options);
     return { ...page, docs: page.docs.map((doc) => named(model, doc) as T) };
   }
 
-  async findByID<T = Document>(options: Api.CollectionOptions<T> & TypeWithID): Promise<T> {
+  findByID<T = Document>(options: Api.CollectionOptions<T> & TypeWithID & Api.Quiet): Promise<T | null>;
+  findByID<T = Document>(options: Api.CollectionOptions<T> & TypeWithID): Promise<T>;
+  async findByID(options: Api.CollectionOptions<unknown> & TypeWithID): Promise<unknown> {
     const [call, model] = await this.forCollection(options);
-    return named(model, await findDocument(call, model, options)) as T;
+    const doc = await quietly(options, () => selectOne(call, model, options, () => findDocument(call, model, options)));
+    return doc && named(model, doc);
   }
 
-  async count(options: Api.CollectionOptions<unknown> & { where?: Where }): Promise<{ totalDocs: number }> {
-    return countDocuments(...(await this.forCollection(options)), options.where);
+  async count(
+    options: Api.CollectionOptions<unknown> & Partial<Api.Quiet> & { where?: Where },
+  ): Promise<{ totalDocs: number }> {
+    const [call, model] = await this.forCollection(options);
+    return (await quietly(options, () => countDocuments(call, model, options.where))) ?? { totalDocs: 0 };
   }
 
   async create<T = Document>(options: Api.CollectionOptions<T> & { data: Api.WriteData<T> }): Promise<T> {
     const [call, model] = await this.forCollection(options);
-    return named(model, await this.writes.create(call, model, options)) as T;
+    return named(model, await selectOne(call, model, options, () => this.writes.create(call, model, options))) as T;
   }
 
   update<T = Document>(options: Api.CollectionOptions<T> & { id: ID; data: Api.WriteData<T> }): Promise<T>;
   update<T = Document>(options: Api.BulkOptions<T> & { data: Api.WriteData<T> }): Promise<Api.BulkResult<T>>;
   async update(options: Api.CollectionOptions<unknown> & Target & { data: unknown }): Promise<unknown> {
     const [call, model] = await this.forCollection(options);
-    if ('id' in options) return named(model, await this.writes.update(call, model, options));
-    const { docs, errors } = await this.writes.updateMany(call, model, options);
+    if ('id' in options)
+      return named(model, await selectOne(call, model, options, () => this.writes.update(call, model, options)));
+    const { docs, errors } = await selectMany(call, model, options, () => this.writes.updateMany(call, model, options));
     return { docs: docs.map((doc) => named(model, doc)), errors };
   }
 
@@ -166,19 +176,25 @@ export class AuthService implements Api.Payload {
   delete<T = Document>(options: Api.BulkOptions<T>): Promise<Api.BulkResult<T>>;
   async delete(options: Api.CollectionOptions<unknown> & Target): Promise<unknown> {
     const [call, model] = await this.forCollection(options);
-    if ('id' in options) return this.writes.delete(call, model, options);
-    const { docs, errors } = await this.writes.deleteMany(call, model, options);
+    if ('id' in options) return selectOne(call, model, options, () => this.writes.delete(call, model, options));
+    const { docs, errors } = await selectMany(call, model, options, () => this.writes.deleteMany(call, model, options));
     return { docs, errors };
   }
 
-  async findGlobal<T = Document>(options: Api.CallOptions & { slug: string }): Promise<T> {
+  findGlobal<T = Document>(options: Api.DocumentOptions & { slug: string } & Api.Quiet): Promise<T | null>;
+  findGlobal<T = Document>(options: Api.DocumentOptions & { slug: string }): Promise<T>;
+  async findGlobal(options: Api.DocumentOptions & { slug: string }): Promise<unknown> {
     const call = await this.callers.forOptions(options, this.parent);
-    return (await findGlobal(call, this.runtime.registry.get(options.slug, 'global'), options)) as T;
+    const model = this.runtime.registry.get(options.slug, 'global');
+    return quietly(options, () => selectOne(call, model, options, () => findGlobal(call, model, options)));
   }
 
-  async updateGlobal<T = Document>(options: Api.CallOptions & { slug: string; data: Api.WriteData<T> }): Promise<T> {
+  async updateGlobal<T = Document>(
+    options: Api.DocumentOptions & { slug: string; data: Api.WriteData<T> },
+  ): Promise<T> {
     const call = await this.callers.forOptions(options, this.parent);
-    return (await updateGlobal(call, this.runtime.registry.get(options.slug, 'global'), options)) as T;
+    const model = this.runtime.registry.get(options.slug, 'global');
+    return (await selectOne(call, model, options, () => updateGlobal(call, model, options))) as T;
   }
 
   private async forCollection(options: Api.CollectionOptions<unknown>): Promise<[Call, Model]> {

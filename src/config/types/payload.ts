@@ -125,11 +125,26 @@ export interface TypedCollection<T> {
   readonly _document?: T;
 }
 
-export interface CollectionOptions<T> extends CallOptions {
+/** Only the fields that are `true` or, if any is `false`, all but those. */
+export interface Select {
+  [field: string]: boolean | Select | undefined;
+}
+
+export interface DocumentOptions extends CallOptions {
+  /** The result's type stays that of the whole document. */
+  select?: Select;
+}
+
+/** For a read: what is denied or missing gives `null` or no documents, in place of an error. */
+export interface Quiet {
+  disableErrors: boolean;
+}
+
+export interface CollectionOptions<T> extends DocumentOptions {
   collection: string | TypedCollection<T>;
 }
 
-export interface FindOptions<T = Document> extends CollectionOptions<T> {
+export interface FindOptions<T = Document> extends CollectionOptions<T>, Partial<Quiet> {
   where?: Where;
   sort?: string | string[];
   limit?: number;
@@ -187,13 +202,15 @@ export interface Payload {
   getUserDocument(options: UserDocumentOptions): Promise<UserDocument>;
   getAdminURL(): string;
   find<T = Document>(options: FindOptions<T>): Promise<PaginatedDocs<T>>;
+  findByID<T = Document>(options: CollectionOptions<T> & TypeWithID & Quiet): Promise<T | null>;
   findByID<T = Document>(options: CollectionOptions<T> & TypeWithID): Promise<T>;
-  count(options: CollectionOptions<unknown> & { where?: Where }): Promise<{ totalDocs: number }>;
+  count(options: CollectionOptions<unknown> & Partial<Quiet> & { where?: Where }): Promise<{ totalDocs: number }>;
   create<T = Document>(options: CollectionOptions<T> & { data: WriteData<T> }): Promise<T>;
   update<T = Document>(options: CollectionOptions<T> & { id: ID; data: WriteData<T> }): Promise<T>;
   update<T = Document>(options: BulkOptions<T> & { data: WriteData<T> }): Promise<BulkResult<T>>;
   delete<T = Document>(options: CollectionOptions<T> & TypeWithID): Promise<T>;
   delete<T = Document>(options: BulkOptions<T>): Promise<BulkResult<T>>;
-  findGlobal<T = Document>(options: CallOptions & { slug: string }): Promise<T>;
-  updateGlobal<T = Document>(options: CallOptions & { slug: string; data: WriteData<T> }): Promise<T>;
+  findGlobal<T = Document>(options: DocumentOptions & { slug: string } & Quiet): Promise<T | null>;
+  findGlobal<T = Document>(options: DocumentOptions & { slug: string }): Promise<T>;
+  updateGlobal<T = Document>(options: DocumentOptions & { slug: string; data: WriteData<T> }): Promise<T>;
 }

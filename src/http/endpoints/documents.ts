@@ -5,12 +5,13 @@ import type { BulkOutcome } from '../../documents/bulk.js';
 import { findGlobal, updateGlobal } from '../../documents/globals.js';
 import { listDocuments } from '../../documents/list.js';
 import { countDocuments, findDocument } from '../../documents/read.js';
+import { selectMany, selectOne } from '../../documents/select.js';
 import { type ErrorCode, reasonOf, refusal } from '../../errors.js';
 import type { HttpReply } from '../../runtime/http.js';
 import { createExample, updateExample } from '../openapi/examples.js';
 import { documentOf, modelSchema } from '../openapi/field-schemas.js';
 import { body, type Operation, type Subject } from '../openapi/operation.js';
-import { firstOnly, idOf, locales, paging, shaping, WHERE } from '../openapi/parameters.js';
+import { firstOnly, idOf, locales, paging, selecting, WHERE } from '../openapi/parameters.js';
 import { ANY_OBJECT, listOf, object, pageOf, WHOLE, withMessage } from '../openapi/schema.js';
 import { markFailed } from '../reply.js';
 import { below, type Endpoint, ofCollection } from './endpoint.js';
@@ -25,7 +26,7 @@ const bulk = (subject: Subject, verb: string): Operation => ({
   summary: `${verb} the documents that match a filter`,
   description: ALL_OR_NOTHING,
   caller: 'rules',
-  parameters: [{ ...WHERE, required: true }, ...firstOnly(subject.settings), ...shaping(subject)],
+  parameters: [{ ...WHERE, required: true }, ...firstOnly(subject.settings), ...selecting(subject)],
   reply: withMessage({ docs: listOf(documentOf(subject)), errors: { ...listOf(ANY_OBJECT), example: [] } }),
   errors: WRITE_ERRORS,
 });
@@ -60,24 +61,24 @@ export class DocumentEndpoints {
         describe: (subject) => ({
           summary: 'Read the global',
           caller: 'rules',
-          parameters: shaping(subject),
+          parameters: selecting(subject),
           reply: documentOf(subject),
           errors: ['NOT_FOUND'],
         }),
-        run: ({ call, query }) => findGlobal(call, model, query),
+        run: ({ call, query }) => selectOne(call, model, query, () => findGlobal(call, model, query)),
       }),
       on('updateGlobal', 'POST /', {
         describe: (subject) => ({
           summary: 'Update the global',
           caller: 'rules',
-          parameters: shaping(subject),
+          parameters: selecting(subject),
           body: changes(subject),
           reply: withMessage({ result: documentOf(subject) }),
           errors: WRITE_ERRORS,
         }),
         run: async ({ call, body, query }) => ({
           message: 'Updated successfully.',
-          result: await updateGlobal(call, model, { ...query, data: body }),
+          result: await selectOne(call, model, query, () => updateGlobal(call, model, { ...query, data: body })),
         }),
       }),
     ];
@@ -91,10 +92,10 @@ export class DocumentEndpoints {
         describe: (subject) => ({
           summary: 'List the documents that the caller may read',
           caller: 'rules',
-          parameters: [...paging(subject.settings), ...shaping(subject)],
+          parameters: [...paging(subject.settings), ...selecting(subject)],
           reply: pageOf(documentOf(subject)),
         }),
-        run: ({ call, query }) => listDocuments(call, model, query),
+        run: ({ call, query }) => selectMany(call, model, query, () => listDocuments(call, model, query)),
       }),
       on('create', 'POST /', {
         describe: (subject) => {
@@ -104,7 +105,7 @@ export class DocumentEndpoints {
             description:
               model.auth?.verify && 'The user gets a mail, and can log in once its link or token has been used.',
             caller: 'rules',
-            parameters: shaping(subject),
+            parameters: selecting(subject),
             body: body(modelSchema(components, model, 'Create'), createExample(model)),
             status: 201,
             reply: withMessage({ doc: documentOf(subject) }),
@@ -112,7 +113,9 @@ export class DocumentEndpoints {
           };
         },
         run: async ({ call, res, body, query }) => {
-          const doc = await writes.create(call, model, { data: body, depth: query.depth });
+          const doc = await selectOne(call, model, query, () =>
+            writes.create(call, model, { data: body, depth: query.depth }),
+          );
           res.status = 201;
           return { message: `${model.singular} successfully created.`, doc };
         },
@@ -120,12 +123,22 @@ export class DocumentEndpoints {
       on('updateMany', 'PATCH /', {
         describe: (subject) => ({ ...bulk(subject, 'Update'), body: changes(subject) }),
         run: async ({ call, res, body, query }) =>
-          bulkReply(res, model, 'update', await writes.updateMany(call, model, { ...query, data: body })),
+          bulkReply(
+            res,
+            model,
+            'update',
+            await selectMany(call, model, query, () => writes.updateMany(call, model, { ...query, data: body })),
+          ),
       }),
       on('deleteMany', 'DELETE /', {
         describe: (subject) => bulk(subject, 'Delete'),
         run: async ({ call, res, query }) =>
-          bulkReply(res, model, 'delete', await writes.deleteMany(call, model, query)),
+          bulkReply(
+            res,
+            model,
+            'delete',
+            await selectMany(call, model, query, () => writes.deleteMany(call, model, query)),
+          ),
       }),
       on('count', 'GET /count', {
         describe: ({ settings }) => ({
@@ -141,16 +154,17 @@ export class DocumentEndpoints {
           summary: 'Read a document',
           description: "One that the rule's filter leaves out is a 404.",
           caller: 'rules',
-          parameters: [idOf(model), ...shaping(subject)],
+          parameters: [idOf(model), ...selecting(subject)],
           reply: documentOf(subject),
         }),
-        run: ({ call, params, query }) => findDocument(call, model, { ...query, id: params.id }),
+        run: ({ call, params, query }) =>
+          selectOne(call, model, query, () => findDocument(call, model, { ...query, id: params.id })),
       }),
       on('update', 'PATCH /:id', {
         describe: (subject) => ({
           summary: 'Update a document',
           caller: 'rules',
-          parameters: [idOf(model), ...shaping(subject)],
+          parameters: [idOf(model), ...selecting(subject)],
           body: changes(subject),
           reply: withMessage({ doc: documentOf(subject) }),
           errors: model.auth
@@ -165,20 +179,22 @@ export class DocumentEndpoints {
         }),
         run: async ({ call, params, body, query }) => ({
           message: 'Updated successfully.',
-          doc: await writes.update(call, model, { ...query, id: params.id, data: body }),
+          doc: await selectOne(call, model, query, () =>
+            writes.update(call, model, { ...query, id: params.id, data: body }),
+          ),
         }),
       }),
       on('delete', 'DELETE /:id', {
         describe: (subject) => ({
           summary: 'Delete a document',
           caller: 'rules',
-          parameters: [idOf(model), ...shaping(subject)],
+          parameters: [idOf(model), ...selecting(subject)],
           reply: withMessage({ doc: documentOf(subject) }),
           errors: WRITE_ERRORS,
         }),
         run: async ({ call, params, query }) => ({
           message: 'Deleted successfully.',
-          doc: await writes.delete(call, model, { ...query, id: params.id }),
+          doc: await selectOne(call, model, query, () => writes.delete(call, model, { ...query, id: params.id })),
         }),
       }),
     ];

@@ -5,7 +5,9 @@ import type { ErrorCode } from '../../errors.js';
 import type { Components } from './components.js';
 import type { Schema } from './schema.js';
 
-export type Parameter = Pick<ParameterObject, 'name' | 'in' | 'description' | 'required'> & { schema: SchemaObject };
+export type Parameter = Pick<ParameterObject, 'name' | 'in' | 'description' | 'required' | 'style' | 'explode'> & {
+  schema: SchemaObject;
+};
 
 /** What the document says of one endpoint. */
 export interface Operation {

@@ -58,3 +58,15 @@ export function shaping({ model, settings }: Subject, defaultDepth = 2): Paramet
   const depth = inQuery('depth', { ...WHOLE, minimum: 0, maximum }, description);
   return [...(hasRelationships ? [depth] : []), ...locales(settings)];
 }
+
+const SELECT: Parameter = {
+  ...inQuery(
+    'select',
+    { type: 'object', additionalProperties: FLAG, example: {} },
+    'Only the fields that are `true` or, if any is `false`, all but those: `select[title]=true`.',
+  ),
+  style: 'deepObject',
+  explode: true,
+};
+
+export const selecting = (subject: Subject): Parameter[] => [...shaping(subject), SELECT];
