@@ -30,7 +30,7 @@ async function attempt<T>(outer: Call, work: (call: Call) => Promise<T>): Promis
 function hasStepsByRow({ hooks }: Model, steps: WriteSteps, operation: 'update' | 'delete'): boolean {
   const { beforeValidate, beforeChange, afterChange, beforeDelete, afterDelete } = hooks;
   const own = operation === 'update' ? [beforeValidate, beforeChange, afterChange] : [beforeDelete, afterDelete];
-  return [...own, steps.before, steps.after].some(Boolean);
+  return own.some(Boolean) || steps.before !== undefined || steps.after !== undefined;
 }
 
 async function writeInBatches(call: Call, model: Model, rows: (RowChanges & Target)[]): Promise<Map<ID, Stored>> {

@@ -141,6 +141,14 @@ function amongPassing({ field, within }: Step, model: Model, value: Value, rest:
   return `(${folded(model.id, scalar(value, field.valueType))} in (select ${folded(model.id, idColumn(model, alias))} from ${passing})) is true`;
 }
 
+/** The form of a list's test that its GIN index answers. */
+function holdsAny({ sql }: Value, values: unknown[], statement: Statement): string {
+  const lists = values.map((value) => JSON.stringify([value]));
+  return lists.length === 1
+    ? `${sql} @> ${statement.bind(lists[0])}::jsonb`
+    : `${sql} @> any(${statement.bind(lists)}::jsonb[])`;
+}
+
 /** Lists and relations become `exists`, so a row is never repeated. */
 function someValue(place: Place, [step, ...rest]: Step[], test: Test): string {
   if (!step) return 'false';
@@ -161,9 +169,10 @@ function someValue(place: Place, [step, ...rest]: Step[], test: Test): string {
 
   const oneLocale = (value: Value): string => {
     if (!isList(field)) return single(value);
-    if (rest.length === 0 && comparison.operator === 'in' && comparison.values.length === 1) {
+    if (rest.length === 0 && comparison.operator === 'in') {
       const isExact = ['text', 'integer', 'uuid'].includes(comparison.type) && !ignoresCase(field);
-      if (isExact) return `${value.sql} @> ${statement.bind(JSON.stringify(comparison.values))}::jsonb`;
+      if (isExact && (comparison.values.length === 1 || field.index))
+        return holdsAny(value, comparison.values, statement);
     }
     const item = statement.alias();
     // A host's JSON column may hold anything.
