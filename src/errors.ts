@@ -78,6 +78,11 @@ export class AuthError extends HttpException {
     this.data = data;
     this.retryAfterSeconds = retryAfterSeconds;
   }
+
+  /** GraphQL hands these to the client. Nest's Apollo driver may put a code of its own in `code`. */
+  get extensions(): { code: ErrorCode; errorCode: ErrorCode; data?: unknown } {
+    return { code: this.code, errorCode: this.code, data: this.data };
+  }
 }
 
 /** Kept beside the errors, so that no filter or serializer can hand a reason to the client. */

@@ -13,7 +13,7 @@ import {
   VERSION_NEUTRAL,
 } from '@nestjs/common';
 import { type HttpRequest, WebFramework } from '../runtime/http.js';
-import { OWN_ROUTE } from './guards/marks.js';
+import { OWN_ROUTE, PREFERS } from './guards/marks.js';
 import type { Route } from './route.js';
 
 export const ROUTES = Symbol('nest-collection-auth routes');
@@ -48,7 +48,7 @@ export function createController(): { controller: Type; methods: Provider } {
   };
 }
 
-function addMethod(prototype: object, { method, path, decorators }: Route, index: number): void {
+function addMethod(prototype: object, { method, path, prefers, decorators }: Route, index: number): void {
   const name = `${method} ${path}`;
   // Through `this`, since two apps made from one module share the class.
   async function value(this: Routed, req: HttpRequest, res: object): Promise<void> {
@@ -65,5 +65,6 @@ function addMethod(prototype: object, { method, path, decorators }: Route, index
   Reflect.defineMetadata('design:paramtypes', [Object, Object], prototype, name);
   Req()(prototype, name, 0);
   Res()(prototype, name, 1);
-  for (const decorate of [METHODS[method](path), ...decorators]) decorate(prototype, name, descriptor);
+  for (const decorate of [METHODS[method](path), SetMetadata(PREFERS, prefers), ...decorators])
+    decorate(prototype, name, descriptor);
 }

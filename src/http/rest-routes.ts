@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { asVisitor, Callers } from '../accounts/callers/callers.js';
-import { isAuthModel, type Model } from '../config/model.js';
+import { type AuthModel, isAuthModel, type Model } from '../config/model.js';
 import { AuthError, ConfigError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
 import { WebFramework } from '../runtime/http.js';
@@ -35,6 +35,8 @@ function refuseNamesakes(endpoints: Endpoint[]): void {
   if (twice) throw new ConfigError(`Two ways to sign in have the route ${twice}. Give one another "name".`);
 }
 
+const preferredBy = ({ model }: Endpoint): AuthModel | undefined => (model && isAuthModel(model) ? model : undefined);
+
 /** Turns the endpoints into routes: it reads the request, finds the caller, and writes the reply or the error. */
 @Injectable()
 export class RestRoutes {
@@ -62,6 +64,7 @@ export class RestRoutes {
       path: settings.routes.api + endpoint.path,
       format: 'json',
       yields: endpoint.yields,
+      prefers: () => preferredBy(endpoint),
       decorators: describe(endpoint),
       handle: this.handler(endpoint),
     }));
@@ -91,9 +94,8 @@ export class RestRoutes {
 
   private handler(endpoint: Endpoint): Route['handle'] {
     const { runtime, callers, bodies } = this;
-    const { model, method } = endpoint;
-    const preferred = model && isAuthModel(model) ? model : undefined;
-    const takesBody = method !== 'get';
+    const preferred = preferredBy(endpoint);
+    const takesBody = endpoint.method !== 'get';
     return async (req, res) => {
       let call: Call | undefined;
       try {

@@ -1,3 +1,4 @@
+import type { AuthModel } from '../config/model.js';
 import type { HttpReply, HttpRequest } from '../runtime/http.js';
 
 export type Method = 'get' | 'post' | 'patch' | 'delete';
@@ -11,6 +12,8 @@ export interface Route {
   format: 'json' | 'form';
   /** It is left out if the host has a route with the same method and path. */
   yields?: boolean;
+  /** The collection whose cookie it tries first. */
+  prefers?: (req: HttpRequest) => AuthModel | undefined;
   /** For Swagger. */
   decorators: MethodDecorator[];
   handle(req: HttpRequest, res: HttpReply): Promise<void>;

@@ -49,6 +49,10 @@ export class PageRoutes {
     const { settings, registry } = this.runtime;
     if (!settings.pages || registry.authModels.length === 0) return [];
     const pages = [...this.pages, ...this.features.all.flatMap((feature) => feature.pages?.() ?? [])];
+    const prefers: Route['prefers'] = ({ url }) => {
+      const slug = new URLSearchParams(url.replace(/^[^?]*/, '')).get('collection');
+      return registry.authModels.find((model) => model.slug === slug);
+    };
     const routes = pages.flatMap((page) => {
       const path = joinPath(settings.routes.admin, page.path);
       // With `routes.admin` empty, the root stays the host's.
@@ -58,6 +62,7 @@ export class PageRoutes {
         path,
         format: 'form',
         yields: page.yields,
+        prefers,
         decorators: [ApiExcludeEndpoint()],
         handle: (req, res) => this.server.serve(page, req, res),
       }));

@@ -1,5 +1,6 @@
 import type { User } from '../config/types/request.js';
 import { type AuthError, reasonOf } from '../errors.js';
+import { handlerNameOf } from './bare-request.js';
 import type { HttpRequest, WebFramework } from './http.js';
 import type { Runtime } from './runtime.js';
 
@@ -25,7 +26,7 @@ function printable(text: string): string {
 
 /** As in `PATCH /api/posts/:id`. */
 export const routeOf = (web: WebFramework, req: HttpRequest, fallback = '(before routing)'): string =>
-  `${req.method} ${web.patternOf(req) ?? fallback}`;
+  handlerNameOf(req) ?? `${req.method} ${web.patternOf(req) ?? fallback}`;
 
 function nameOf(caller: Refusal['caller']): string {
   if (!caller) return 'a caller not yet identified';

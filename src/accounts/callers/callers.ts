@@ -5,6 +5,7 @@ import type { User } from '../../config/types/request.js';
 import { isNil } from '../../config/values.js';
 import type { Queryable } from '../../database/database.js';
 import { queryError } from '../../errors.js';
+import { bareRequest, isHandshake } from '../../runtime/bare-request.js';
 import { Call, type CallState, type Identity, isUser } from '../../runtime/call.js';
 import { joinManager } from '../../runtime/host-manager.js';
 import { type HttpRequest, isHttpRequest } from '../../runtime/http.js';
@@ -22,6 +23,8 @@ export const asVisitor = (call: Call): Call => call.with({ user: undefined, iden
 export class Callers {
   /** Lives as long as the request, so that several guards on one route cost one look-up. */
   private readonly identities = new WeakMap<object, Identity | undefined>();
+  /** The resolvers of one GraphQL operation ask at the same time. */
+  private readonly lookUps = new WeakMap<object, Promise<Identity | undefined>>();
 
   constructor(
     private readonly runtime: Runtime,
@@ -37,8 +40,20 @@ export class Callers {
 
   /** For a host's route. A caller who still owes a second factor is nobody. */
   async identifyOnce(req: HttpRequest, preferred?: AuthModel, db?: Queryable): Promise<Identity | undefined> {
-    if (!this.identities.has(req)) this.identities.set(req, await this.authenticator.identify(req, preferred, db));
+    if (!this.identities.has(req)) {
+      const identity = await this.lookUp(req, preferred, db);
+      if (!this.identities.has(req)) this.identities.set(req, identity);
+    }
     return this.isRestricted(req) ? undefined : this.identities.get(req);
+  }
+
+  /** A transaction joins no look-up that is under way, which may be waiting for a connection. */
+  private lookUp(req: HttpRequest, preferred?: AuthModel, db?: Queryable): Promise<Identity | undefined> {
+    if (db && db !== this.runtime.db) return this.authenticator.identify(req, preferred, db);
+    const pending =
+      this.lookUps.get(req) ?? this.authenticator.identify(req, preferred, db).finally(() => this.lookUps.delete(req));
+    this.lookUps.set(req, pending);
+    return pending;
   }
 
   /** Whether `identifyOnce` found a caller who still owes a second factor. */
@@ -78,7 +93,7 @@ export class Callers {
     const user = this.asUser(req?.user);
     if (Call.of(req) || !isHttpRequest(req)) return this.withCollection(user);
     // A route with no guard has not looked at the credentials yet.
-    return user ?? (await this.identifyOnce(req, undefined, db))?.user;
+    return user ?? (await this.identifyOnce(isHandshake(req) ? bareRequest(req.headers) : req, undefined, db))?.user;
   }
 
   /** Every user that comes from the host passes here. */

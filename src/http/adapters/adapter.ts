@@ -1,10 +1,11 @@
 import type { IncomingMessage } from 'node:http';
 import { Injectable } from '@nestjs/common';
-import { type AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
+import { type AbstractHttpAdapter, ApplicationConfig, HttpAdapterHost } from '@nestjs/core';
 import type { HttpReply, HttpRequest, WebFramework } from '../../runtime/http.js';
 import type { Route } from '../route.js';
 import { expressAdapter } from './express.js';
 import { fastifyAdapter } from './fastify.js';
+import { keepUpgradeRequests } from './websocket.js';
 
 /** A route's path as the app serves it, with the host's global prefix. */
 export type Mounted = (path: string) => string;
@@ -24,7 +25,12 @@ export interface Adapter extends WebFramework {
 /** Picks the adapter at each use, since a testing module gets its server after its providers are made. */
 @Injectable()
 export class Web implements WebFramework {
-  constructor(private readonly host: HttpAdapterHost) {}
+  constructor(
+    private readonly host: HttpAdapterHost,
+    app: ApplicationConfig,
+  ) {
+    keepUpgradeRequests(app);
+  }
 
   /** An application context has none. */
   get server(): AbstractHttpAdapter | undefined {

@@ -4,8 +4,16 @@ import { uniquePaths } from '../../access/named-row.js';
 import { operationsOf } from '../../config/model.js';
 import { ConfigError } from '../../errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
+import { separateContexts } from '../adapters/graphql.js';
 import { RouteGuard } from './guard.js';
-import { guardsGraphqlFields, type Handler, type HandlerKind, type HostClass, hostClasses } from './handlers.js';
+import {
+  graphqlOptions,
+  guardsGraphqlFields,
+  type Handler,
+  type HandlerKind,
+  type HostClass,
+  hostClasses,
+} from './handlers.js';
 import {
   type Check,
   type Demands,
@@ -34,6 +42,7 @@ const GRAPHQL_FIELDS: Unguarded = {
 
 /** Stops start-up when a host's `@Auth` or `@Access` names something that does not exist, or would not be enforced. */
 export function checkDecorators(modules: ModulesContainer, runtime: Runtime): void {
+  graphqlOptions(modules).forEach(separateContexts);
   const unguarded = { ...NEVER_GUARDED, ...(guardsGraphqlFields(modules) ? {} : GRAPHQL_FIELDS) };
   for (const host of hostClasses(modules)) {
     checkClass(host, runtime);
@@ -44,9 +53,8 @@ export function checkDecorators(modules: ModulesContainer, runtime: Runtime): vo
       checkGuardRuns(where, host, handler, unguarded);
       warnOfOverride(where, host, handler, runtime);
       if (runtime.settings.globalGuard && unguarded[handler.kind]) checkLeftOpen(where, host, handler, runtime);
-      const isOffHttp = handler.kind !== 'route';
-      if (isOffHttp && Reflect.hasMetadata(TAKES_USER, host.type.prototype as object, handler.name))
-        runtime.warnOnce(`${where}: @CurrentUser() gives undefined here, since this is no HTTP route.`);
+      if (Reflect.hasMetadata(TAKES_USER, host.type.prototype as object, handler.name))
+        warnOfNoUser(where, handler, unguarded, runtime);
     }
   }
 }
@@ -139,6 +147,12 @@ function checkLeftOpen(where: string, { type }: HostClass, { kind, method }: Han
     runtime.warnOnce(`${notCovered}, so it answers wherever its parent does. ${ENHANCERS}, or mark it @Public().`);
   if (kind === 'socket connection')
     runtime.warnOnce(`${notCovered}, so anyone can connect. Send nothing private from it, and mark it @Public().`);
+}
+
+function warnOfNoUser(where: string, { kind }: Handler, unguarded: Unguarded, runtime: Runtime): void {
+  if (kind === 'microservice')
+    runtime.warnOnce(`${where}: @CurrentUser() gives undefined in a microservice. Call AuthService.identify().`);
+  else if (unguarded[kind]) runtime.warnOnce(`${where}: @CurrentUser() may give undefined here. ${unguarded[kind]}`);
 }
 
 function warnOfOverride(where: string, { type }: HostClass, handler: Handler, runtime: Runtime): void {

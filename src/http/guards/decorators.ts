@@ -11,7 +11,8 @@ import { checkSeconds } from '../../access/recent-proof.js';
 import type { Operation } from '../../config/types/access.js';
 import { ConfigError } from '../../errors.js';
 import { ApiCredentials } from '../openapi/security.js';
-import { currentUser, RouteGuard } from './guard.js';
+import { currentUser } from './arrivals.js';
+import { RouteGuard } from './guard.js';
 import {
   type AccessOptions,
   AUDIENCE,
@@ -82,7 +83,7 @@ const noteTakesUser: ParameterDecorator = (target, key) => {
   if (key !== undefined) Reflect.defineMetadata(TAKES_USER, true, target, key);
 };
 
-/** The user who called an HTTP route, or one of their fields. It is `undefined` on any other transport. */
+/** The user who called a route, a resolver or a gateway, or one of their fields. */
 export const CurrentUser: ParamDecorator = createParamDecorator(
   (field: string | undefined, context): unknown => {
     const user = currentUser(context);

@@ -1,40 +1,18 @@
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
-import { enforce, missingRow } from '../../access/evaluate.js';
-import { answer, isYes, parseOperation } from '../../access/explain.js';
-import { answerBy } from '../../access/named-row.js';
 import { isProvedWithin } from '../../access/recent-proof.js';
 import { Callers } from '../../accounts/callers/callers.js';
 import type { CallOptions } from '../../config/types/payload.js';
 import type { User } from '../../config/types/request.js';
-import { isObject } from '../../config/values.js';
-import { AuthError, ConfigError, refusal } from '../../errors.js';
-import { type Call, type Identity, isUser } from '../../runtime/call.js';
-import { type HttpRequest, WebFramework } from '../../runtime/http.js';
+import { AuthError, refusal } from '../../errors.js';
+import { type Identity, isUser } from '../../runtime/call.js';
+import { WebFramework } from '../../runtime/http.js';
 import { logRefusal, routeOf } from '../../runtime/refusal-log.js';
 import { Runtime } from '../../runtime/runtime.js';
-import { type Audience, type Check, demandsOf, isProtected } from './marks.js';
-
-type HostRequest = HttpRequest & { user?: unknown; body?: unknown };
-
-/** Whom a request's credentials name, once a guard has read them. */
-const foundUsers = new WeakMap<object, { user: User | undefined; callers: Callers }>();
-
-/** The request whose credentials count. Another transport's first argument is a socket, a message or a parent object. */
-const requestOf = (context: ExecutionContext): HostRequest | undefined =>
-  context.getType() === 'http' ? context.switchToHttp().getRequest<HostRequest>() : undefined;
-
-/** What `@CurrentUser()` gives. */
-export function currentUser(context: ExecutionContext): User | undefined {
-  const req = requestOf(context);
-  if (!req) return undefined;
-  const found = foundUsers.get(req);
-  if (!found) return isUser(req.user) ? req.user : undefined;
-  return found.callers.asUser(req.user) ?? found.user;
-}
-
-/** A scoped key reaches only what its scopes name, and only `@Access` names something. */
-const isOutOfScope = (user: User | undefined, checks: Check[]): boolean =>
-  user?._scopes !== undefined && checks.length === 0;
+import { type Arrival, handlerName } from '../adapters/arrival.js';
+import type { Route } from '../route.js';
+import { enforceCheck } from './access-check.js';
+import { arrivalOf, currentUser, findings, isOutOfScope } from './arrivals.js';
+import { type Check, type Demands, demandsOf, isDecorated, isLibraryRoute, isProtected, PREFERS } from './marks.js';
 
 /** `rule` is what asks for a user, for the log. */
 function requireUser(user: User | undefined, slugs: string[], checks: Check[], rule: string): void {
@@ -53,9 +31,12 @@ function requireRecent(identity: Identity | undefined, seconds: number): void {
   );
 }
 
-/** The guard behind `@Auth`, `@Access`, `@Public` and `globalGuard`. */
+/** The guard behind the decorators and `globalGuard`. On a handler with none of them, it is `@Auth()`. */
 @Injectable()
 export class RouteGuard implements CanActivate {
+  private readonly finder: CanActivate = { canActivate: (context) => this.findUser(context).then(() => true) };
+  private readonly asUser = (given: unknown): User | undefined => this.callers.asUser(given);
+
   constructor(
     private readonly runtime: Runtime,
     private readonly callers: Callers,
@@ -63,64 +44,87 @@ export class RouteGuard implements CanActivate {
   ) {}
 
   async canActivate(context: ExecutionContext): Promise<boolean> {
-    const { registry, settings, payloadFor } = this.runtime;
-    const { audience: written, checks, recent } = demandsOf(context.getHandler(), context.getClass());
-    const audience: Audience = written ?? (settings.globalGuard ? [] : 'public');
-    const req = requestOf(context);
-    const isOpen = !isProtected({ audience, checks, recent });
-    if (!req) return isOpen || this.refuseTransport(context);
+    return isLibraryRoute(context) || this.guard(context, true);
+  }
 
+  /** For a guard of the host's, on any transport: whom `@CurrentUser()` would give. It refuses nobody. */
+  async userOf(context: ExecutionContext): Promise<User | undefined> {
+    await this.findUser(context);
+    return currentUser(context);
+  }
+
+  /** @internal Ahead of the host's global guards. `@Access` waits, since its rule may need what they put on `req`. */
+  admit(context: ExecutionContext): Promise<boolean> {
+    return this.guard(context, false);
+  }
+
+  /** @internal Shows the host's global guards who calls one of our routes, which does not itself go by `req.user`. */
+  async showCaller(context: ExecutionContext): Promise<true> {
+    const req = context.switchToHttp().getRequest<Arrival['req']>();
+    const prefers = Reflect.getMetadata(PREFERS, context.getHandler()) as Route['prefers'];
+    const identity = await this.callers.identifyOnce(req, prefers?.(req));
+    if (identity) req.user = identity.user;
+    return true;
+  }
+
+  /** @internal For `@CurrentUser()` with no guard of ours. It leaves `req.user` alone: the host's guards go by that. */
+  async findUser(context: ExecutionContext): Promise<void> {
+    const req = arrivalOf(context)?.req;
+    if (!req || findings.has(req)) return;
+    const user = isUser(req.user) ? undefined : (await this.callers.identifyOnce(req))?.user;
+    findings.set(req, { user, asUser: this.asUser, guard: this.finder });
+  }
+
+  private async guard(context: ExecutionContext, runsChecks: boolean): Promise<boolean> {
+    const { registry, settings } = this.runtime;
+    const written = demandsOf(context.getHandler(), context.getClass());
+    const audience = written.audience ?? (settings.globalGuard || !isDecorated(written) ? [] : 'public');
+    const demands = { ...written, audience };
+    const arrival = arrivalOf(context);
+    if (!arrival) return !isProtected(demands) || this.refuseTransport(context);
+
+    const { req } = arrival;
     const slug = audience === 'public' ? undefined : audience[0];
-    const identity = await this.callers.identifyOnce(req, slug === undefined ? undefined : registry.auth(slug));
-    const user = identity?.user;
+    let user: User | undefined;
     try {
-      if (!isOpen && this.callers.isRestricted(req)) throw new AuthError('SECOND_FACTOR_SETUP_REQUIRED');
-      if (audience !== 'public') requireUser(user, audience, checks, written ? '@Auth' : 'globalGuard');
-      for (const seconds of recent) requireRecent(identity, seconds);
-      if (checks.length > 0 || (user && !isOutOfScope(user, checks))) req.user = user;
-      foundUsers.set(req, { user: isOutOfScope(user, checks) ? undefined : user, callers: this.callers });
-      Object.assign(req, { payload: payloadFor() });
-      for (const check of checks)
-        await this.enforce(await this.callers.forOptions({ req: req as CallOptions['req'], user }), req, check);
+      const identity = await this.callers.identifyOnce(req, slug === undefined ? undefined : registry.auth(slug));
+      user = identity?.user;
+      const rule = written.audience ? '@Auth' : settings.globalGuard ? 'globalGuard' : 'RouteGuard';
+      this.requireCaller(arrival, identity, demands, rule);
+      this.letIn(arrival, user, demands.checks);
+      for (const check of runsChecks ? demands.checks : [])
+        await enforceCheck(await this.callers.forOptions({ req, user } as CallOptions), arrival, check);
       return true;
     } catch (error) {
-      if (error instanceof AuthError)
-        logRefusal(this.runtime, { route: routeOf(this.web, req), caller: { user }, status: error.getStatus(), error });
-      throw error;
+      if (!(error instanceof AuthError)) throw error;
+      const route = context.getType() === 'http' ? routeOf(this.web, req) : handlerName(context);
+      logRefusal(this.runtime, { route, caller: { user }, status: error.getStatus(), error });
+      throw (await arrival.translate?.(error)) ?? error;
     }
   }
 
-  /** For `@CurrentUser()` with no guard of ours. It leaves `req.user` alone, since the host's guards go by that. */
-  async findUser(context: ExecutionContext): Promise<void> {
-    const req = requestOf(context);
-    if (!req) return;
-    const user = isUser(req.user) ? undefined : (await this.callers.identifyOnce(req))?.user;
-    foundUsers.set(req, { user: isOutOfScope(user, []) ? undefined : user, callers: this.callers });
+  private requireCaller({ req }: Arrival, identity: Identity | undefined, demands: Demands, rule: string): void {
+    const { audience, checks, recent } = demands;
+    if (isProtected(demands) && this.callers.isRestricted(req)) throw new AuthError('SECOND_FACTOR_SETUP_REQUIRED');
+    if (Array.isArray(audience)) requireUser(identity?.user, audience, checks, rule);
+    for (const seconds of recent) requireRecent(identity, seconds);
+  }
+
+  private letIn(arrival: Arrival, user: User | undefined, checks: Check[]): void {
+    const { req } = arrival;
+    if (checks.length > 0 || (user && !isOutOfScope(user, checks))) {
+      req.user = user;
+      arrival.show?.(user);
+    }
+    findings.set(req, { user, asUser: this.asUser, guard: this });
+    Object.assign(req, { payload: this.runtime.payloadFor() });
   }
 
   /** It gives `false` and throws nothing, so that Nest answers with the transport's own kind of refusal. */
   private refuseTransport(context: ExecutionContext): false {
-    const route = `${context.getType()} ${context.getClass().name}.${context.getHandler().name}`;
-    const error = refusal('FORBIDDEN', 'Credentials are read on HTTP routes only, so only @Public() handlers answer.');
-    logRefusal(this.runtime, { route, status: error.getStatus(), error });
+    const reason = 'No credentials are read on this transport. Mark it @Public(), and call AuthService.identify().';
+    const error = refusal('FORBIDDEN', reason);
+    logRefusal(this.runtime, { route: handlerName(context), status: error.getStatus(), error });
     return false;
-  }
-
-  private async enforce(call: Call, req: HostRequest, check: Check): Promise<void> {
-    const { slug, operation, by, param = by, scoped } = check;
-    const model = this.runtime.registry.get(slug);
-    const id = scoped && !param ? undefined : req.params[param ?? 'id'];
-    if (param && id === undefined) throw new ConfigError(`@Access('${slug}'): the route has no parameter "${param}".`);
-    const data = (operation === 'create' || operation === 'update') && isObject(req.body) ? req.body : undefined;
-    const question = { model, operation: parseOperation(model, operation), id, data };
-    const result = await (by === undefined ? answer(call, question) : answerBy(call, question, by));
-    enforce(result.decision);
-    if (result.matched === false) throw missingRow(operation, result.decision);
-    if (isYes(result) || scoped) return;
-    this.runtime.warnOnce(
-      `@Access('${slug}', '${operation}') refused a filter, having no row to test it on. ` +
-        'Name the id with { param }, or pass { scoped: true } and call PermissionsService.scope().',
-    );
-    throw refusal('FORBIDDEN', `${result.decision.rule}: The rule returned a filter, and @Access has no row to test.`);
   }
 }

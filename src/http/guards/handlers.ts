@@ -11,6 +11,7 @@ export type HandlerKind =
   | 'socket message'
   | 'socket connection'
   | 'graphql operation'
+  | 'graphql subscription'
   | 'graphql field'
   | 'graphql reference'
   | 'plain';
@@ -40,7 +41,7 @@ const KEYS = {
   reference: 'graphql:resolve_reference',
 };
 const GRAPHQL_OPTIONS = 'GqlModuleOptions';
-const GRAPHQL_ROOTS: unknown[] = ['Query', 'Mutation', 'Subscription'];
+const GRAPHQL_ROOTS: unknown[] = ['Query', 'Mutation'];
 
 const has = (key: string, target: object): boolean => Reflect.hasMetadata(key, target);
 
@@ -58,6 +59,7 @@ function kindInProvider(type: Type, name: string, method: object): HandlerKind {
   if (parent === undefined || name === '__resolveType') return 'plain';
   if (has(KEYS.reference, method)) return 'graphql reference';
   if (has(KEYS.field, method)) return 'graphql field';
+  if (parent === 'Subscription') return 'graphql subscription';
   return GRAPHQL_ROOTS.includes(parent) ? 'graphql operation' : 'plain';
 }
 
@@ -97,10 +99,17 @@ export function hostClasses(modules: ModulesContainer): HostClass[] {
   });
 }
 
-/** Whether every `GraphQLModule` of the app runs guards on field and reference resolvers. */
-export function guardsGraphqlFields(modules: ModulesContainer): boolean {
-  return [...modules.values()].every(({ providers }) => {
-    const options = providers.get(GRAPHQL_OPTIONS)?.instance as { fieldResolverEnhancers?: string[] } | undefined;
-    return !options || options.fieldResolverEnhancers?.includes('guards');
-  });
+interface GraphqlOptions {
+  fieldResolverEnhancers?: string[];
+  context?: unknown;
 }
+
+/** Those of each `GraphQLModule` of the app. */
+export const graphqlOptions = (modules: ModulesContainer): GraphqlOptions[] =>
+  [...modules.values()].flatMap(
+    ({ providers }) => (providers.get(GRAPHQL_OPTIONS)?.instance ?? []) as GraphqlOptions[],
+  );
+
+/** Whether every `GraphQLModule` of the app runs guards on field and reference resolvers. */
+export const guardsGraphqlFields = (modules: ModulesContainer): boolean =>
+  graphqlOptions(modules).every(({ fieldResolverEnhancers }) => fieldResolverEnhancers?.includes('guards'));

@@ -2,7 +2,8 @@ import type { CanActivate, Type } from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import type { RouteGuard } from './guard.js';
 import { type HandlerKind, hostClasses, type HostModule } from './handlers.js';
-import { demandsOf, isDecorated, OWN_ROUTE, TAKES_USER } from './marks.js';
+import { demandsOf, isDecorated, isLibraryRoute, TAKES_USER } from './marks.js';
+import { guardEvents } from './subscriptions.js';
 
 const GUARDS = '__guards__';
 /** Nest 11 gives gateways no global guards, and a hybrid app gives its microservices none. */
@@ -26,27 +27,33 @@ function attach(module: HostModule, target: object, token: Type, guard: CanActiv
   module.addInjectable({ provide: token, useValue: guard }, 'guard');
 }
 
-/** For `globalGuard`: covers the handlers that have none of our decorators, and so no guard of their own. */
+/**
+ * For `globalGuard`: covers the handlers that have none of our decorators. It is the app's first guard, and finds the
+ * caller of the others too, so that the host's global guards see `req.user`.
+ */
 export function guardTheRest(app: ApplicationConfig, modules: ModulesContainer, guard: RouteGuard): void {
+  const hostHasGuards = (): boolean => app.getGlobalGuards().length + app.getGlobalRequestGuards().length > 1;
   const forTheRest: CanActivate = {
     canActivate(context) {
-      const type = context.getClass();
-      const isCovered = Reflect.hasMetadata(OWN_ROUTE, type) || isDecorated(demandsOf(context.getHandler(), type));
-      return isCovered || guard.canActivate(context);
+      if (isLibraryRoute(context)) return !hostHasGuards() || guard.showCaller(context);
+      const hasOwnGuard = isDecorated(demandsOf(context.getHandler(), context.getClass()));
+      return hasOwnGuard ? guard.admit(context) : guard.canActivate(context);
     },
   };
   app.addGlobalGuard(forTheRest);
+  guardEvents(modules);
   for (const { module, type, handlers } of hostClasses(modules)) {
     if (handlers.some(({ kind }) => BEYOND_GLOBAL_GUARDS.includes(kind))) attach(module, type, GlobalGuard, forTheRest);
   }
 }
 
-/** Without `globalGuard`: finds the caller of each route that has `@CurrentUser()` and no guard of ours. */
+/** Without `globalGuard`: finds the caller of each handler that has `@CurrentUser()` and no guard of ours. */
 export function findUsersForTheRest(modules: ModulesContainer, guard: RouteGuard): void {
   const finder: CanActivate = { canActivate: (context) => guard.findUser(context).then(() => true) };
+  guardEvents(modules);
   for (const { module, type, handlers } of hostClasses(modules)) {
     for (const { name, method, kind } of handlers) {
-      const takesUser = kind === 'route' && Reflect.hasMetadata(TAKES_USER, type.prototype as object, name);
+      const takesUser = kind !== 'plain' && Reflect.hasMetadata(TAKES_USER, type.prototype as object, name);
       if (takesUser && !isDecorated(demandsOf(method, type))) attach(module, method, UserFinder, finder);
     }
   }

@@ -1,7 +1,10 @@
+import type { ExecutionContext } from '@nestjs/common';
 import type { Operation } from '../../config/types/access.js';
 
 /** On the library's own controller. */
 export const OWN_ROUTE = Symbol('own route');
+/** On each of its methods: the route's `prefers`. */
+export const PREFERS = Symbol('preferred collection');
 /** On a class or a method's function, where the guard reads them. */
 export const AUDIENCE = Symbol('audience');
 export const CHECKS = Symbol('access checks');
@@ -11,11 +14,15 @@ export const WRITTEN = Symbol('written decorators');
 /** Under the name of a method that has a `@CurrentUser()` parameter. */
 export const TAKES_USER = Symbol('takes the user');
 
+/** Whether a request is for one of the library's own routes or pages, which keep their own rules. */
+export const isLibraryRoute = (context: ExecutionContext): boolean =>
+  Reflect.hasMetadata(OWN_ROUTE, context.getClass());
+
 /** Who may call a route: anyone, or users of the named collections. An empty list is any user. */
 export type Audience = 'public' | string[];
 
 export interface AccessOptions {
-  /** The route parameter that holds the document's id. Default `id`, or the name in `by`. */
+  /** The route parameter, GraphQL argument or key of a message that holds the id, such as `input.id`. Default `id`, or the name in `by`. */
   param?: string;
   /** The parameter holds the value of this unique field, in place of the id. */
   by?: string;
