@@ -12,23 +12,33 @@ import { AuthCoreModule } from './core.module.js';
 import { announceCollection, announceDataSource } from './database/schema/placeholders.js';
 import { ConfigError } from './errors.js';
 import { ApiKeysModule } from './features/api-keys/api-keys.module.js';
+import { ConsoleModule } from './features/console/console.module.js';
 import { ExplorerModule } from './features/explorer/explorer.module.js';
 import { type FeatureModule, featureProviders } from './features/feature.js';
+import { ImpersonationModule } from './features/impersonation/impersonation.module.js';
+import { InviteModule } from './features/invite/invite.module.js';
+import { SelfDeleteModule } from './features/self-delete/self-delete.module.js';
 import { StrategiesModule } from './features/strategies/strategies.module.js';
 import { SuspensionModule } from './features/suspension/suspension.module.js';
 import { TotpModule } from './features/totp/totp.module.js';
 import { createController } from './http/controller.js';
 import { collectionToken } from './http/guards/decorators.js';
+import { PageFeatures } from './pages/contracts.js';
 import { optionChecks } from './runtime/feature-setup.js';
 import { Runtime } from './runtime/runtime.js';
+import { UserAdminService } from './user-admin.service.js';
 
 /** The optional capabilities. Their order is that of their identifiers, endpoints, page sections and menu items. */
 export const FEATURES: readonly FeatureModule[] = [
   StrategiesModule,
   ApiKeysModule,
   TotpModule,
+  InviteModule,
+  ImpersonationModule,
   SuspensionModule,
+  SelfDeleteModule,
   ExplorerModule,
+  ConsoleModule,
 ];
 
 const OPTIONS = Symbol('AuthModule options');
@@ -100,9 +110,10 @@ export class AuthModule {
         { provide: Runtime, inject: [OPTIONS, dataSource, ModulesContainer, ApplicationConfig], useFactory: open },
         { provide: ROOT, useExisting: Runtime },
         methods,
+        UserAdminService,
         ...featureProviders(FEATURES),
       ],
-      exports: [Runtime, ROOT, AccountFeatures, ...FEATURES],
+      exports: [Runtime, ROOT, AccountFeatures, PageFeatures, UserAdminService, ...FEATURES],
     };
     return { module: AuthModule, imports: [core] };
   }

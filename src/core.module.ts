@@ -9,6 +9,7 @@ import {
 import { ApplicationConfig, HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core';
 import { Authenticator } from './accounts/callers/authenticator.js';
 import { Callers } from './accounts/callers/callers.js';
+import { Impersonators } from './accounts/callers/impersonators.js';
 import { Recovery } from './accounts/links/recovery.js';
 import { Lockout } from './accounts/passwords/lockout.js';
 import { PasswordCheck } from './accounts/passwords/password-check.js';
@@ -18,6 +19,7 @@ import { Factors } from './accounts/sign-in/factors.js';
 import { FirstUser } from './accounts/sign-in/first-user.js';
 import { Login } from './accounts/sign-in/login.js';
 import { SignIn } from './accounts/sign-in/sign-in.js';
+import { WayBack } from './accounts/sign-in/way-back.js';
 import { WaysIn } from './accounts/sign-in/ways-in.js';
 import { Housekeeping } from './accounts/writes/housekeeping.js';
 import { OwnCredentials } from './accounts/writes/own-credentials.js';
@@ -62,7 +64,7 @@ const SHARED = [
   ...[Keyring, PasswordHasher, Sessions, Cookies, RateLimiter],
   ...[MailSender, AccountMail, AuditTrail],
   ...[Authenticator, Callers, Lockout, PasswordCheck, SignIn, Login, Recovery, Writes, FirstUser],
-  ...[AccountSessions, OwnCredentials, Factors, WaysIn, Confirm],
+  ...[AccountSessions, OwnCredentials, Factors, WaysIn, Confirm, Impersonators, WayBack],
   ...[AuthService, PermissionsService, AuditService],
   ...PAGE_PROVIDERS,
 ];

@@ -1,6 +1,7 @@
 export { AuthModule } from './auth.module.js';
 export { AuthService } from './auth.service.js';
 export { type AccessQuestion, PermissionsService } from './permissions.service.js';
+export { UserAdminService } from './user-admin.service.js';
 export { AuditService } from './audit/audit.service.js';
 
 export { Access, Auth, CurrentUser, InjectCollection, Public, RecentSignIn } from './http/guards/decorators.js';
@@ -27,3 +28,4 @@ export type * from './config/types/paging.js';
 export type * from './config/types/payload.js';
 export type * from './config/types/providers.js';
 export type * from './config/types/request.js';
+export type * from './config/types/user-admin.js';

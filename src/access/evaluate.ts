@@ -17,13 +17,16 @@ export type Decision = {
   mayHaveQueried?: boolean;
 } & (
   | { kind: 'allow' }
-  | { kind: 'deny'; error?: AuthError; fault?: string }
+  | { kind: 'deny'; error?: AuthError; fault?: string; hasFailed?: boolean }
   | { kind: 'filter'; where: Where; condition: Condition }
 );
 
 export type Subject = Omit<AccessArgs, 'req'>;
 
 type RuleName = keyof Model['access'];
+
+/** The rules that `defaultAccess` does not stand in for. */
+const WITHOUT_DEFAULT: RuleName[] = ['admin', 'unlock', 'impersonate'];
 
 export const TRUSTED: Decision = { kind: 'allow', rule: 'overrideAccess', reason: 'The call is trusted.' };
 
@@ -49,8 +52,14 @@ export async function decide(call: Call, model: Model, name: RuleName, subject: 
   } catch (error) {
     reportFailure(call, rule, error);
     const reason = 'The rule threw, or gave a filter that is not valid. The log has the error.';
-    if (hasCode(error, 'RULE_RECURSION')) return { kind: 'deny', rule, reason: error.message, error };
-    return { kind: 'deny', rule, reason, fault: error instanceof ConfigError ? error.message : undefined };
+    if (hasCode(error, 'RULE_RECURSION')) return { kind: 'deny', rule, reason: error.message, error, hasFailed: true };
+    return {
+      kind: 'deny',
+      rule,
+      reason,
+      fault: error instanceof ConfigError ? error.message : undefined,
+      hasFailed: true,
+    };
   }
 }
 
@@ -75,7 +84,7 @@ export function reportFailure(call: Call, rule: string, error: unknown): void {
 
 function ruleFor({ runtime }: Call, model: Model, name: RuleName): [string, AccessRule | undefined] {
   const own = model.access[name];
-  if (own ?? (name === 'admin' || name === 'unlock')) return [`${model.slug}.access.${name}`, own];
+  if (own ?? WITHOUT_DEFAULT.includes(name)) return [`${model.slug}.access.${name}`, own];
   const { defaultAccess } = runtime.settings;
   if (name !== 'read' || !model.auth)
     return [defaultAccess ? 'defaultAccess' : `${model.slug}.access.${name}`, defaultAccess];
@@ -127,11 +136,11 @@ export function missingRow(operation: Operation, decision: Decision): AuthError 
 export const rowOutOfReach = ({ rule }: Decision): AuthError =>
   refusal('FORBIDDEN', `${rule}: The document as written would not match the rule's filter.`);
 
-/** `access.admin` of the user's own collection. A filter is tested against the user's record. */
+/** `access.admin` of the user's own collection. A filter is tested against the user's record. An impersonator never passes. */
 export async function isAdmin(call: Call): Promise<boolean> {
   if (call.trusted) return true;
   const model = call.runtime.registry.find(call.user?.collection);
-  if (!call.user || !model?.auth) return false;
+  if (!call.user || call.user._impersonator || !model?.auth) return false;
   return allowsRow(call, model, await decide(call, model, 'admin'), call.user.id);
 }
 

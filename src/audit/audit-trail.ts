@@ -23,10 +23,12 @@ export class AuditTrail {
   /** Joins the call's transaction, so an event is kept exactly when its change is. `data` never holds a secret. */
   async record(call: Call, type: AuditEventType, about: { model: Model; id?: ID }, data: Values = {}): Promise<void> {
     const { user, http } = call;
+    const actor = user?._impersonator ?? user;
+    const details = user?._impersonator ? { ...data, actingAs: { collection: user.collection, id: user.id } } : data;
     const [row = {}] = await call.db.query(
       `insert into ${this.model.table.name} (type, collection, user_id, actor_collection, actor_id, ip, data)
        values ($1, $2, $3, $4, $5, $6, $7) returning id, type, collection, user_id, actor_collection, actor_id, ip, data, created_at`,
-      [type, about.model.slug, about.id, user?.collection, user?.id, http?.ip?.slice(0, 64), JSON.stringify(data)],
+      [type, about.model.slug, about.id, actor?.collection, actor?.id, http?.ip?.slice(0, 64), JSON.stringify(details)],
       true,
     );
     call.db.afterCommit(() => {

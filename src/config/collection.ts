@@ -11,7 +11,7 @@ import { asObject, isObject } from './values.js';
 
 const RESERVED_SLUGS = ['access', 'audit', 'globals'];
 const RESERVED_CLAIMS = ['id', 'collection', 'email', 'sid', 'iat', 'exp', 'nbf', 'aud', 'iss'];
-const ACCOUNT_KEYS = ['password', 'currentPassword', 'collection', '_strategy', '_scopes'];
+const ACCOUNT_KEYS = ['password', 'currentPassword', 'collection', '_strategy', '_scopes', '_impersonator'];
 const CHANGE_HOOKS = ['beforeValidate', 'beforeChange', 'afterChange', 'afterRead'];
 const AUTH_HOOKS = ['beforeLogin', 'afterLogin', 'afterLogout', 'afterMe', 'afterRefresh', 'afterForgotPassword'];
 const HOOK_LIST = check.listOf(check.func);
@@ -27,7 +27,7 @@ const GLOBAL_SHAPE: check.Shape = {
 const COLLECTION_SHAPE: check.Shape = {
   ...GLOBAL_SHAPE,
   access: check.object(
-    check.each(['create', 'read', 'update', 'updateCheck', 'delete', 'admin', 'unlock'], check.func),
+    check.each(['create', 'read', 'update', 'updateCheck', 'delete', 'admin', 'unlock', 'impersonate'], check.func),
   ),
   hooks: check.object(check.each([...CHANGE_HOOKS, 'beforeDelete', 'afterDelete', ...AUTH_HOOKS], HOOK_LIST)),
   indexes: check.list,

@@ -124,7 +124,7 @@ export interface Model {
   id: Field;
   /** Includes `id`, the timestamps and the account's fields. */
   fields: Field[];
-  access: Partial<Record<Operation | 'updateCheck' | 'admin', AccessRule>>;
+  access: Partial<Record<Operation | 'updateCheck' | 'admin' | 'impersonate', AccessRule>>;
   hooks: Hooks;
   indexes?: Index[];
   rest: boolean;

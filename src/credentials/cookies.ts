@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { parse, serialize } from 'cookie';
+import { parse, serialize, type SerializeOptions } from 'cookie';
 import type { AuthModel } from '../config/model.js';
 import type { Call } from '../runtime/call.js';
 import type { HttpReply, HttpRequest } from '../runtime/http.js';
@@ -39,11 +39,7 @@ export class Cookies {
   }
 
   setToken(res: HttpReply, model: AuthModel, { token, exp }: { token: string; exp: number }): void {
-    const { sameSite, domain, secure = this.runtime.urls.isHttps } = model.auth.cookie;
-    // Browsers drop a SameSite=None cookie that is not Secure.
-    const options = { sameSite, domain, secure: secure || sameSite === 'none', expires: new Date(exp * 1000) };
-    const cookieOf = (value: string): string =>
-      serialize(this.nameOf(model), value, { ...options, httpOnly: true, path: '/' });
+    const cookieOf = (value: string): string => serialize(this.nameOf(model), value, this.attributesOf(model, exp));
     const cookie = cookieOf(token);
     res.addCookie(cookie.length > MAX_COOKIE_BYTES ? cookieOf(this.shorten(model, token)) : cookie);
   }
@@ -65,6 +61,15 @@ export class Cookies {
     if (!mayBeInUse && this.read(req, name).length > 0) this.clearToken(res, model);
   }
 
+  /** The second cookie of an impersonation, which goes wherever its token does. */
+  setWayBack(res: HttpReply, model: AuthModel, value: string, exp: number): void {
+    res.addCookie(serialize(`${this.nameOf(model)}-back`, value, this.attributesOf(model, exp)));
+  }
+
+  readWaysBack(req: HttpRequest, model: AuthModel): string[] {
+    return this.read(req, `${this.nameOf(model)}-back`).slice(0, MAX_NAMESAKES);
+  }
+
   /** A cookie that lasts for one sign-in. It is Lax, since a provider sends the browser back from another site. */
   setStep(res: HttpReply, step: string, value: string, maxAge: number): void {
     const options = { maxAge, httpOnly: true, path: '/', sameSite: 'lax', secure: this.runtime.urls.isHttps } as const;
@@ -82,6 +87,13 @@ export class Cookies {
 
   clearStep(res: HttpReply, step: string): void {
     this.setStep(res, step, '', 0);
+  }
+
+  private attributesOf(model: AuthModel, exp: number): SerializeOptions {
+    const { sameSite, domain, secure = this.runtime.urls.isHttps } = model.auth.cookie;
+    // Browsers drop a SameSite=None cookie that is not Secure.
+    const isSecure = secure || sameSite === 'none';
+    return { sameSite, domain, secure: isSecure, expires: new Date(exp * 1000), httpOnly: true, path: '/' };
   }
 
   /** Each value of a name, where `parse` would keep only the first. A write from another site has no cookies. */

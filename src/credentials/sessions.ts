@@ -26,7 +26,17 @@ export interface SessionEntry {
 /** How a user has just proved themselves. */
 export type Proved = Pick<SessionProof, 'methods' | 'hasSecondFactor'>;
 
+/** Who is behind an impersonation, and the session of their own that it lasts no longer than. */
+export interface Actor {
+  collection: string;
+  id: Owner['id'];
+  session: string;
+}
+
+type Found = Omit<Identity, 'user'> & { actor?: Actor };
+
 const MAX_LISTED = 1000;
+const IMPERSONATION_SECONDS = 3600;
 
 /** Sessions run by the clock of Postgres, and their end is read as a number, which no setting changes. */
 const secondsAhead = (seconds: string): string =>
@@ -36,7 +46,7 @@ const EXPIRY = 'floor(extract(epoch from expires_at))::text as exp';
 const PROVED_AT = 'coalesce(c.confirmed_at, c.created_at)';
 const PROOF = `array_to_string(c.methods, ' ') as "$methods", c.strategy as "$strategy", c.second_factor as "$secondFactor",
   c.confirmed_at is not null as "$confirmed", extract(epoch from ${PROVED_AT})::text as "$provedAt",
-  extract(epoch from now() - ${PROVED_AT})::text as "$age"`;
+  extract(epoch from now() - ${PROVED_AT})::text as "$age", c.actor::text as "$actor"`;
 
 /** The first of a session's `methods`, unless its sign-in names another. */
 export const methodOf = (strategy: string): string => (strategy === 'local' ? 'password' : strategy);
@@ -66,13 +76,16 @@ export class Sessions {
     }
   }
 
-  async find(token: string, db?: Queryable): Promise<Omit<Identity, 'user'> | undefined> {
+  async find(token: string, db?: Queryable): Promise<Found | undefined> {
     const claims = this.keyring.verify(token);
-    const [model, lookup] = this.lookups.get(claims?.collection) ?? [];
-    if (!claims || !model) return undefined;
-    const { sid, exp } = claims as { sid: string; exp: number };
-    const row = await lookup?.(sid, db);
-    return row && { model, stored: decodeRow(model, row), session: { id: sid, token, exp }, proof: proofOf(row) };
+    if (!claims) return undefined;
+    const { collection, sid, exp } = claims as { collection: unknown; sid: string; exp: number };
+    return this.lookUp(collection, { id: sid, token, exp }, db);
+  }
+
+  /** The actor's own session. The request does not have its token. */
+  findActor({ collection, session }: Actor, db?: Queryable): Promise<Found | undefined> {
+    return this.lookUp(collection, { id: session, token: '', exp: 0 }, db);
   }
 
   /** The session that a token names, whether or not it still lives. */
@@ -82,15 +95,22 @@ export class Sessions {
     return claims && model && { owner: { model, id: claims.id as Owner['id'] }, id: claims.sid as string };
   }
 
-  async start(call: Call, owner: Owner, how: Proved & { strategy: string }, claims: Values): Promise<Session> {
+  async start(
+    call: Call,
+    owner: Owner,
+    how: Proved & { strategy: string; actor?: Actor },
+    claims: Values,
+  ): Promise<Session> {
     const { http } = call;
-    const { strategy, methods, hasSecondFactor } = how;
+    const { strategy, methods, hasSecondFactor, actor } = how;
+    const seconds = Math.min(owner.model.auth.tokenSeconds, actor ? IMPERSONATION_SECONDS : Infinity);
     const id = randomUUID();
     const [ip, userAgent] = [http?.ip?.slice(0, 64), http?.headers['user-agent']?.slice(0, 256)];
     const [row] = await call.db.query(
-      `insert into ${this.table} (collection, user_id, id, strategy, ip, user_agent, expires_at, methods, second_factor)
-       values ($1, $2, $3, $4, $5, $6, ${secondsAhead('$7')}, $8, $9) returning ${EXPIRY}`,
-      [...ownerKey(owner), id, strategy, ip, userAgent, owner.model.auth.tokenSeconds, methods, hasSecondFactor],
+      `insert into ${this.table}
+         (collection, user_id, id, strategy, ip, user_agent, expires_at, methods, second_factor, actor)
+       values ($1, $2, $3, $4, $5, $6, ${secondsAhead('$7')}, $8, $9, $10) returning ${EXPIRY}`,
+      [...ownerKey(owner), id, strategy, ip, userAgent, seconds, methods, hasSecondFactor, JSON.stringify(actor)],
       true,
     );
     return this.sign(owner, id, Number(row?.exp), claims);
@@ -106,6 +126,13 @@ export class Sessions {
       [id, tokenSeconds, sessionSeconds],
     );
     return row?.lives ? this.sign(owner, id, Number(row.exp), claims) : undefined;
+  }
+
+  /** A token for a session as it stands, if it still lives. */
+  async reissue(call: Call, owner: Owner, id: string, claims: Values): Promise<Session | undefined> {
+    const text = `select ${EXPIRY} from ${this.table} where ${OWNED} and id = $3 and expires_at > statement_timestamp()`;
+    const [row] = await call.db.query(text, [...ownerKey(owner), id]);
+    return row && this.sign(owner, id, Number(row.exp), claims);
   }
 
   /** Call it while holding the user's row: a request that waited there must not add a way in once its session is ended. */
@@ -150,6 +177,14 @@ export class Sessions {
       [...ownerKey(owner), only, except],
     );
     return ended.length;
+  }
+
+  private async lookUp(collection: unknown, session: Session, db?: Queryable): Promise<Found | undefined> {
+    const [model, lookup] = this.lookups.get(collection) ?? [];
+    const row = await lookup?.(session.id, db);
+    if (!model || !row) return undefined;
+    const actor = typeof row.$actor === 'string' ? (JSON.parse(row.$actor) as Actor) : undefined;
+    return { model, stored: decodeRow(model, row), session, proof: proofOf(row), actor };
   }
 
   /** A token outlasts neither its session nor `tokenExpiration` by the clock that checks it. */

@@ -26,7 +26,7 @@ export interface Write extends WriteSteps {
   depth: number;
   /** Found by the caller, and reported together with those of the fields. */
   problems?: FieldProblem[];
-  /** The row is the caller's own account, so the collection's rule is not asked: for an update, or for the reply. */
+  /** The row is the caller's own account, so the collection's rule is not asked: for the write, or for the reply. */
   ownAccount?: boolean;
   /** Shared by the rows of a bulk write, so that each related id is looked up once. */
   found?: FoundIds;
@@ -162,7 +162,7 @@ export function deleteDocument(
 ): Promise<Document> {
   const id = parseId(model, givenId);
   return outer.transaction(async (call) => {
-    const target = await targetOf(call, model, 'delete', { id });
+    const target = await targetOf(call, model, 'delete', { id, ownAccount: write.ownAccount });
     const doc = await replyWith(call, model, target.stored, write);
     await withReferencesRemoved(call.db, call.runtime.registry.models, { model, ids: [target.stored.id] }, () =>
       applyDelete(call, model, target, write),

@@ -19,6 +19,12 @@ const LINK_MAILS = {
     action: 'Choose a new password',
     otherwise: 'If that was not you, ignore this message. Your password stays as it is.',
   },
+  invite: {
+    subject: 'You are invited',
+    lead: 'An account was made for you. Choose a password to start using it.',
+    action: 'Choose a password',
+    otherwise: 'If you did not expect this, ignore this message.',
+  },
   contested: {
     subject: 'Choose your password',
     lead: 'Your address is verified. It was used to sign up with more than one password, so none of them was kept.',

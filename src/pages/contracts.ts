@@ -42,6 +42,8 @@ export interface PageFeature {
   lastSection?(visit: Visit, account: Account): Promise<Content>;
   /** A section of a user's page in the console, for an admin who may update that user. */
   userSection?(visit: Visit, user: ShownUser): Promise<Content>;
+  /** A button above the console's list of a collection's users. */
+  usersButton?(visit: Visit, model: AuthModel): Promise<Content>;
   /** What the console can do to a user. */
   readonly userSteps?: UserStep[];
   /** Further ways in, below the password form. */

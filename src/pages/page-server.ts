@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { isAdmin } from '../access/evaluate.js';
 import { asVisitor, Callers } from '../accounts/callers/callers.js';
+import type { User } from '../config/types/request.js';
 import { Cookies } from '../credentials/cookies.js';
 import { type AuthError, refusal } from '../errors.js';
 import { BodyReader } from '../http/body.js';
@@ -36,6 +37,15 @@ function wayBack(visit: Visit, isPost: boolean): { next?: string; returnTo?: str
   return { returnTo: new URL(settings.serverURL).pathname.replace(/\/$/, '') + call.req.url };
 }
 
+function actingBanner(visit: Visit): Content {
+  const { model, user, impersonator } = visit.call.identity ?? {};
+  if (!model || !user || !impersonator) return undefined;
+  const nameOf = ({ email, collection = '', id }: User): string => email ?? `${collection} #${id}`;
+  return markup`<aside class="acting" aria-label="Impersonation">
+    <p>You are ${nameOf(impersonator.user)}, acting as <strong>${nameOf(user)}</strong>.</p>
+    ${action(visit.href('logout', {}, model), 'Back to your own account')}</aside>`;
+}
+
 async function menuOf(visit: Visit): Promise<Content> {
   const { call, page } = visit;
   if (!call.identity) return undefined;
@@ -47,7 +57,7 @@ async function menuOf(visit: Visit): Promise<Content> {
     (await isAdmin(call)) &&
     visit.adminPages.map(({ path, title }) => item(path, title));
   return markup`<nav aria-label="Pages">${item('account', 'Account')}${forAdmins}</nav>
-    <div class="viewer"><span>${user.email}</span>${action(visit.href('logout', {}, model), 'Sign out')}</div>`;
+    <div class="viewer"><span>${user.email}</span>${!user._impersonator && action(visit.href('logout', {}, model), 'Sign out')}</div>`;
 }
 
 /** What every page has in common: it reads the request, finds the caller, and writes the screen or the error. */
@@ -71,6 +81,7 @@ export class PageServer {
     let visit: Visit | undefined;
     try {
       visit = await this.visitOf(page, req, res);
+      frame.banner = actingBanner(visit);
       frame.menu = await menuOf(visit);
       reply = await this.answer(visit, req.method === 'POST');
       frame.scripts = [...visit.scripts];

@@ -1,4 +1,6 @@
+import type { AuthModel } from '../config/model.js';
 import type { Account, Owner } from '../credentials/account-rows.js';
+import { hasCode } from '../errors.js';
 import { buttonAbout } from './account/sections.js';
 import type { Form } from './view/form.js';
 import { type Content, type Markup, markup } from './view/markup.js';
@@ -35,10 +37,23 @@ export interface UserStep {
 
 export const USERS_PATH = 'console/users';
 
+/** The collection whose users a page of the console is about. */
+export const listedModel = ({ call, query, model }: Visit): AuthModel =>
+  call.runtime.registry.auth(query.of ?? model.slug);
+
+/** For what a page leaves out when the rules or the options withhold it. */
+export function unlessWithheld(error: unknown): undefined {
+  if (!hasCode(error, 'FORBIDDEN', 'NOT_FOUND', 'FEATURE_DISABLED', 'SESSION_REQUIRED')) throw error;
+  return undefined;
+}
+
+export const passes = async (requirement: Promise<unknown>): Promise<boolean> =>
+  (await requirement.then(() => true, unlessWithheld)) ?? false;
+
 /** `of` names the users' collection where there are several. */
 export const usersHref = (
   visit: Visit,
-  model: Owner['model'],
+  model: AuthModel,
   query: Record<string, string | undefined> = {},
   path = USERS_PATH,
 ): string => visit.href(path, { of: visit.collectionQuery(model), ...query });

@@ -3,10 +3,12 @@ import { isAdmin } from '../access/evaluate.js';
 import { AccountSessions } from '../accounts/sign-in/account-sessions.js';
 import { Login } from '../accounts/sign-in/login.js';
 import { SecondFactorRequired, type SignedIn, TICKET_SECONDS, TICKET_STEP } from '../accounts/sign-in/sign-in.js';
+import { WayBack } from '../accounts/sign-in/way-back.js';
 import type { AuthModel } from '../config/model.js';
 import { Cookies } from '../credentials/cookies.js';
 import { AuthError, ERROR_CODES } from '../errors.js';
 import type { PageFeature } from './contracts.js';
+import { userHref } from './shown-user.js';
 import { SignUpPages } from './sign-up-pages.js';
 import { Form } from './view/form.js';
 import type { Screen } from './view/layout.js';
@@ -37,7 +39,7 @@ function logoutScreen(visit: Visit): Reply {
     title: 'Sign out',
     body: [
       visit.form().post(href, undefined, 'Sign out of this browser'),
-      action(href, 'Sign out everywhere', { everywhere: 'true' }),
+      !visit.call.user?._impersonator && action(href, 'Sign out everywhere', { everywhere: 'true' }),
     ],
   };
 }
@@ -49,6 +51,7 @@ export class SignInPages {
     private readonly login: Login,
     private readonly sessions: AccountSessions,
     private readonly cookies: Cookies,
+    private readonly wayBack: WayBack,
     private readonly signUp: SignUpPages,
   ) {}
 
@@ -120,7 +123,11 @@ export class SignInPages {
     // Without a session, "everywhere" would end nothing, and must not be reported as done.
     if (!model) return visit.href('login', body.everywhere ? { error: 'UNAUTHENTICATED' } : {});
     await this.sessions.logout(call, model, body.everywhere === 'true');
-    this.cookies.clearToken(res, model);
-    return visit.done('login', 'signed-out', model);
+    const back = await this.wayBack.afterLogout(call, res, model);
+    if (!back?.identity || !call.user) return visit.done('login', 'signed-out', model);
+    const own = back.identity.model;
+    if (back.identity.isRestricted || !(await isAdmin(back))) return visit.done('account', 'yourself-again', own);
+    const query = { collection: visit.collectionQuery(own), done: 'yourself-again' };
+    return userHref(visit, { model, id: call.user.id }, query);
   }
 }

@@ -38,6 +38,8 @@ export interface Identity {
   proof?: SessionProof;
   /** The user must have a second factor, and this credential has shown none. */
   isRestricted?: boolean;
+  /** Who is acting as this user. */
+  impersonator?: Identity;
 }
 
 /** A piece of the host's code that is running: a rule, hook, validator or mail generator. */

@@ -14,8 +14,8 @@ const google = new GoogleStrategy({ clientID: 'id', clientSecret: 'secret' }, ()
 const collections = [
   {
     slug: 'users',
-    auth: { verify: true, useAPIKey: true, totp: true, password: { minLength: 30 } },
-    access: { ...open, create: anyone, admin, unlock: admin },
+    auth: { verify: true, useAPIKey: true, totp: true, selfDelete: true, password: { minLength: 30 } },
+    access: { ...open, create: anyone, admin, unlock: admin, impersonate: admin },
     hooks: { beforeChange: [({ data, context }) => (context.firstRegister ? { ...data, role: 'admin' } : data)] },
     fields: [
       { name: 'name', type: 'text', required: true, maxLength: 5 },
@@ -189,7 +189,8 @@ test('the examples work unedited, and each reply is as documented', async () => 
     const { method, path, requestBody, responses } = named(id);
     const input = requestBody?.content['application/json'];
     const sent = input && { ...Object.values(input.examples)[example].value, ...body };
-    const reply = await t.send(method, path.replace(/{\w+}/, param) + query, { token, body: sent });
+    const params = [param].flat();
+    const reply = await t.send(method, path.replace(/{\w+}/g, () => params.shift()) + query, { token, body: sent });
     expect(reply.status, `${id}: ${reply.text}`).toBe(status ?? Number(Object.keys(responses)[0]));
     const { content, description } = responses[reply.status];
     expect(problems(content['application/json'].schema, reply.body), `${id}: ${reply.text}`).toEqual([]);
@@ -230,6 +231,20 @@ test('the examples work unedited, and each reply is as documented', async () => 
   await attempt('users_login', { status: 401 });
   await attempt('users_totpLogin', { status: 401 });
   for (const name of ['disableTotp', 'confirm', 'changeEmail', 'changePassword']) await attempt(`users_${name}`, own);
+  const [
+    {
+      value: { password: examplePassword },
+    },
+  ] = Object.values(named('users_login').requestBody.content['application/json'].examples);
+  await attempt('users_invite', { token });
+  const { token: acting } = await attempt('users_impersonate', { token, param: user.id });
+  const [{ id: actingSession }] = (await attempt('users_listSessions', { token: acting })).docs;
+  await attempt('users_endUserSession', { token, param: [user.id, actingSession] });
+  await attempt('users_listUserKeys', { token, param: user.id });
+  const leaver = await t.user({ name: 'Lee', password: examplePassword });
+  const { doc: spare } = await attempt('users_createKey', leaver);
+  await attempt('users_revokeUserKey', { token, param: [leaver.id, spare.id] });
+  await attempt('users_deleteAccount', leaver);
   const { docs: sessions } = await attempt('users_listSessions', own);
   await attempt('users_endSession', { ...own, param: sessions[0].id });
   for (const name of ['listUserSessions', 'endUserSessions', 'clearUserTotp'])

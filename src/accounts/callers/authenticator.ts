@@ -15,6 +15,7 @@ import { logIgnoredCookie } from '../../runtime/refusal-log.js';
 import { Runtime } from '../../runtime/runtime.js';
 import { AccountFeatures, type Bearer, type Identifier } from '../contracts.js';
 import { Factors } from '../sign-in/factors.js';
+import { Impersonators } from './impersonators.js';
 
 const TOKEN_HEADER = /^(?:JWT|Bearer) +(\S+)$/i;
 
@@ -42,6 +43,7 @@ export class Authenticator {
     private readonly cookies: Cookies,
     private readonly features: AccountFeatures,
     private readonly factors: Factors,
+    private readonly impersonators: Impersonators,
     private readonly web: WebFramework,
   ) {}
 
@@ -54,7 +56,7 @@ export class Authenticator {
     const token = TOKEN_HEADER.exec(req.headers.authorization ?? '')?.[1];
     const claimant = token ? undefined : identifiers.find((identifier) => identifier.claims?.(req));
     let identity: Identity | undefined;
-    if (token) identity = await this.fromToken(token, db);
+    if (token) identity = await this.fromToken(req, token, db);
     else if (claimant) identity = await this.complete(await claimant.find(req, db), db);
     else identity = await this.fromCookies(req, preferred, db);
     for (const identifier of identifiers) {
@@ -63,9 +65,17 @@ export class Authenticator {
     return identity;
   }
 
-  private async fromToken(token: string, db?: Queryable): Promise<Identity | undefined> {
+  private async fromToken(req: HttpRequest, token: string, db?: Queryable): Promise<Identity | undefined> {
     const found = await this.sessions.find(token, db);
-    return found && this.complete({ ...found, strategy: 'local-jwt', isFromLookup: true }, db);
+    const identity = await this.fromSession(found, db);
+    if (!identity || !found?.actor) return identity;
+    const actor = await this.fromSession(await this.sessions.findActor(found.actor, db), db);
+    const state = { db, isJoined: db !== undefined, source: req, identity: actor, user: actor?.user };
+    return this.impersonators.admit(new Call(this.runtime, state), identity, found.actor);
+  }
+
+  private fromSession(found: Omit<Identity, 'user'> | undefined, db?: Queryable): Promise<Identity | undefined> {
+    return this.complete(found && { ...found, strategy: 'local-jwt', isFromLookup: true }, db);
   }
 
   private async fromCookies(req: HttpRequest, preferred?: AuthModel, db?: Queryable): Promise<Identity | undefined> {
@@ -79,7 +89,7 @@ export class Authenticator {
     }
     for (const name of names) {
       for (const token of this.cookies.readTokens(req, name)) {
-        const identity = await this.fromToken(token, db);
+        const identity = await this.fromToken(req, token, db);
         if (identity) return identity;
       }
     }

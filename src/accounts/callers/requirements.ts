@@ -25,6 +25,12 @@ export function refuseApiKey({ user, trusted }: Call): void {
   if (!trusted && user?._strategy === 'api-key') throw new AuthError('SESSION_REQUIRED');
 }
 
+/** An admin who acts as a user gains no hold on the account. Proof, ways in and writes to a user all ask this. */
+export function refuseImpersonator({ user, trusted }: Pick<Call, 'user' | 'trusted'>): void {
+  if (!trusted && user?._impersonator)
+    throw new AuthError('FORBIDDEN', 'This cannot be done while acting as another user.');
+}
+
 export const isCaller = ({ user }: Call, { model, id }: Owner): boolean =>
   user?.collection === model.slug && String(user.id) === String(id);
 

@@ -10,6 +10,7 @@ import { Sessions } from '../../credentials/sessions.js';
 import { byId } from '../../database/read-rows.js';
 import { AuthError, type ErrorCode, hasCode } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
+import { refuseImpersonator } from '../callers/requirements.js';
 import { CurrentPasswordInput, parseInput } from '../inputs.js';
 import { Lockout } from './lockout.js';
 
@@ -92,6 +93,7 @@ export class PasswordCheck {
 
   /** Counts a signed-in user's try at a proof against the rate limits, and gives their account. */
   async countTry(call: Call, { model, id }: Owner): Promise<Account> {
+    refuseImpersonator(call);
     const account = await findAccount(call, model, byId(model, id));
     if (!account) throw new AuthError('UNAUTHENTICATED');
     await this.limiter.count(call, 'password', model, limitKeyOf(account));

@@ -10,7 +10,14 @@ import { runHooks } from '../../documents/hooks.js';
 import { depthOf } from '../../documents/options.js';
 import { AuthError, refusal } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
-import { administeredAccount, isCaller, ownAccount, parseEntryId, refuseApiKey } from '../callers/requirements.js';
+import {
+  administeredAccount,
+  isCaller,
+  ownAccount,
+  parseEntryId,
+  refuseApiKey,
+  refuseImpersonator,
+} from '../callers/requirements.js';
 import { claimsOf, ownRecord } from './own-record.js';
 import type { SignedIn } from './sign-in.js';
 
@@ -44,6 +51,7 @@ export class AccountSessions {
     const depth = depthOf(outer, givenDepth, model.auth.depth);
     const { identity } = outer;
     refuseApiKey(outer);
+    refuseImpersonator(outer);
     if (identity?.model !== model || !identity.session)
       throw refusal('FORBIDDEN', `It needs a session of ${model.slug}.`);
     const { id } = identity.session;
@@ -66,8 +74,10 @@ export class AccountSessions {
     if (!outer.user) throw new AuthError('NO_USER');
     const owner = ownAccount(outer, model);
     const only = outer.identity?.session?.id;
+    if (everywhere) refuseImpersonator(outer);
     await outer.transaction(async (call) => {
       if (everywhere || only) await this.sessions.end(call, owner, everywhere ? {} : { only });
+      if (call.user?._impersonator) return this.audit.record(call, 'impersonation.ended', owner, { session: only });
       await this.audit.record(call, 'logout', owner, { everywhere });
       await this.endNamesakes(call, model);
     });
@@ -84,6 +94,11 @@ export class AccountSessions {
 
   async listOf(call: Call, model: AuthModel, userId: unknown): Promise<SessionEntry[]> {
     return this.sessions.list(call, await administeredAccount(call, model, userId));
+  }
+
+  async endOneOf(call: Call, model: AuthModel, userId: unknown, id: unknown): Promise<void> {
+    const owner = await administeredAccount(call, model, userId);
+    if ((await this.end(call, owner, parseEntryId(id))) === 0) throw new AuthError('NOT_FOUND');
   }
 
   async endAllOf(call: Call, model: AuthModel, userId: unknown): Promise<number> {
@@ -110,6 +125,7 @@ export class AccountSessions {
 
   private end(outer: Call, owner: Owner, only?: string): Promise<number> {
     return outer.transaction(async (call) => {
+      refuseImpersonator(call);
       const count = await this.sessions.end(call, owner, { only });
       if (count > 0) await this.audit.record(call, 'session.ended', owner, { count, session: only });
       return count;

@@ -13,7 +13,7 @@ import { byId, parseId } from '../../database/read-rows.js';
 import { depthOf } from '../../documents/options.js';
 import { AuthError } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
-import { requireFeature } from '../callers/requirements.js';
+import { isCaller, refuseImpersonator, requireFeature } from '../callers/requirements.js';
 import { CodeInput, LoginInput, parseInput, PasswordInput } from '../inputs.js';
 import { PasswordCheck } from '../passwords/password-check.js';
 import { Factors } from './factors.js';
@@ -67,6 +67,8 @@ export class Login {
     given: { id: unknown; code?: unknown; depth?: unknown },
   ): Promise<SignedIn> {
     const id = parseId(model, given.id);
+    // A route that renews its caller's token must not turn an impersonation into the user's own session.
+    if (isCaller(outer, { model, id })) refuseImpersonator({ user: outer.user, trusted: false });
     const depth = depthOf(outer, given.depth, model.auth.depth);
     const code =
       isNil(given.code) || given.code === '' ? undefined : parseInput(model, CodeInput, { code: given.code }).code;

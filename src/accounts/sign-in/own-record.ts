@@ -10,6 +10,7 @@ export async function ownRecord(call: Call, identity: Identity, depth: number): 
   // A restricted session must not read other documents through its user's relationships.
   const record: User = await presentOne(call, model, stored, isRestricted ? 0 : depth);
   if (isRestricted) record._needsSecondFactor = true;
+  if (user._impersonator) record._impersonator = user._impersonator;
   record.collection = model.slug;
   record._strategy = user._strategy;
   return record;

@@ -22,6 +22,7 @@ import { runHooks } from '../../documents/hooks.js';
 import { AuthError, type ErrorCode } from '../../errors.js';
 import type { Call, Identity } from '../../runtime/call.js';
 import { requestUser } from '../callers/authenticator.js';
+import { actedBy, IMPERSONATION, requireImpersonateRule, requireNoAdmin } from '../callers/impersonators.js';
 import { isCaller } from '../callers/requirements.js';
 import { CodeInput, parseInput } from '../inputs.js';
 import { Lockout } from '../passwords/lockout.js';
@@ -108,6 +109,22 @@ export class SignIn {
     return this.startSession(call, { model, stored, user, isRestricted }, attempt, proved);
   }
 
+  /** A session in which the caller acts as another user. It asks for no credential, so that user's lock stays as it is. */
+  async impersonate(call: Call, owner: Owner, depth: number): Promise<SignedIn> {
+    const { model, id } = owner;
+    await requireImpersonateRule(call, owner);
+    const stored = await findAccount(call, model, byId(model, id), true);
+    if (!stored || !call.identity) throw new AuthError('NOT_FOUND');
+    const target: Identity = { model, stored, user: await requestUser(call, model, stored, 'local-jwt') };
+    await requireNoAdmin(call, target);
+    if (isUnverified(model, stored))
+      throw new AuthError('EMAIL_NOT_VERIFIED', 'This user has not verified their address.');
+    const bar = await barOn(call, owner);
+    if (bar) throw new AuthError(bar);
+    const proved = { methods: [IMPERSONATION], hasSecondFactor: false };
+    return this.startSession(call, actedBy(target, call.identity), { strategy: IMPERSONATION, depth }, proved);
+  }
+
   /** Finishes a sign-in that stopped at `SecondFactorRequired`. */
   async withTicket(
     outer: Call,
@@ -150,7 +167,7 @@ export class SignIn {
   private async startSession(
     before: Call,
     identity: Identity,
-    { strategy, depth }: Attempt,
+    { strategy, depth }: Pick<Attempt, 'strategy' | 'depth'>,
     proved: Proved,
   ): Promise<SignedIn> {
     const { model, stored } = identity;
@@ -163,13 +180,14 @@ export class SignIn {
     }
     const replaced = isCaller(before, owner) ? before.identity?.session : undefined;
     if (replaced) await this.sessions.end(call, owner, { only: replaced.id });
-    const { token, exp, id } = await this.sessions.start(
-      call,
-      owner,
-      { ...proved, strategy },
-      await claimsOf(call, identity),
-    );
-    await this.audit.record(call, 'login.succeeded', owner, { strategy, session: id });
+    const { _impersonator } = identity.user;
+    const actor = _impersonator && { ..._impersonator, session: identity.impersonator?.session?.id ?? '' };
+    const claims = { ...(await claimsOf(call, identity)), _impersonator };
+    const { token, exp, id } = await this.sessions.start(call, owner, { ...proved, strategy, actor }, claims);
+    await this.audit.record(call, actor ? 'impersonation.started' : 'login.succeeded', owner, {
+      strategy,
+      session: id,
+    });
     const { user } = await runHooks(
       call,
       model,

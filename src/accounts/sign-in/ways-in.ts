@@ -9,7 +9,7 @@ import { AuthError, refusal } from '../../errors.js';
 import { AccountMail } from '../../mail/account-mail.js';
 import type { MailNotice } from '../../mail/templates.js';
 import type { Call } from '../../runtime/call.js';
-import { isCaller } from '../callers/requirements.js';
+import { isCaller, refuseImpersonator } from '../callers/requirements.js';
 import type { WayCount } from '../contracts.js';
 import { forgetCredentials, NO_CREDENTIALS } from '../writes/owned-rows.js';
 import { Factors } from './factors.js';
@@ -47,6 +47,7 @@ export class WaysIn {
   ): Promise<T> {
     const { model, id } = owner;
     return outer.transaction(async (call) => {
+      refuseImpersonator(call);
       const account = await findAccount(call, model, byId(model, id), true);
       if (!account) throw new AuthError('NOT_FOUND');
       await this.sessions.requireLive(call);

@@ -13,7 +13,7 @@ import { validationError } from '../../errors.js';
 import type { AccountMail } from '../../mail/account-mail.js';
 import { EMAIL_CHANGED, PASSWORD_CHANGED } from '../../mail/templates.js';
 import type { Call } from '../../runtime/call.js';
-import { isCaller, refuseApiKey } from '../callers/requirements.js';
+import { isCaller, refuseApiKey, refuseImpersonator } from '../callers/requirements.js';
 import { type AccountFeatures, secretFieldsOf, tellRecovered, watchersOf } from '../contracts.js';
 import { endContest } from '../links/contested-address.js';
 import { requireUnchanged } from '../passwords/password-check.js';
@@ -32,6 +32,8 @@ export interface Credentials {
   /** The account as it was when the caller proved to be its user. */
   confirmed?: Account;
   isBulk?: boolean;
+  /** The invitation's link will prove the new user's address, so no other is sent. */
+  isInvited?: boolean;
 }
 
 /** What one write to a user's row means for the account. `before` and `after` run in the write's transaction. */
@@ -61,7 +63,8 @@ export class AccountChange {
       if (writers === 'admins' && ['uuid', 'text'].includes(valueType)) changes.id ??= randomUUID();
       changes.loginAttempts ??= 0;
       if (this.model.auth.verify) changes._verified ??= false;
-      if (isUnverified(this.model, changes as Stored)) await this.askToVerify(call, changes, changes.email as string);
+      const needsLink = isUnverified(this.model, changes as Stored) && !this.credentials.isInvited;
+      if (needsLink) await this.askToVerify(call, changes, changes.email as string);
     } else if (changes.email !== undefined && changes.email !== stored.email) {
       await this.changeEmail(call, changes, stored);
     }
@@ -98,6 +101,7 @@ export class AccountChange {
     const isOwn = !call.trusted && isCaller(call, { model, id: stored.id });
     if (credentials.isBulk) this.refuse('email', 'An email cannot be changed in a bulk write.');
     refuseApiKey(call);
+    refuseImpersonator(call);
     if (!isOwn) await requireAdmin(call);
     else if (!credentials.confirmed) this.refuse('currentPassword', REQUIRED);
     Object.assign(changes, NO_LINKS);

@@ -16,14 +16,20 @@ import { createDocument, deleteDocument, updateDocument, type Write, type WriteS
 import { hasCode, validationError } from '../../errors.js';
 import { AccountMail } from '../../mail/account-mail.js';
 import type { Call } from '../../runtime/call.js';
-import { isCaller, refuseApiKey } from '../callers/requirements.js';
+import { isCaller, refuseApiKey, refuseImpersonator } from '../callers/requirements.js';
 import { AccountFeatures, secretFieldsOf } from '../contracts.js';
 import { contestAddress } from '../links/contested-address.js';
-import { PasswordCheck } from '../passwords/password-check.js';
+import { PasswordCheck, requireUnchanged } from '../passwords/password-check.js';
 import { AccountChange, type ChangeServices, type Credentials } from './account-change.js';
 import { forgetAccount } from './owned-rows.js';
 
 type WriteRequest = Narrowing & { data?: unknown; depth?: unknown };
+
+/** For a new user who gets no password. */
+interface Vouched {
+  provedEmail?: string;
+  isInvited?: boolean;
+}
 
 const writeOf = (call: Call, { data, depth }: WriteRequest): Write => ({
   data: dataOf(data),
@@ -67,7 +73,7 @@ export class Writes {
     return (await findAccount(call, model, byId(model, id))) as Account;
   }
 
-  async create(call: Call, model: Model, request: WriteRequest, vouched?: { provedEmail?: string }): Promise<Document> {
+  async create(call: Call, model: Model, request: WriteRequest, vouched?: Vouched): Promise<Document> {
     const write = writeOf(call, request);
     if (!isAuthModel(model)) return createDocument(call, model, write);
     if (model.auth.local && !vouched && !(await isAdmin(call))) {
@@ -79,7 +85,7 @@ export class Writes {
     const hasPassword = model.auth.local && !vouched && (password !== undefined || !call.trusted);
     const problems = hasPassword ? await passwordProblems(model.auth, password) : [];
     const hash = hasPassword && problems.length === 0 ? await this.hasher.hash(password as string) : undefined;
-    const change = new AccountChange(this.services, model, { hash });
+    const change = new AccountChange(this.services, model, { hash, isInvited: vouched?.isInvited });
     // Known once the create rule, the hooks and validation have let the sign-up through.
     let email: unknown;
     try {
@@ -143,7 +149,18 @@ export class Writes {
 
   async delete(call: Call, model: Model, request: WriteRequest): Promise<Document> {
     refuseFilter(request);
+    if (isAuthModel(model) && isCaller(call, { model, id: parseId(model, request.id) })) refuseImpersonator(call);
     return deleteDocument(call, model, request.id, { depth: depthOf(call, request.depth), ...this.deleteSteps(model) });
+  }
+
+  /** The caller's own account, which they have just `confirmed`. The collection's delete rule is not asked. */
+  async deleteOwn(outer: Call, model: AuthModel, confirmed: Account): Promise<void> {
+    const after = async (call: Call, stored: Stored): Promise<void> => {
+      await requireUnchanged(call, model, confirmed, stored as Account);
+      await this.services.sessions.requireLive(call);
+      await this.deleteSteps(model).after?.(call, stored);
+    };
+    await deleteDocument(outer, model, confirmed.id, { ...this.deleteSteps(model), after, depth: 0, ownAccount: true });
   }
 
   async deleteMany(call: Call, model: Model, request: WriteRequest): Promise<BulkOutcome> {
@@ -157,6 +174,7 @@ export class Writes {
     const hasOwnEmail = isOwn && typeof data.email === 'string' && !isStoredEmail(call.user?.email, data.email);
     if (!hasPassword && !hasOwnEmail) return {};
     refuseApiKey(call);
+    refuseImpersonator(call);
     if (!isOwn) await requireAdmin(call);
     const problems = hasPassword ? await passwordProblems(model.auth, data.password) : [];
     if (problems.length > 0) throw validationError(model.slug, problems);
@@ -168,6 +186,7 @@ export class Writes {
   private deleteSteps(model: Model): WriteSteps {
     if (!isAuthModel(model)) return {};
     const after = async (call: Call, { id }: Stored): Promise<void> => {
+      if (isCaller(call, { model, id })) refuseImpersonator(call);
       await forgetAccount(call, { model, id });
       await this.services.audit.record(call, 'account.deleted', { model, id });
     };

@@ -84,6 +84,8 @@ export interface AuthConfig {
   disableLocalStrategy?: boolean;
   strategies?: AuthStrategy[];
   password?: PasswordConfig;
+  /** Lets users delete their own account, whatever the delete rule says. */
+  selfDelete?: boolean;
   /** Lets users add an authenticator app. */
   totp?: boolean | { issuer?: string };
   /** Who must have a second factor. Until a session shows one, it can do little but enrol. Asked on each request. */

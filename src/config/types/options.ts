@@ -63,6 +63,7 @@ export type AuditEventType =
   | 'session.confirmed'
   | 'session.ended'
   | 'impersonation.started'
+  | 'impersonation.ended'
   | 'api-key.created'
   | 'api-key.revoked'
   | 'totp.enabled'

@@ -40,6 +40,8 @@ export interface User extends Document {
   _scopes?: string[];
   /** Set when the request came with a session: how and when its user last signed in or confirmed. */
   _session?: { id: string; methods: string[]; provedAt: string };
+  /** Set while someone else acts as this user: who that is. */
+  _impersonator?: { collection: string; id: ID };
   /** In the reply of a sign-in or `me`: the session is restricted until it enrols or shows a second factor. */
   _needsSecondFactor?: true;
 }

@@ -6,10 +6,12 @@ import type { OptionCheck } from '../../config/option-check.js';
 import type { Account } from '../../credentials/account-rows.js';
 import type { LibraryTables } from '../../database/schema/library-tables.js';
 import type { Endpoint } from '../../http/endpoints/endpoint.js';
+import type { ShownUser, UserStep } from '../../pages/shown-user.js';
 import type { Content } from '../../pages/view/markup.js';
 import type { Page, Visit } from '../../pages/visit.js';
 import type { KeptTable } from '../../runtime/feature-setup.js';
 import type { Feature } from '../feature.js';
+import { KeyConsole } from './console.js';
 import { keyEndpoints } from './endpoints.js';
 import { ApiKeys } from './key-store.js';
 import { KeyWatcher } from './key-watcher.js';
@@ -17,7 +19,7 @@ import { NamedKeys } from './named-keys.js';
 import { KEY_REVOKED, KeyPages } from './pages.js';
 
 /** `auth.useAPIKey`: a program acts as a user, with that user's `apiKey` or with a named key. */
-@Module({ providers: [ApiKeys, NamedKeys, KeyWatcher, KeyPages], exports: [ApiKeysModule] })
+@Module({ providers: [ApiKeys, NamedKeys, KeyWatcher, KeyPages, KeyConsole], exports: [ApiKeysModule] })
 export class ApiKeysModule implements Feature {
   static readonly options: OptionCheck = { auth: { useAPIKey: check.flag } };
 
@@ -32,7 +34,12 @@ export class ApiKeysModule implements Feature {
     private readonly store: ApiKeys,
     private readonly keys: NamedKeys,
     private readonly keyPages: KeyPages,
+    private readonly keyConsole: KeyConsole,
   ) {}
+
+  get userSteps(): UserStep[] {
+    return this.keyConsole.steps;
+  }
 
   identifiers(): Identifier[] {
     return [this.store];
@@ -48,6 +55,10 @@ export class ApiKeysModule implements Feature {
 
   lastSection(visit: Visit, account: Account): Promise<Content> {
     return this.keyPages.section(visit, account);
+  }
+
+  userSection(visit: Visit, user: ShownUser): Promise<Content> {
+    return this.keyConsole.section(visit, user);
   }
 
   resetNote({ auth }: AuthModel): Content {

@@ -1,8 +1,8 @@
 import type { AuthModel } from '../../config/model.js';
 import { type Endpoint, ofCollection } from '../../http/endpoints/endpoint.js';
-import { confirmedOperation } from '../../http/openapi/accounts.js';
+import { ADMINS_OF_USER, confirmedOperation } from '../../http/openapi/accounts.js';
 import type { Subject } from '../../http/openapi/operation.js';
-import { inPath } from '../../http/openapi/parameters.js';
+import { idOf, inPath } from '../../http/openapi/parameters.js';
 import {
   DATE,
   described,
@@ -65,6 +65,33 @@ export function keyEndpoints(model: AuthModel, keys: NamedKeys): Endpoint[] {
       }),
       run: async ({ call, params }) => ({
         doc: await keys.revoke(call, model, params.id),
+        message: 'API key revoked.',
+      }),
+    }),
+    on('listUserKeys', 'GET /:id/api-keys', {
+      isOff,
+      yields: true,
+      describe: (subject) => ({
+        summary: "List a user's API keys",
+        description: ADMINS_OF_USER,
+        caller: 'session',
+        parameters: [idOf(model)],
+        reply: object({ docs: listOf(keySchema(subject)) }),
+      }),
+      run: async ({ call, params }) => ({ docs: await keys.listOf(call, model, params.id) }),
+    }),
+    on('revokeUserKey', 'DELETE /:id/api-keys/:keyId', {
+      isOff,
+      yields: true,
+      describe: (subject) => ({
+        summary: "Revoke one of a user's API keys",
+        description: ADMINS_OF_USER,
+        caller: 'session',
+        parameters: [idOf(model), inPath('keyId', UUID, "The key's id.")],
+        reply: withMessage({ doc: keySchema(subject) }),
+      }),
+      run: async ({ call, params }) => ({
+        doc: await keys.revokeOf(call, model, params.id, params.keyId),
         message: 'API key revoked.',
       }),
     }),

@@ -1,11 +1,19 @@
 import { Injectable } from '@nestjs/common';
 import { ArrayMaxSize, IsArray, IsOptional, IsString } from 'class-validator';
-import { ownAccount, parseEntryId, requireOption } from '../../accounts/callers/requirements.js';
+import {
+  administeredAccount,
+  ownAccount,
+  parseEntryId,
+  refuseApiKey,
+  refuseImpersonator,
+  requireOption,
+} from '../../accounts/callers/requirements.js';
 import { parseInput, Text } from '../../accounts/inputs.js';
 import { PasswordCheck } from '../../accounts/passwords/password-check.js';
 import { AuditTrail } from '../../audit/audit-trail.js';
 import { type AuthModel, operationsOf } from '../../config/model.js';
 import { convertValue } from '../../config/values.js';
+import type { Owner } from '../../credentials/account-rows.js';
 import { dataOf } from '../../documents/options.js';
 import { AuthError, limitError, validationError } from '../../errors.js';
 import { AccountMail } from '../../mail/account-mail.js';
@@ -64,8 +72,26 @@ export class NamedKeys {
     return this.apiKeys.list(call, ownAccount(call, model));
   }
 
-  revoke(outer: Call, model: AuthModel, id: unknown): Promise<ApiKeyEntry> {
-    const owner = ownAccount(outer, model);
+  revoke(call: Call, model: AuthModel, id: unknown): Promise<ApiKeyEntry> {
+    refuseImpersonator(call);
+    return this.end(call, ownAccount(call, model), id);
+  }
+
+  async listOf(call: Call, model: AuthModel, userId: unknown): Promise<ApiKeyEntry[]> {
+    return this.apiKeys.list(call, await this.administered(call, model, userId));
+  }
+
+  async revokeOf(call: Call, model: AuthModel, userId: unknown, id: unknown): Promise<ApiKeyEntry> {
+    return this.end(call, await this.administered(call, model, userId), id);
+  }
+
+  private administered(call: Call, model: AuthModel, userId: unknown): Promise<Owner> {
+    requireOption(model, 'useAPIKey');
+    refuseApiKey(call);
+    return administeredAccount(call, model, userId);
+  }
+
+  private end(outer: Call, owner: Owner, id: unknown): Promise<ApiKeyEntry> {
     return outer.transaction(async (call) => {
       const [doc] = await this.apiKeys.revoke(call, owner, parseEntryId(id));
       if (!doc) throw new AuthError('NOT_FOUND');

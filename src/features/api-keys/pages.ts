@@ -14,10 +14,14 @@ import { knownScopes, NamedKeys } from './named-keys.js';
 
 export const KEY_REVOKED: PageNotice = { name: 'key-revoked', text: 'The API key is revoked.' };
 
-function keyEntry(visit: Visit, { id, name, scopes, expiresAt, lastUsedAt }: ApiKeyEntry): Markup {
+export const keyDates = ({ expiresAt, lastUsedAt }: ApiKeyEntry): Markup =>
+  markup`${expiresAt ? ['Expires ', time(expiresAt)] : 'Never expires'} · ${lastUsedAt ? ['Last used ', time(lastUsedAt)] : 'Never used'}`;
+
+function keyEntry(visit: Visit, key: ApiKeyEntry): Markup {
+  const { id, name, scopes } = key;
   return listEntry(
     markup`<strong>${name}</strong> <span class="muted">${scopes ? scopes.join(', ') || 'No scopes' : 'All of your access'}</span>`,
-    markup`${expiresAt ? ['Expires ', time(expiresAt)] : 'Never expires'} · ${lastUsedAt ? ['Last used ', time(lastUsedAt)] : 'Never used'}`,
+    keyDates(key),
     action(visit.href('account/keys/revoke'), buttonAbout('Revoke', name), { id }),
   );
 }

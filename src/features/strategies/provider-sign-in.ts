@@ -1,4 +1,5 @@
 import { HttpException, Injectable } from '@nestjs/common';
+import { refuseImpersonator } from '../../accounts/callers/requirements.js';
 import {
   orThrow,
   SecondFactorRequired,
@@ -48,6 +49,8 @@ export class ProviderSignIn {
   }
 
   async start(call: Call, res: HttpReply, loaded: LoadedStrategy): Promise<string> {
+    // A strategy's callback may link the provider to `req.user`.
+    refuseImpersonator(call);
     const returnTo = this.runtime.urls.returnTo(
       new URL(call.req.url, this.runtime.urls.admin).searchParams.get('returnTo'),
     );
@@ -65,6 +68,7 @@ export class ProviderSignIn {
 
   /** Strategies may share a callback address. The flow's cookie says which of the `candidates` began it. */
   async finish(call: Call, res: HttpReply, candidates: LoadedStrategy[]): Promise<Landing> {
+    refuseImpersonator(call);
     const flow = this.takeFlow(call.req, res);
     const loaded = candidates.find(({ model, name }) => model.slug === flow?.collection && name === flow.strategy);
     if (!flow || !loaded) throw new AuthError('PROVIDER_SIGN_IN_FAILED');

@@ -4,12 +4,14 @@ import { type AuthModel, isAuthModel, type Model } from '../../config/model.js';
 import type { Account } from '../../credentials/account-rows.js';
 import type { LibraryTables } from '../../database/schema/library-tables.js';
 import type { Endpoint } from '../../http/endpoints/endpoint.js';
+import type { ShownUser, UserStep } from '../../pages/shown-user.js';
 import type { Content } from '../../pages/view/markup.js';
 import type { Page, Visit } from '../../pages/visit.js';
 import type { Call } from '../../runtime/call.js';
 import type { KeptTable } from '../../runtime/feature-setup.js';
 import { Runtime } from '../../runtime/runtime.js';
 import type { Feature } from '../feature.js';
+import { authenticatorSection, clearingStep } from './console.js';
 import { TotpEndpoints } from './endpoints.js';
 import { TotpEnrolment } from './enrolment.js';
 import { TotpFactor } from './factor.js';
@@ -28,6 +30,7 @@ export class TotpModule implements Feature {
 
   readonly notices = [TOTP_OFF];
   readonly signInStep = { code: 'TOTP_REQUIRED', path: 'login/code', show: codeScreen } as const;
+  readonly userSteps: [UserStep];
 
   constructor(
     readonly secondFactor: TotpFactor,
@@ -35,7 +38,10 @@ export class TotpModule implements Feature {
     private readonly secrets: TotpSecrets,
     private readonly totpEndpoints: TotpEndpoints,
     private readonly totpPages: TotpPages,
-  ) {}
+    enrolment: TotpEnrolment,
+  ) {
+    this.userSteps = [clearingStep(enrolment)];
+  }
 
   async countWays(call: Call, model: AuthModel, { id }: Account): Promise<WayCount> {
     return { ways: 0, factors: (await this.secrets.isEnabled(call, { model, id })) ? 1 : 0 };
@@ -57,6 +63,11 @@ export class TotpModule implements Feature {
 
   enrolForm(visit: Visit): Content {
     return hasTotp(visit.model) && enrolForm(visit);
+  }
+
+  async userSection(visit: Visit, user: ShownUser): Promise<Content> {
+    if (!hasTotp(user.model)) return undefined;
+    return authenticatorSection(visit, user, await this.secrets.isEnabled(visit.call, user), this.userSteps[0]);
   }
 
   signInSection(visit: Visit): Promise<Content> {

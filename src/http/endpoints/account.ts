@@ -103,6 +103,20 @@ export class AccountEndpoints {
           docs: await sessions.listOf(call, model, params.id),
         }),
       }),
+      on('endUserSession', 'DELETE /:id/sessions/:sessionId', {
+        yields: true,
+        describe: () => ({
+          summary: "End one of a user's sessions",
+          description: ADMINS_OF_USER,
+          caller: 'admin',
+          parameters: [idOf(model), inPath('sessionId', UUID, "The session's id.")],
+          reply: withMessage(),
+        }),
+        run: async ({ call, params }) => {
+          await sessions.endOneOf(call, model, params.id, params.sessionId);
+          return { message: 'Session ended.' };
+        },
+      }),
       on('endUserSessions', 'DELETE /:id/sessions', {
         describe: () => ({
           summary: "End a user's sessions",

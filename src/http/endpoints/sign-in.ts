@@ -3,6 +3,7 @@ import { AccountSessions } from '../../accounts/sign-in/account-sessions.js';
 import { Factors } from '../../accounts/sign-in/factors.js';
 import { FirstUser } from '../../accounts/sign-in/first-user.js';
 import { Login } from '../../accounts/sign-in/login.js';
+import { WayBack } from '../../accounts/sign-in/way-back.js';
 import type { AuthModel } from '../../config/model.js';
 import { Cookies } from '../../credentials/cookies.js';
 import { EXP, signedInReply, userShaping } from '../openapi/accounts.js';
@@ -30,6 +31,7 @@ export class SignInEndpoints {
     private readonly sessions: AccountSessions,
     private readonly firstUser: FirstUser,
     private readonly cookies: Cookies,
+    private readonly wayBack: WayBack,
   ) {}
 
   of(model: AuthModel): Endpoint[] {
@@ -103,7 +105,14 @@ export class SignInEndpoints {
             },
             reply: signedInReply(subject),
             errors: [
-              ...(['INVALID_CREDENTIALS', 'ACCOUNT_LOCKED', 'REJECTED', 'RATE_LIMITED', 'OVERLOADED'] as const),
+              ...([
+                'INVALID_CREDENTIALS',
+                'ACCOUNT_LOCKED',
+                'ACCOUNT_SUSPENDED',
+                'REJECTED',
+                'RATE_LIMITED',
+                'OVERLOADED',
+              ] as const),
               ...(auth.verify ? (['EMAIL_NOT_VERIFIED'] as const) : []),
               ...(factor ? [factor.errors.missing, factor.errors.wrong] : []),
               ...(auth.options.requireSecondFactor ? (['SECOND_FACTOR_REQUIRED'] as const) : []),
@@ -128,7 +137,7 @@ export class SignInEndpoints {
           // The refusal of a logout with no session must not leave the cookie behind.
           if (call.identity?.model !== model) cookies.clearDeadToken(call, res, model);
           await this.sessions.logout(call, model, query.allSessions === 'true');
-          cookies.clearToken(res, model);
+          await this.wayBack.afterLogout(call, res, model);
           return { message: 'Logout successful.' };
         },
       }),

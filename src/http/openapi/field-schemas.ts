@@ -4,6 +4,7 @@ import { titleCase } from '../../config/names.js';
 import type { Components } from './components.js';
 import type { Subject } from './operation.js';
 import {
+  ANY_ID,
   DATE,
   described,
   EMAIL,
@@ -55,6 +56,7 @@ export function modelSchema(components: Components, model: Model, use: Use): Sch
       const { id = idSchema(model), ...rest } = optional;
       if (model.kind === 'global') rest.globalType = TEXT;
       if (model.auth) Object.assign(rest, { collection: TEXT, _strategy: TEXT, _scopes: listOf(TEXT) });
+      if (model.access.impersonate) rest._impersonator = object({ collection: TEXT, id: ANY_ID });
       return described(object({ id }, rest), 'A field that the caller may not read is left out.');
     }
     if (model.auth?.local && use === 'Create') required.password = newPassword(model);
@@ -65,6 +67,10 @@ export function modelSchema(components: Components, model: Model, use: Use): Sch
     return described(object(required, optional), 'A field that the caller may not write is dropped.');
   });
 }
+
+/** The fields of a new user, without a password. */
+export const newFieldsSchema = ({ components, model }: Subject): Schema =>
+  object(...propertiesOf(components, model.fields, 'Create'));
 
 function propertiesOf(components: Components, fields: Field[], use: Use): [Properties, Properties] {
   const [required, optional]: [Properties, Properties] = [{}, {}];

@@ -55,6 +55,6 @@ export function sessionsSection(visit: Visit, sessions: SessionEntry[]): Markup 
   });
   return section('sessions', 'Sessions', 'Where you are signed in. End any that you do not know.', [
     markup`<ul class="entries">${entries}</ul>`,
-    action(visit.href('logout'), 'Sign out everywhere', { everywhere: 'true' }),
+    !visit.call.user?._impersonator && action(visit.href('logout'), 'Sign out everywhere', { everywhere: 'true' }),
   ]);
 }

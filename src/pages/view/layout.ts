@@ -17,6 +17,8 @@ export interface Screen {
 /** What surrounds a screen. */
 export interface Frame {
   home: string;
+  /** Stands above everything else. */
+  banner?: Content;
   menu?: Content;
   notice?: string;
   scripts?: string[];
@@ -63,7 +65,7 @@ export class Layout {
   }
 
   send(res: HttpReply, { title, body, isWide, onward }: Screen, frame: Frame): void {
-    const { home, menu, notice, scripts = [], formTarget } = frame;
+    const { home, banner, menu, notice, scripts = [], formTarget } = frame;
     const nonce = scripts.length > 0 ? randomUUID() : undefined;
     this.setPolicy(res, formTarget, nonce);
     const content = [
@@ -83,6 +85,7 @@ export class Layout {
   ${scripts.map((src) => markup`<script defer src="${src}" nonce="${nonce}"></script>`)}
 </head>
 <body>
+  ${banner}
   <header><div><a class="brand" href="${home}">${this.site}</a>${menu}</div></header>
   <main class="stack ${isWide ? 'wide' : 'card narrow'}">${content}</main>
 </body>

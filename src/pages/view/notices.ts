@@ -2,6 +2,7 @@ import type { PageNotice } from '../contracts.js';
 
 const NOTICES = {
   'signed-out': 'You are signed out.',
+  'yourself-again': 'You are yourself again.',
   'signed-up': 'Your account is ready. Sign in to use it.',
   'verify-first': 'Your account is created. Follow the link that we sent to your email address, then sign in.',
   'first-user': 'The first user is created, and you are signed in.',

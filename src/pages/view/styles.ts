@@ -29,8 +29,10 @@ code { font: 0.875em ui-monospace, Menlo, Consolas, 'Liberation Mono', monospace
 
 header { background: var(--surface); border-bottom: 1px solid var(--border); }
 header > div { display: flex; flex-wrap: wrap; align-items: center; gap: 0.5rem 1.5rem; max-width: 76rem; min-height: 3.5rem; margin: auto; padding: 0.5rem 1rem; }
+.acting { position: sticky; top: 0; z-index: 1; display: flex; flex-wrap: wrap; align-items: center; justify-content: center; gap: 0.5rem 1rem; padding: 0.5rem 1rem; background: color-mix(in srgb, var(--filter) 18%, var(--surface)); border-bottom: 2px solid var(--filter); }
+.acting button { white-space: normal; }
 .brand { color: inherit; font-weight: 700; text-decoration: none; }
-nav { display: flex; gap: 0.25rem; }
+nav { display: flex; flex-wrap: wrap; gap: 0.25rem; }
 nav a, .people a { padding: 0.375rem 0.75rem; border-radius: var(--radius); color: var(--muted); text-decoration: none; }
 nav a:hover, .people a:hover { background: var(--background); }
 nav a[aria-current], .people a[aria-current] { color: var(--accent); background: color-mix(in srgb, var(--accent) 10%, transparent); font-weight: 600; }
@@ -98,6 +100,17 @@ thead th { padding-top: 0; color: var(--muted); font-size: 0.8125rem; }
 tbody tr { border-top: 1px solid var(--border); }
 td p { margin-top: 0.25rem; font-size: 0.8125rem; line-height: 1.4; }
 .steps { display: grid; gap: 0.4rem; padding-left: 1.25rem; }
+.toolbar { display: flex; flex-wrap: wrap; align-items: flex-end; justify-content: space-between; gap: 0.75rem; }
+.toolbar form { flex: 0 1 30rem; }
+.toolbar > .button { align-self: flex-end; padding-block: 0.53rem; }
+.badges, .buttons { display: flex; flex-wrap: wrap; gap: 0.3rem; }
+.buttons { gap: 0.5rem 0.75rem; }
+.records { table-layout: auto; }
+.records tbody th { font-weight: 400; }
+.records time { white-space: nowrap; }
+.facts { display: flex; flex-wrap: wrap; gap: 0.5rem 2rem; margin: 0; }
+.facts dt { color: var(--muted); font-size: 0.8125rem; }
+.facts dd { margin: 0; }
 
 @media (max-width: 62rem) {
   .split, .explorer { grid-template-columns: minmax(0, 1fr); }
@@ -106,7 +119,7 @@ td p { margin-top: 0.25rem; font-size: 0.8125rem; line-height: 1.4; }
   .wide .card { padding: 1rem; }
   header nav { order: 1; flex-basis: 100%; }
   .viewer span, thead, td:empty { display: none; }
-  #why .field { flex-basis: 100%; }
+  #why .field, #filter .field { flex-basis: 100%; }
   #why button { margin-top: 0.25rem; }
   .choices { column-gap: 0.75rem; }
   .choices > span { flex-basis: 100%; margin-top: 0.25rem; }

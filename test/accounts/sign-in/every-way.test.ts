@@ -14,7 +14,9 @@ beforeAll(async () => {
     { verify: true, requireSecondFactor: ({ user }) => user.role === 'staff' },
     ...started.map((one) => one.auth),
   );
-  t = await start({ collections: [users(auth)] });
+  const Users = users(auth);
+  Object.assign(Users.access, ...started.map((one) => one.access));
+  t = await start({ collections: [Users] });
 });
 afterAll(() => Promise.all([t?.close(), ...started.map((one) => one.close?.())]));
 
@@ -81,6 +83,7 @@ test('only the one sign-in starts a session, and only sessions are signed', () =
 });
 
 test('every file that asks for a session has a row', () => {
-  const asks = (text) => (/\bSignIn\b/.test(text) && /\.complete\(/.test(text)) || /sessions\s*\.extend\(/.test(text);
+  const asks = (text) =>
+    (/\bSignIn\b/.test(text) && /\.(complete|impersonate)\(/.test(text)) || /sessions\s*\.extend\(/.test(text);
   expect([...new Set(ways.map(({ source }) => source))].sort()).toEqual(filesWhere(asks));
 });

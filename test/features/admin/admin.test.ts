@@ -1,6 +1,7 @@
+import { UserAdminService } from 'nest-collection-auth';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { NEW_PASSWORD, resetToken } from '../../accounts/helpers.js';
-import { keyOwner, login, makeKey, tally, times, whoIs } from '../../credentials/support.js';
+import { CONFIRMED, keyOwner, login, makeKey, tally, times, whoIs, withKey } from '../../credentials/support.js';
 import { PASSWORD } from '../../support/app.js';
 import { eventsOf, outcome, startSite } from './site.js';
 
@@ -112,5 +113,119 @@ describe('suspension', () => {
     await suspend(user);
     await t.delete(`/api/users/${user.id}`, boss.token);
     expect(await t.sql('select from nca_suspensions where user_id = $1', [user.id])).toEqual([]);
+  });
+});
+
+describe('invitation', () => {
+  const invite = (body, by = boss) => t.post('/api/users/invite', body, by.token);
+
+  it('sends one mail, whose link sets a password once and proves the address', async () => {
+    const email = 'invited@example.test';
+    const { status, body } = await invite({ email, role: 'support', _verified: true });
+    expect([status, body.doc]).toMatchObject([201, { email, role: 'support', _verified: false }]);
+    const { token, link } = await t.mail.next(email, /invited/);
+    expect(link).toBe(`${t.url}/admin/reset-password/${token}`);
+    const [{ days }] = await t.sql(
+      'select extract(day from reset_password_expiration - now())::int as days from users where email = $1',
+      [email],
+    );
+    expect(days).toBe(6);
+    const uses = await times(3, () => t.post('/api/users/reset-password', { token, password: PASSWORD }));
+    expect(tally(uses)).toEqual({ 200: 1, INVALID_TOKEN: 2 });
+    expect((await login(t, { email })).body.user._verified).toBe(true);
+    await t.mail.next(email, /password was changed/);
+    expect(t.mail.messages.filter(({ to }) => to.includes(email))).toHaveLength(2);
+    expect(await eventsOf(t, body.doc, 'account.invited')).toMatchObject([{ actor: String(boss.id) }]);
+  });
+
+  it('is for admins, takes no password, and leaves an existing account alone', async () => {
+    const user = await t.user();
+    const email = 'never@example.test';
+    expect([await outcome(invite({ email }, user)), await outcome(invite({ email }, {}))]).toEqual([
+      'FORBIDDEN',
+      'FORBIDDEN',
+    ]);
+    for (const body of [{ email, password: PASSWORD }, { email: user.email }, { email: 'nobody' }, {}])
+      expect([body, await outcome(invite(body))]).toEqual([body, 'VALIDATION_FAILED']);
+    expect(await t.sql('select from users where email = $1 or reset_password_token is not null', [email])).toEqual([]);
+    expect(await outcome(login(t, user))).toBe(200);
+  });
+});
+
+describe('UserAdminService', () => {
+  it('suspends, lifts and invites: trusted, or under the rules with `user`', async () => {
+    const service = t.app.get(UserAdminService);
+    const user = await t.user();
+    const target = { collection: 'users', id: user.id };
+    const until = new Date('2999-01-01');
+    expect(await service.suspend({ ...target, until })).toMatchObject({ until: until.toISOString() });
+    expect(await outcome(login(t, user))).toBe('ACCOUNT_SUSPENDED');
+    const data = { email: 'by-code@example.test' };
+    for (const refused of [undefined, user.user]) {
+      await expect(service.lift({ ...target, user: refused })).rejects.toMatchObject({ code: 'FORBIDDEN' });
+      await expect(service.invite({ ...target, data, user: refused })).rejects.toMatchObject({ code: 'FORBIDDEN' });
+    }
+    expect([await service.lift({ ...target, user: boss.user }), await service.findSuspension(target)]).toEqual([
+      true,
+      null,
+    ]);
+    await expect(service.suspend({ ...target, id: 99_999 })).rejects.toMatchObject({ code: 'NOT_FOUND' });
+    expect(await service.invite({ collection: 'users', data })).toMatchObject({ ...data, collection: 'users' });
+    await t.mail.next(data.email, /invited/);
+  });
+});
+
+describe('self-deletion', () => {
+  const leave = ({ token }, body = CONFIRMED) => t.post('/api/users/delete-account', body, token);
+
+  it('needs the password, a session and the option', async () => {
+    const user = await t.user();
+    const send = withKey(t, (await makeKey(t, user)).key);
+    expect([
+      await outcome(leave({})),
+      await outcome(leave(user, {})),
+      await outcome(leave(user, { currentPassword: 'not the password' })),
+      await outcome(send('POST', '/api/users/delete-account', CONFIRMED)),
+      await outcome(t.post('/api/staff/delete-account', CONFIRMED, (await t.user({}, 'staff')).token)),
+    ]).toEqual([
+      'UNAUTHENTICATED',
+      'VALIDATION_FAILED',
+      'CURRENT_PASSWORD_INCORRECT',
+      'SESSION_REQUIRED',
+      'FEATURE_DISABLED',
+    ]);
+    expect(await whoIs(t, user.token)).toBe(user.id);
+  });
+
+  it('deletes once, past the delete rule, with all that the user had', async () => {
+    const user = await t.user();
+    await makeKey(t, user);
+    expect(await outcome(t.delete(`/api/users/${user.id}`, user.token))).toBe('FORBIDDEN');
+    const replies = await times(3, () => leave(user));
+    expect(replies.filter(({ status }) => status === 200).map(({ cookie }) => cookie)).toEqual(['payload-token=']);
+    expect(replies.filter(({ status }) => status >= 500)).toEqual([]);
+    for (const table of ['nca_sessions', 'nca_api_keys'])
+      expect(await t.sql(`select from ${table} where collection = 'users' and user_id = $1`, [user.id])).toEqual([]);
+    expect(await eventsOf(t, user, 'account.deleted')).toMatchObject([{ actor: String(user.id) }]);
+    await t.mail.next(user.email, /deleted/);
+  });
+});
+
+describe("a user's keys and sessions, for an admin", () => {
+  it('ends one by its owner as well as its id', async () => {
+    const [user, other] = [await t.user(), await t.user()];
+    const { doc, key } = await makeKey(t, user);
+    const [session] = (await t.get('/api/users/sessions', user.token)).body.docs;
+    expect((await t.get(`/api/users/${user.id}/api-keys`, boss.token)).body.docs).toEqual([doc]);
+    expect(await outcome(t.get(`/api/users/${user.id}/api-keys`, other.token))).toBe('FORBIDDEN');
+    for (const entry of [`api-keys/${doc.id}`, `sessions/${session.id}`]) {
+      const end = (of, by) => outcome(t.delete(`/api/users/${of.id}/${entry}`, by.token));
+      expect([await end(user, other), await end(other, boss), await end(user, boss)]).toEqual([
+        'FORBIDDEN',
+        'NOT_FOUND',
+        200,
+      ]);
+    }
+    expect([await keyOwner(t, key), await whoIs(t, user.token)]).toEqual([null, null]);
   });
 });

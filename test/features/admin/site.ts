@@ -1,9 +1,27 @@
-import { Controller, Get } from '@nestjs/common';
-import { anyOf, Auth, CurrentUser, self } from 'nest-collection-auth';
+import { Controller, Get, Inject, Post, Req } from '@nestjs/common';
+import {
+  anyOf,
+  Auth,
+  AuthService,
+  CurrentUser,
+  hasRole,
+  provedWithin,
+  RecentSignIn,
+  self,
+  signedIn,
+} from 'nest-collection-auth';
 import { isAdmin, start, users } from '../../credentials/support.js';
 
 @Controller('host')
 class HostController {
+  @Inject(AuthService) auth;
+
+  @RecentSignIn(60) @Get('recent') recent() {}
+
+  @Auth() @Post('renew') renew(@Req() req) {
+    return this.auth.createSession({ collection: 'users', id: req.user.id, req });
+  }
+
   @Auth() @Get('who') who(@CurrentUser() user) {
     return user;
   }
@@ -20,11 +38,38 @@ const byHeader = {
 /** Admins reach every user but those whose role is `owner`. */
 const unlessOwner = (args) => isAdmin(args) && { role: { not_equals: 'owner' } };
 
-export function startSite(setup = {}) {
-  const base = users({ verify: true, strategies: [{ strategy: byHeader }] });
-  const Users = { ...base, access: { ...base.access, update: anyOf(unlessOwner, self) } };
-  const Staff = users({}, { slug: 'staff' });
-  return start({ collections: [Users, Staff], host: { controllers: [HostController] }, ...setup });
+const unlessGold = ({ data }) => data?.plan !== 'gold';
+
+/** The `_impersonator` of each sign-in that the hook saw. */
+export const logins = [];
+
+export function startSite(setup = {}, others = []) {
+  const requireSecondFactor = ({ user }) => user.name === 'guarded';
+  const base = users({ verify: true, selfDelete: true, requireSecondFactor, strategies: [{ strategy: byHeader }] });
+  const Users = {
+    ...base,
+    access: {
+      ...base.access,
+      read: ({ req }) => Boolean(req.user) && { role: { not_equals: 'unseen' } },
+      update: anyOf(unlessOwner, self),
+      delete: (args) => unlessOwner(args) || (args.req.user?.role === 'leaver' && self(args)),
+      impersonate: (args) => hasRole('admin', 'support')(args) && { role: { not_equals: 'owner' } },
+    },
+    hooks: { beforeLogin: [({ req }) => void logins.push(req.user._impersonator)] },
+    fields: [
+      ...base.fields,
+      { name: 'plan', type: 'select', options: ['free', 'paid', 'gold'], access: { update: unlessGold } },
+      { name: 'birthday', type: 'date' },
+      { name: 'bio', type: 'textarea' },
+      { name: 'tags', type: 'select', options: ['a', 'b'], hasMany: true },
+      { name: 'address', type: 'group', fields: ['city', 'street'].map((name) => ({ name, type: 'text' })) },
+      { name: 'credit', type: 'number', access: { update: () => false } },
+      { name: 'diary', type: 'text', access: { read: self } },
+    ],
+  };
+  const Staff = { ...users({ cookies: { name: 'staff-token' } }), slug: 'staff', idType: 'uuid' };
+  const Notes = { slug: 'notes', access: { read: signedIn, create: provedWithin(60) }, fields: [] };
+  return start({ collections: [Users, Staff, Notes, ...others], host: { controllers: [HostController] }, ...setup });
 }
 
 export const outcome = async (sent) => (await sent).code ?? (await sent).status;

@@ -10,6 +10,7 @@ import { importLeftOut } from './007-import-left-out.js';
 import { members } from './008-members.js';
 import { providerFlows } from './009-provider-flows.js';
 import { passkeys } from './010-passkeys.js';
+import { userAdmin } from './011-user-admin.js';
 
 /** Append only: a released migration is never edited. */
 const MIGRATIONS: ((tables: LibraryTables, runner: QueryRunner) => string | Promise<string>)[] = [
@@ -23,6 +24,7 @@ const MIGRATIONS: ((tables: LibraryTables, runner: QueryRunner) => string | Prom
   members,
   providerFlows,
   passkeys,
+  userAdmin,
 ];
 
 /** TypeORM orders migrations by the time in their names. Ours come before any of the host's. */

@@ -1,0 +1,136 @@
+import { fieldAllows } from '../../access/field-access.js';
+import { ruleLocales, viewOf } from '../../access/view.js';
+import { isCaller } from '../../accounts/callers/requirements.js';
+import type { Field, Values } from '../../config/model.js';
+import { asList, asObject, isNil } from '../../config/values.js';
+import { digest } from '../../credentials/tokens.js';
+import { type FieldProblem, validationError } from '../../errors.js';
+import { userHref } from '../../pages/shown-user.js';
+import { fieldInput, formData } from '../../pages/sign-up-fields.js';
+import { type Form, textsOf } from '../../pages/view/form.js';
+import { type Content, markup } from '../../pages/view/markup.js';
+import { hidden, section, time } from '../../pages/view/parts.js';
+import type { Visit } from '../../pages/visit.js';
+import type { Person } from './people.js';
+
+/** The account's own switches. Each is on unless it is false. */
+const SWITCHES: Record<string, string> = { _verified: 'Address is verified', enableAPIKey: 'May use API keys' };
+
+/** A field that the admin may read, outside any array. A group's fields stand for themselves. */
+interface Detail {
+  field: Field;
+  value: unknown;
+  /** The groups that hold it, outermost first. */
+  parents: Field[];
+}
+
+function detailsOf(fields: Field[], values: Values, parents: Field[] = []): Detail[] {
+  return fields.flatMap((field): Detail[] => {
+    if (!(field.name in values)) return [];
+    const value = values[field.name];
+    if (field.type === 'group') return detailsOf(field.fields, asObject(value), [...parents, field]);
+    const label = [...parents.map((parent) => parent.label), field.label].join(': ');
+    const switchLabel = parents.length === 0 && field.writers === 'admins' ? SWITCHES[field.name] : undefined;
+    return [
+      { field: { ...field, label: switchLabel ?? label }, value: switchLabel ? value !== false : value, parents },
+    ];
+  });
+}
+
+/** The address comes first. */
+const detailsFor = ({ model, doc }: Person): Detail[] =>
+  detailsOf(model.fields, doc).sort((a, b) => Number(b.field.path === 'email') - Number(a.field.path === 'email'));
+
+/** Asks the rules of the field and of its groups, as the write will. */
+async function mayWrite({ call }: Visit, person: Person, { field, parents }: Detail, data: Values): Promise<boolean> {
+  const { model, id, account } = person;
+  const doc = viewOf(ruleLocales(call), model, account);
+  let [siblingData, siblingDoc]: [Values, Values] = [data, doc];
+  for (const step of [...parents, field]) {
+    const question = { model, field: step, operation: 'update' } as const;
+    if (!(await fieldAllows(call.withInput(model, data), question, { id, doc, data, siblingData, siblingDoc })))
+      return false;
+    [siblingData, siblingDoc] = [asObject(siblingData[step.name]), asObject(siblingDoc[step.name])];
+  }
+  return true;
+}
+
+/** Rows need a script to edit, and one's own address is changed on the account page, with proof. */
+function fitsForm({ call }: Visit, person: Person, { field }: Detail): boolean {
+  if (field.type === 'array' || field.path === 'id') return false;
+  return field.path !== 'email' || !isCaller(call, person);
+}
+
+/** What a browser sends for a value that is left alone. */
+function textsFor({ field, value }: Detail): string[] {
+  if (isNil(value)) return [];
+  if (field.type === 'checkbox') return value === true ? ['true'] : [];
+  if (field.type === 'json') return [JSON.stringify(value, null, 2)];
+  const texts = (field.hasMany ? asList(value) : [value]).map(String);
+  return field.type === 'date' ? texts.map((text) => text.slice(0, 10)) : texts;
+}
+
+/** Browsers rewrite line breaks, drop them from one-line inputs, and send boxes in the order of the page. */
+function fingerprint({ type, hasMany, options }: Field, texts: string[]): string {
+  const text = (options ? texts.toSorted() : texts).join('\n').replace(/\r\n?/g, '\n');
+  const hasLines = hasMany === true || type === 'textarea' || type === 'json';
+  return digest(hasLines ? text : text.replaceAll('\n', ''));
+}
+
+const shownName = ({ path }: Field): string => `shown:${path}`;
+
+function input(visit: Visit, form: Form, detail: Detail): Content {
+  const { field, value } = detail;
+  // A stored value that is no longer an option must stay choosable, or saving would replace it.
+  const options = field.options && [...new Set([...field.options, ...textsOf(value)])];
+  // After a refusal the form still stands for what was first shown.
+  const shown = textsOf(visit.body[shownName(field)])[0] ?? fingerprint(field, textsFor(detail));
+  return [hidden(shownName(field), shown), fieldInput(form, { ...field, options, defaultValue: undefined })];
+}
+
+function fact({ field, value }: Detail): Content {
+  const isDate = field.type === 'date' && typeof value === 'string' && !Number.isNaN(Date.parse(value));
+  const plain =
+    typeof value === 'boolean' ? (value ? 'Yes' : 'No') : typeof value === 'string' ? value : JSON.stringify(value);
+  return markup`<div><dt>${field.label}</dt><dd>${isNil(value) ? 'None' : isDate ? time(new Date(value)) : plain}</dd></div>`;
+}
+
+export async function detailsSection(visit: Visit, person: Person, path: string): Promise<Content> {
+  const [open, closed]: [Detail[], Detail[]] = [[], []];
+  for (const detail of detailsFor(person)) {
+    const isOpen = person.isManaged && fitsForm(visit, person, detail) && (await mayWrite(visit, person, detail, {}));
+    (isOpen ? open : closed).push(detail);
+  }
+  const form = visit.form(path, Object.fromEntries(open.map((detail) => [detail.field.path, textsFor(detail)])));
+  const inputs = open.map((detail) => input(visit, form, detail));
+  return section('details', 'Details', 'What the rules let you read and change.', [
+    markup`<dl class="facts">${closed.map(fact)}</dl>`,
+    open.length > 0 && form.post(userHref(visit, person), inputs, 'Save'),
+  ]);
+}
+
+/** Only what the admin changed, so that saving neither undoes another's write nor cuts a value down to what an input holds. */
+export async function changesOf(visit: Visit, person: Person): Promise<Values> {
+  const { body } = visit;
+  const changed = detailsFor(person).filter(({ field }) => {
+    const shown = body[shownName(field)];
+    return shown !== undefined && shown !== fingerprint(field, textsOf(body[field.path]));
+  });
+  const data: Values = {};
+  for (const { field, parents } of changed) {
+    const level = parents.reduce((outer, { name }) => (outer[name] ??= {}) as Values, data);
+    level[field.name] = formData([field], body)[field.name] ?? null;
+  }
+  // The write would drop such a field in silence, and the page would say that it was saved.
+  const problems: FieldProblem[] = [];
+  for (const detail of changed) {
+    if (!(await mayWrite(visit, person, detail, data)))
+      problems.push({
+        path: detail.field.path,
+        label: detail.field.label,
+        message: 'The rules do not let you set this.',
+      });
+  }
+  if (problems.length > 0) throw validationError(person.model.slug, problems);
+  return data;
+}

@@ -1,0 +1,96 @@
+import { Injectable } from '@nestjs/common';
+import { Factors } from '../../accounts/sign-in/factors.js';
+import { Writes } from '../../accounts/writes/writes.js';
+import { refusal } from '../../errors.js';
+import { PageFeatures, type PageNotice } from '../../pages/contracts.js';
+import { stepButton, userHref, USERS_PATH, usersHref, type UserStep } from '../../pages/shown-user.js';
+import type { Screen } from '../../pages/view/layout.js';
+import { type Content, markup } from '../../pages/view/markup.js';
+import { footer, link } from '../../pages/view/parts.js';
+import type { Page, Visit } from '../../pages/visit.js';
+import { AccountSteps, doneName } from './account-steps.js';
+import { trailHref } from './audit-page.js';
+import { changesOf, detailsSection } from './details.js';
+import { personOf, stateBadges } from './people.js';
+
+const USER_PATH = `${USERS_PATH}/:id`;
+const SAVED: PageNotice = { name: 'user-saved', text: 'Your changes are saved.' };
+
+/** One user's page, and a page for each step that an admin can take there. */
+@Injectable()
+export class UserPages {
+  constructor(
+    private readonly own: AccountSteps,
+    private readonly features: PageFeatures,
+    private readonly factors: Factors,
+    private readonly writes: Writes,
+  ) {}
+
+  notices(): PageNotice[] {
+    return [SAVED, ...this.steps().map((step) => ({ name: doneName(step), text: step.done }))];
+  }
+
+  pages(): Page[] {
+    const main = { path: USER_PATH, show: this.screen.bind(this), submit: this.save.bind(this) };
+    return [main, ...this.steps().map((step) => this.stepPage(step))];
+  }
+
+  private steps(): UserStep[] {
+    return [...this.own.others, ...this.features.all.flatMap(({ userSteps = [] }) => userSteps), this.own.deletion];
+  }
+
+  private async screen(visit: Visit): Promise<Screen> {
+    const person = await personOf(visit);
+    const { model, account, isManaged } = person;
+    const buttons: Content[] = [];
+    for (const step of this.steps())
+      buttons.push((await step.isOffered?.(visit, person)) && stepButton(visit, person, step));
+    const sections = [await detailsSection(visit, person, USER_PATH)];
+    if (isManaged) {
+      sections.push(await this.own.sections(visit, person));
+      for (const feature of visit.features) sections.push(await feature.userSection?.(visit, person));
+    }
+    const summary = markup`<div class="card stack">
+      <div class="heading">${await stateBadges(visit.call, this.factors, model, account)}
+        <p class="buttons">${link(trailHref(visit, person), 'Their audit trail')}${link(usersHref(visit, model), 'All users')}</p></div>
+      ${buttons.some(Boolean) && markup`<div class="buttons">${buttons}</div>`}</div>`;
+    return { title: person.name, isWide: true, body: [visit.strayAlert(), summary, sections] };
+  }
+
+  private async save(visit: Visit): Promise<string> {
+    const person = await personOf(visit);
+    await this.writes.update(visit.call, person.model, {
+      id: person.id,
+      data: await changesOf(visit, person),
+      depth: 0,
+    });
+    return userHref(visit, person, { done: SAVED.name });
+  }
+
+  private stepPage(step: UserStep): Page {
+    return {
+      path: `${USER_PATH}/${step.name}`,
+      show: (visit) => (step.ask ? this.question(visit, step) : this.screen(visit)),
+      async submit(visit) {
+        const person = await personOf(visit);
+        await step.run(visit, person);
+        return step.endHref?.(visit, person) ?? userHref(visit, person, { done: doneName(step) });
+      },
+    };
+  }
+
+  private async question(visit: Visit, step: UserStep): Promise<Screen> {
+    const person = await personOf(visit);
+    const isOffered = (await step.isOffered?.(visit, person)) ?? person.isManaged;
+    if (!isOffered) throw visit.error ?? refusal('FORBIDDEN', `The step "${step.name}" is not offered for this user.`);
+    const form = visit.form();
+    const href = userHref(visit, person, { step: step.name, entry: visit.query.entry });
+    return {
+      title: `${step.title}?`,
+      body: [
+        form.post(href, await step.ask?.(visit, person, form), step.title, 'danger'),
+        footer(link(userHref(visit, person), 'Cancel')),
+      ],
+    };
+  }
+}
