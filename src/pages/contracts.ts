@@ -46,6 +46,8 @@ export interface PageFeature {
   usersButton?(visit: Visit, model: AuthModel): Promise<Content>;
   /** What the console can do to a user. */
   readonly userSteps?: UserStep[];
+  /** What the browser may offer in the sign-in page's email box, as a further word of its `autocomplete`. */
+  autofillWord?(model: AuthModel): string | undefined;
   /** Further ways in, below the password form. */
   signInButtons?(visit: Visit): Content[];
   /** Those of them that also make an account, below the sign-up form. */

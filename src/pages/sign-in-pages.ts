@@ -31,6 +31,9 @@ function signedInTo({ call, model, query }: Visit): AuthModel | undefined {
 const stepAfter = ({ features }: Visit, error?: AuthError): PageFeature['signInStep'] =>
   features.find(({ signInStep }) => signInStep && signInStep.code === error?.code)?.signInStep;
 
+const autocompleteOf = ({ features, model }: Visit): string =>
+  ['username', ...features.flatMap((feature) => feature.autofillWord?.(model) ?? [])].join(' ');
+
 function logoutScreen(visit: Visit): Reply {
   const model = signedInTo(visit);
   if (!model) return visit.href('login');
@@ -82,7 +85,10 @@ export class SignInPages {
     const providers = visit.features.flatMap((feature) => feature.signInButtons?.(visit) ?? []);
     const offer = await this.signUp.offer(visit);
     const needsLink = error?.code === 'EMAIL_NOT_VERIFIED' || visit.query.done === 'verify-first';
-    const inputs = (): Content => [emailInput(form), currentPasswordInput(form, 'password', 'Password')];
+    const inputs = (): Content => [
+      emailInput(form, 'Email', autocompleteOf(visit)),
+      currentPasswordInput(form, 'password', 'Password'),
+    ];
     return {
       title: 'Sign in',
       body: [
