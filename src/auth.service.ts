@@ -9,6 +9,7 @@ import { Login } from './accounts/sign-in/login.js';
 import { Writes } from './accounts/writes/writes.js';
 import type { AuthModel, Model } from './config/model.js';
 import type { Where } from './config/types/access.js';
+import type { CursorDocs, CursorOptions } from './config/types/paging.js';
 import type * as Api from './config/types/payload.js';
 import type { Document, ID, TypeWithID, User } from './config/types/request.js';
 import { isObject } from './config/values.js';
@@ -16,8 +17,9 @@ import { findAccount } from './credentials/account-rows.js';
 import { Cookies } from './credentials/cookies.js';
 import { byId } from './database/read-rows.js';
 import { findGlobal, updateGlobal } from './documents/globals.js';
+import { listDocuments, type Listed } from './documents/list.js';
 import { noDocuments, quietly } from './documents/quiet.js';
-import { countDocuments, findDocument, findDocuments } from './documents/read.js';
+import { countDocuments, findDocument } from './documents/read.js';
 import { selectMany, selectOne } from './documents/select.js';
 import { ConfigError } from './errors.js';
 import { bareRequest } from './runtime/bare-request.js';
@@ -135,11 +137,13 @@ export class AuthService implements Api.Payload {
     return this.runtime.urls.admin;
   }
 
-  async find<T = Document>(options: Api.FindOptions<T>): Promise<Api.PaginatedDocs<T>> {
+  find<T = Document>(options: Api.FindOptions<T> & CursorOptions): Promise<CursorDocs<T>>;
+  find<T = Document>(options: Api.FindOptions<T>): Promise<Api.PaginatedDocs<T>>;
+  async find(options: Api.FindOptions<unknown>): Promise<unknown> {
     const [call, model] = await this.forCollection(options);
-    const read = (): Promise<Api.PaginatedDocs> => findDocuments(call, model, options);
+    const read = (): Promise<Listed> => listDocuments(call, model, options);
     const page = (await quietly(options, () => selectMany(call, model, options, read))) ?? noDocuments(options);
-    return { ...page, docs: page.docs.map((doc) => named(model, doc) as T) };
+    return { ...page, docs: page.docs.map((doc) => named(model, doc)) };
   }
 
   findByID<T = Document>(options: Api.CollectionOptions<T> & TypeWithID & Api.Quiet): Promise<T | null>;

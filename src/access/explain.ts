@@ -1,6 +1,7 @@
 import { GLOBAL_ID, type Model, operationsOf, type Values } from '../config/model.js';
 import type { ExplainStep, Explanation, Operation } from '../config/types/access.js';
-import { anyRow, byId, parseId } from '../database/read-rows.js';
+import { parseId } from '../database/read-rows.js';
+import { rowPasses } from '../database/row-tests.js';
 import { validationError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
 import { type Decision, enforce, foresee } from './evaluate.js';
@@ -32,7 +33,7 @@ export async function answer(call: Call, { model, operation, id: given, data }: 
   const decision = await foresee(call.withInput(model, data), model, operation, subject);
   const rowId = model.kind === 'global' ? GLOBAL_ID : id;
   if (decision.kind === 'deny' || rowId === undefined) return { decision };
-  return { decision, matched: await anyRow(call.db, model, byId(model, rowId, enforce(decision))) };
+  return { decision, matched: await rowPasses(call.db, model, rowId, enforce(decision)) };
 }
 
 /** A filter with no row to test is not a yes: nothing would hold the caller to it. */

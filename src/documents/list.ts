@@ -15,7 +15,7 @@ export type CursorQuery = ListQuery & { count?: unknown; after?: unknown };
 
 export type Listed = PaginatedDocs | CursorDocs;
 
-function wantsCount({ count, after }: CursorQuery): boolean {
+export function wantsCount({ count, after }: CursorQuery): boolean {
   const isWanted = isNil(count) ? isNil(after) : convertValue('boolean', count);
   if (typeof isWanted !== 'boolean') throw queryError('count', '"count" must be true or false.');
   if (isWanted && !isNil(after)) throw queryError('count', 'A page by "after" has no count. Ask /count for it.');

@@ -1,6 +1,6 @@
-import type { PaginatedDocs } from '../config/types/payload.js';
 import { asObject } from '../config/values.js';
 import { hasCode } from '../errors.js';
+import { type CursorQuery, type Listed, wantsCount } from './list.js';
 
 /** Payload's `disableErrors`: a read that is denied or finds nothing gives `null`. Bad input and outages still throw. */
 export async function quietly<T>(options: object, read: () => Promise<T>): Promise<T | null> {
@@ -13,7 +13,9 @@ export async function quietly<T>(options: object, read: () => Promise<T>): Promi
   }
 }
 
-export const noDocuments = ({ limit = 10 }: { limit?: number }): PaginatedDocs => ({
-  ...{ docs: [], totalDocs: 0, limit, totalPages: 1, page: 1, pagingCounter: 1 },
-  ...{ hasPrevPage: false, hasNextPage: false, prevPage: null, nextPage: null },
-});
+export function noDocuments(query: CursorQuery & { limit?: number }): Listed {
+  const empty = { docs: [], limit: query.limit ?? 10, hasNextPage: false };
+  if (!wantsCount(query)) return { ...empty, nextCursor: null };
+  const counts = { totalDocs: 0, totalPages: 1, page: 1, pagingCounter: 1 };
+  return { ...empty, ...counts, hasPrevPage: false, prevPage: null, nextPage: null };
+}

@@ -34,9 +34,11 @@ function nameOf(caller: Refusal['caller']): string {
   return user ? `${user.collection ?? 'user'} ${user.id} (${user._strategy ?? 'host'})` : 'an anonymous caller';
 }
 
-/** Outside production, says in one line why a request got a 4xx. */
-export function logRefusal({ logger }: Runtime, { route, caller, status, error }: Refusal): void {
-  if (!isOn() || status < 400 || status >= 500) return;
+/** Reports a 4xx, and outside production says in one line why the request got it. */
+export function logRefusal({ logger, observer }: Runtime, { route, caller, status, error }: Refusal): void {
+  if (status < 400 || status >= 500) return;
+  observer?.refused(route, status, error.code);
+  if (!isOn()) return;
   // A hook's own words may quote what the caller sent.
   const reason = reasonOf(error) ?? (error.code === 'REJECTED' ? 'A hook rejected the request.' : error.message);
   logger.warn(`Refused ${route} for ${printable(nameOf(caller))} with ${status} ${error.code}. ${printable(reason)}`);

@@ -123,3 +123,21 @@ test('a list has a GIN index if it asks for one', async () => {
   const indexes = await t.sql(`select indexdef from pg_indexes where tablename = 'posts' and indexdef like '%gin%'`);
   expect(indexes.map(({ indexdef }) => indexdef.split('USING ')[1])).toEqual(['gin (readers jsonb_path_ops)']);
 });
+
+test('find pages by cursor too, under the rules of each call', async () => {
+  const query = { collection: 'posts', user: ada.user, limit: 5, depth: 0 };
+  const first = await t.auth.find({ ...query, count: false });
+  const second = await t.auth.find({ ...query, after: first.nextCursor });
+  expect([...first.docs, ...second.docs]).toEqual((await t.auth.find({ ...query, limit: 10 })).docs);
+  const denied = await t.auth.find({ ...query, user: null, after: first.nextCursor, disableErrors: true });
+  expect(denied).toEqual({ docs: [], limit: 5, hasNextPage: false, nextCursor: null });
+});
+
+test('simultaneous tests of rows share statements, and each caller gets their own answer', async () => {
+  const rows = await t.sql(`select u.id as "user", p.id, coalesce(p.author_id = u.id or p.readers @> to_jsonb(u.id)
+    or (select staff @> to_jsonb(u.id) from teams where id = p.team_id), false) as allowed from users u, posts p`);
+  const can = ({ user, id }) => t.permissions.can({ collection: 'posts', operation: 'read', id, user: { id: user } });
+  const expected = rows.map(({ allowed }) => allowed);
+  expect(new Set(expected).size).toBe(2);
+  expect(await Promise.all(rows.map(can))).toEqual(expected);
+});

@@ -90,7 +90,7 @@ export class Callers {
     const { req } = options;
     if ('user' in options) return this.withCollection(this.asUser(options.user));
     if (!('req' in options)) return parent?.user;
-    const user = this.asUser(req?.user);
+    const user = this.asUser((req as { user?: unknown } | undefined)?.user);
     if (Call.of(req) || !isHttpRequest(req)) return this.withCollection(user);
     // A route with no guard has not looked at the credentials yet.
     return user ?? (await this.identifyOnce(isHandshake(req) ? bareRequest(req.headers) : req, undefined, db))?.user;

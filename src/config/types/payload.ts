@@ -3,6 +3,7 @@ import type { Request } from 'express';
 import type { EntityManager } from 'typeorm';
 import type { ErrorCode } from '../../errors.js';
 import type { Where } from './access.js';
+import type { CursorDocs, CursorOptions } from './paging.js';
 import type { Document, ID, TypeWithID, User } from './request.js';
 
 /** Who is asking. With a `req` or `user` key, even one holding `undefined`, rules are enforced. */
@@ -201,6 +202,7 @@ export interface Payload {
   unlock(options: UnlockOptions): Promise<boolean>;
   getUserDocument(options: UserDocumentOptions): Promise<UserDocument>;
   getAdminURL(): string;
+  find<T = Document>(options: FindOptions<T> & CursorOptions): Promise<CursorDocs<T>>;
   find<T = Document>(options: FindOptions<T>): Promise<PaginatedDocs<T>>;
   findByID<T = Document>(options: CollectionOptions<T> & TypeWithID & Quiet): Promise<T | null>;
   findByID<T = Document>(options: CollectionOptions<T> & TypeWithID): Promise<T>;
