@@ -7,6 +7,7 @@ import {
   type OnModuleInit,
 } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core';
+import { checkRules } from './access/rule-checks.js';
 import { Authenticator } from './accounts/callers/authenticator.js';
 import { Callers } from './accounts/callers/callers.js';
 import { Impersonators } from './accounts/callers/impersonators.js';
@@ -127,6 +128,7 @@ export class AuthCoreModule implements NestModule, OnModuleInit, OnApplicationBo
 
   async onModuleInit(): Promise<void> {
     const { runtime } = this;
+    checkRules(runtime);
     checkDecorators(this.modules, runtime);
     for (const model of runtime.registry.models)
       if (model.kind === 'global') await seedGlobal(new Call(runtime), model);

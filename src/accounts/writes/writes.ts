@@ -25,8 +25,11 @@ import { forgetAccount } from './owned-rows.js';
 
 type WriteRequest = Narrowing & { data?: unknown; depth?: unknown };
 
-/** For a new user who gets no password. */
+/** For a new user whom a feature makes. They get no password, unless `hasPassword` takes that of the data. */
 interface Vouched {
+  hasPassword?: boolean;
+  /** Runs in the write's transaction. */
+  after?(call: Call, account: Account): Promise<void>;
   provedEmail?: string;
   isInvited?: boolean;
 }
@@ -75,14 +78,15 @@ export class Writes {
 
   async create(call: Call, model: Model, request: WriteRequest, vouched?: Vouched): Promise<Document> {
     const write = writeOf(call, request);
-    if (!isAuthModel(model)) return createDocument(call, model, write);
+    const created = this.watched(model, 'created');
+    if (!isAuthModel(model)) return createDocument(call, model, { ...write, after: created });
     if (model.auth.local && !vouched && !(await isAdmin(call))) {
       await this.limiter.count(call, 'password', model);
       if (model.auth.verify) await this.limiter.count(call, 'mail', model);
     }
     const { password } = write.data;
     // Trusted code may make a user who signs in with a provider, or sets a password by a reset.
-    const hasPassword = model.auth.local && !vouched && (password !== undefined || !call.trusted);
+    const hasPassword = model.auth.local && (vouched ? vouched.hasPassword : password !== undefined || !call.trusted);
     const problems = hasPassword ? await passwordProblems(model.auth, password) : [];
     const hash = hasPassword && problems.length === 0 ? await this.hasher.hash(password as string) : undefined;
     const change = new AccountChange(this.services, model, { hash, isInvited: vouched?.isInvited });
@@ -104,10 +108,12 @@ export class Writes {
           // A new user must inherit nothing from an earlier holder of the id that plain SQL removed.
           await forgetAccount(inner, { model, id: row.id });
           await change.after(inner, row);
+          await created?.(inner, row);
+          await vouched?.after?.(inner, row as Account);
         },
       });
     } catch (error) {
-      if (model.auth.verify && hash && typeof email === 'string' && hasCode(error, 'VALIDATION_FAILED'))
+      if (model.auth.verify && hash && !vouched && typeof email === 'string' && hasCode(error, 'VALIDATION_FAILED'))
         await contestAddress(call, model, this.hasher, { email, password: password as string });
       throw error;
     }
@@ -183,10 +189,24 @@ export class Writes {
     return { confirmed, hash: hasPassword ? await this.hasher.hash(data.password as string) : undefined };
   }
 
+  /** The step that tells the features of a row, if any watches the collection. */
+  private watched(model: Model, event: 'created' | 'deleted'): WriteSteps['after'] {
+    const watchers = this.services.features.all.flatMap(({ rowWatcher }) =>
+      rowWatcher?.watches(model) ? rowWatcher : [],
+    );
+    if (watchers.length === 0) return undefined;
+    return async (call, row) => {
+      for (const watcher of watchers) await watcher[event](call, model, row);
+    };
+  }
+
   private deleteSteps(model: Model): WriteSteps {
-    if (!isAuthModel(model)) return {};
-    const after = async (call: Call, { id }: Stored): Promise<void> => {
+    const deleted = this.watched(model, 'deleted');
+    if (!isAuthModel(model)) return { after: deleted };
+    const after = async (call: Call, row: Stored): Promise<void> => {
+      const { id } = row;
       if (isCaller(call, { model, id })) refuseImpersonator(call);
+      await deleted?.(call, row);
       await forgetAccount(call, { model, id });
       await this.services.audit.record(call, 'account.deleted', { model, id });
     };

@@ -80,6 +80,10 @@ a.badge:hover { text-decoration: underline; }
 .entries li { display: flex; justify-content: space-between; align-items: center; gap: 1rem; padding: 0.75rem 0; border-bottom: 1px solid var(--border); }
 .entries li:first-child { padding-top: 0; }
 .entries form { flex: none; }
+.entries li:has(.controls) { flex-wrap: wrap; gap: 0.5rem 1rem; }
+.controls { display: flex; flex-flow: row wrap; align-items: center; gap: 0.5rem; }
+.controls select { width: auto; min-height: 0; padding-block: 0.25rem; }
+.controls button, .controls .button { align-self: center; }
 .secret, .codes { display: block; padding: 0.75rem; background: var(--background); border-radius: var(--radius); text-align: center; user-select: all; }
 .codes { line-height: 1.9; }
 .qr { width: 13rem; margin: auto; }
