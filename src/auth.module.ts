@@ -13,6 +13,7 @@ import { announceCollection, announceDataSource } from './database/schema/placeh
 import { ConfigError } from './errors.js';
 import { ApiKeysModule } from './features/api-keys/api-keys.module.js';
 import { ConsoleModule } from './features/console/console.module.js';
+import { EmailCodeModule } from './features/email-code/email-code.module.js';
 import { ExplorerModule } from './features/explorer/explorer.module.js';
 import { type FeatureModule, featureProviders } from './features/feature.js';
 import { ImpersonationModule } from './features/impersonation/impersonation.module.js';
@@ -32,6 +33,7 @@ import { UserAdminService } from './user-admin.service.js';
 export const FEATURES: readonly FeatureModule[] = [
   StrategiesModule,
   ApiKeysModule,
+  EmailCodeModule,
   TotpModule,
   InviteModule,
   ImpersonationModule,

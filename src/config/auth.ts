@@ -37,6 +37,7 @@ export const AUTH_SHAPE: check.Shape = {
   lockTime: check.whole(1, 2 ** 42),
   depth: check.whole(0),
   disableLocalStrategy: check.flag,
+  requireConfirm: check.flag,
   requireSecondFactor: check.is('true, false or a function', (value) => ['boolean', 'function'].includes(typeof value)),
   verify: check.flagOr({ ...GENERATORS, expiration: check.whole(1) }),
   forgotPassword: check.object(GENERATORS),
@@ -70,7 +71,7 @@ export function normaliseAuth(owner: string, config: AuthConfig): AuthSettings {
     throw new ConfigError(`${owner}: "auth.password.minLength" is above "maxLength". Lower it.`);
   }
   const linksByEmail = asList(asObject(config).providers).some((provider) => asObject(provider).linkByEmail);
-  if (verify && config.disableLocalStrategy && !linksByEmail) {
+  if (verify && config.disableLocalStrategy && !linksByEmail && !config.emailCode) {
     throw new ConfigError(`${owner}: "auth.verify" needs password login. Remove it or "disableLocalStrategy".`);
   }
   if (config.requireSecondFactor && !config.totp && !asObject(config).passkeys) {

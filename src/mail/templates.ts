@@ -51,7 +51,7 @@ export const EMAIL_CHANGED: MailNotice = {
   lead: 'Your account now uses another email address.',
 };
 
-const BODY_STYLE = 'font-family: system-ui, sans-serif; line-height: 1.5; max-width: 36em';
+export const BODY_STYLE = 'font-family: system-ui, sans-serif; line-height: 1.5; max-width: 36em';
 
 export function linkMail(wording: LinkWording, url: string): MailContent {
   const { subject, lead, action, otherwise } = LINK_MAILS[wording];

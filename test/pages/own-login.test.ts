@@ -3,6 +3,7 @@ import { TOTP } from 'otpauth';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { ageProof } from '../accounts/sign-in/support.js';
 import { start } from '../credentials/support.js';
+import { mailedCode } from '../features/email-code/support.js';
 import { expectAccessible } from '../support/accessible.js';
 import { PASSWORD } from '../support/app.js';
 import { describeInBrowser } from '../support/browser.js';
@@ -22,7 +23,11 @@ describeInBrowser('the pages as an app’s own login', () => {
   let app;
 
   beforeAll(async () => {
-    const auth = { ...Users.auth, requireSecondFactor: ({ user }) => user.role === 'editor' };
+    const auth = {
+      ...Users.auth,
+      emailCode: { signUp: true },
+      requireSecondFactor: ({ user }) => user.role === 'editor',
+    };
     const collections = [{ ...Users, auth }, ...SITE.collections.slice(1)];
     app = await start({ ...SITE, collections, host: { controllers: [OrdersController] } });
     await app.user();
@@ -97,6 +102,40 @@ describeInBrowser('the pages as an app’s own login', () => {
     await ageProof(app, id, 301);
     await send(tab, 'Create key', { 'Key name': 'second' });
     expect(await heading(tab)).toBe('Confirm that it is you');
+  });
+
+  it('brings a newcomer back with a mailed code, which then confirms a waiting form', async () => {
+    const [tab, email] = [await begin('sign-up'), 'by-code@example.test'];
+    await press(tab, 'Email me a code', 'link');
+    await expectAccessible(tab);
+    await send(tab, 'Email me a code', { Email: email });
+    await send(tab, 'Sign in', { 'Email code': 'wrong' });
+    await expectAccessible(tab);
+    await send(tab, 'Sign in', { 'Email code': (await mailedCode(app, email)).emailCode });
+    expectBack(tab);
+
+    await ageProof(app, (await app.auth.find({ collection: 'users', sort: '-id' })).docs[0].id, 301);
+    await tab.goto(`${app.url}/admin/account`);
+    await send(tab, 'Set password', { 'New password': PASSWORD });
+    await press(tab, 'Email me a code');
+    await expectAccessible(tab, 'Confirm by email');
+    await send(tab, 'Confirm with the code', { 'Email code': (await mailedCode(app, email)).emailCode });
+    expect((await app.post('/api/users/login', { email, password: PASSWORD })).status).toBe(200);
+  });
+
+  it('brings a user back by the mailed link, which in another browser asks for the code', async () => {
+    const [tab, { email }] = [await begin('login/email'), await app.user()];
+    await send(tab, 'Email me a code', { Email: email });
+    const { link } = await mailedCode(app, email);
+    const elsewhere = await open(link);
+    await expectAccessible(elsewhere);
+    await tab.goto(link);
+    await expectAccessible(tab);
+    await press(tab, 'Sign in');
+    expectBack(tab);
+    await app.post('/api/users/email-code', { email });
+    await send(elsewhere, 'Sign in', { Email: email, 'Email code': (await mailedCode(app, email)).emailCode });
+    expect(await heading(elsewhere)).toBe('Your account');
   });
 
   it('passes axe-core on the remaining pages', async () => {

@@ -27,6 +27,9 @@ export function hasRecentProof({ identity }: Call, model: AuthModel, account: Ac
   return identity.proof.isConfirmed || identity.isRestricted === true || !hasPassword(model, account);
 }
 
+const confirmFirst = (): AuthError =>
+  new AuthError('RECENT_SIGN_IN_REQUIRED', 'Confirm that it is you, then repeat this within five minutes.');
+
 /** Whether an operation was refused only until the session is confirmed. */
 export const lacksProof = (error: unknown): boolean =>
   hasCode(error, 'RECENT_SIGN_IN_REQUIRED') ||
@@ -81,7 +84,9 @@ export class PasswordCheck {
     // Also with no password to hash, since what is confirmed sends mail.
     const account = await this.countTry(call, owner);
     const isDue = Boolean(asObject(data).currentPassword) && hasPassword(model, account);
-    if (!isDue && hasRecentProof(call, model, account)) return account;
+    const isRecent = hasRecentProof(call, model, account);
+    if (!isDue && isRecent) return account;
+    if (!isRecent && model.auth.options.requireConfirm) throw confirmFirst();
     if (!hasPassword(model, account)) throw new AuthError('RECENT_SIGN_IN_REQUIRED');
     await this.verifyCurrent(call, model, account, data);
     // Other guesses may have locked the account meanwhile. No later error may then show that this one was right.

@@ -18,6 +18,7 @@ import {
   refuseApiKey,
   refuseImpersonator,
 } from '../callers/requirements.js';
+import { PasswordCheck } from '../passwords/password-check.js';
 import { claimsOf, ownRecord } from './own-record.js';
 import type { SignedIn } from './sign-in.js';
 
@@ -27,6 +28,7 @@ export class AccountSessions {
   constructor(
     private readonly sessions: Sessions,
     private readonly cookies: Cookies,
+    private readonly check: PasswordCheck,
     private readonly audit: AuditTrail,
   ) {}
 
@@ -89,7 +91,9 @@ export class AccountSessions {
   }
 
   async endOwn(call: Call, model: AuthModel, id: unknown): Promise<void> {
-    if ((await this.end(call, ownAccount(call, model), parseEntryId(id))) === 0) throw new AuthError('NOT_FOUND');
+    const [owner, only] = [ownAccount(call, model), parseEntryId(id)];
+    if (model.auth.options.requireConfirm) await this.check.confirm(call, owner, {});
+    if ((await this.end(call, owner, only)) === 0) throw new AuthError('NOT_FOUND');
   }
 
   async listOf(call: Call, model: AuthModel, userId: unknown): Promise<SessionEntry[]> {

@@ -48,7 +48,8 @@ export class Confirm {
       const first = { method: proof?.method ?? 'password', isTwoFactors: accepted.isTwoFactors, code };
       const proved = await this.factors.pass(call, owner, first);
       if (proved instanceof AuthError) return proved;
-      if (!proved.hasSecondFactor && call.identity?.isRestricted && (await this.factors.hasAny(call, model, account)))
+      const needsFactor = call.identity?.isRestricted === true || model.auth.options.requireConfirm;
+      if (!proved.hasSecondFactor && needsFactor && (await this.factors.hasAny(call, model, account)))
         return new AuthError('SECOND_FACTOR_REQUIRED');
       await accepted.spend?.();
       if (account.loginAttempts || account.lockUntil) await updateAccount(call, owner, UNLOCKED);

@@ -65,6 +65,22 @@ export interface PasswordConfig {
   validate?: (password: string) => true | string | Promise<true | string>;
 }
 
+export interface EmailCodeMail {
+  req: PayloadRequest;
+  email: string;
+  purpose: 'sign-in' | 'confirm';
+  code: string;
+  /** The link. There is none for `confirm`, or with `pages: false`. */
+  url?: string;
+}
+
+export interface EmailCodeConfig {
+  /** The first right code for an unknown address makes a user, under the create rule. Default false. */
+  signUp?: boolean;
+  generateEmailHTML?: (args: EmailCodeMail) => Promise<string> | string;
+  generateEmailSubject?: (args: EmailCodeMail) => Promise<string> | string;
+}
+
 export interface AuthConfig {
   /** Seconds that a token works. Default 7200. */
   tokenExpiration?: number;
@@ -86,8 +102,12 @@ export interface AuthConfig {
   password?: PasswordConfig;
   /** Lets users delete their own account, whatever the delete rule says. */
   selfDelete?: boolean;
-  /** Lets users add an authenticator app. */
-  totp?: boolean | { issuer?: string };
+  /** Lets users sign in with a mailed code or link. It needs `verify`. */
+  emailCode?: boolean | EmailCodeConfig;
+  /** Lets users add an authenticator app. `window` is how many time steps a code may be off. Default 1. */
+  totp?: boolean | { issuer?: string; window?: 0 | 1 };
+  /** Changing credentials or ending a session takes `confirm`, with any second factor: `currentPassword` is not enough. */
+  requireConfirm?: boolean;
   /** Who must have a second factor. Until a session shows one, it can do little but enrol. Asked on each request. */
   requireSecondFactor?: boolean | ((args: { user: User }) => boolean | Promise<boolean>);
 }

@@ -57,6 +57,7 @@ export type AuditEventType =
   | 'email.verified'
   | 'email.change-requested'
   | 'email.changed'
+  | 'email-code.sent'
   | 'password.reset-requested'
   | 'password.reset'
   | 'password.changed'

@@ -18,6 +18,7 @@ export interface LibraryTables {
   passkeyChallenges: string;
   providerFlows: string;
   leftOut: string;
+  emailCodes: string;
   members: string;
   invitations: string;
   /** The Postgres schema of the mail queue, as a bare name. */
@@ -61,6 +62,7 @@ export function libraryTables(dataSource: DataSource): LibraryTables {
     leftOut: table('import_left_out'),
     members: table('members'),
     invitations: table('invitations'),
+    emailCodes: table('email_codes'),
     queue: queueOf(schema),
   };
 }

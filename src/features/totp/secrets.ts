@@ -4,7 +4,7 @@ import { Keyring } from '../../credentials/keyring.js';
 import { digest } from '../../credentials/tokens.js';
 import type { Call } from '../../runtime/call.js';
 import { Runtime } from '../../runtime/runtime.js';
-import { hasTotp, issuerOf } from './options.js';
+import { hasTotp, issuerOf, windowOf } from './options.js';
 
 const RECOVERY_CODES = 10;
 /** 120 bits: too many to guess, so a plain digest protects a stored code. */
@@ -113,7 +113,7 @@ export class TotpSecrets {
     }
   }
 
-  /** The time step that a code is right for, at most one from now. It holds the row until the transaction ends. */
+  /** The time step that a code is right for, within the window. It holds the row until the transaction ends. */
   private async stepOf(call: Call, owner: Owner, code: string, confirmed: boolean): Promise<number | undefined> {
     const token = withoutSpacing(code);
     if (!/^\d{6}$/.test(token)) return undefined;
@@ -128,7 +128,7 @@ export class TotpSecrets {
     }
     const totp = new (await import('otpauth')).TOTP({ secret });
     const timestamp = Date.now();
-    const drift = totp.validate({ token, timestamp, window: 1 });
+    const drift = totp.validate({ token, timestamp, window: windowOf(owner.model) });
     return drift === null ? undefined : totp.counter({ timestamp }) + drift;
   }
 }

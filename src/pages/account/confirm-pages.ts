@@ -37,7 +37,7 @@ export class ConfirmPages {
   ) {}
 
   pages(): Page[] {
-    return [this.page('confirm')];
+    return [{ ...this.page('confirm'), yields: true }];
   }
 
   /** A form of the confirm page. By default it gives its values to `confirm`, and goes on to what was waiting. */

@@ -10,7 +10,7 @@ import {
   RecentSignIn,
   signedIn,
 } from 'nest-collection-auth';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
 import { codeOf, CONFIRMED, login, makeKey, start, users, withKey } from '../../credentials/support.js';
 import { submit } from '../../pages/site.js';
 import { PASSWORD } from '../../support/app.js';
@@ -42,6 +42,7 @@ beforeAll(async () => {
     collections: [
       { ...base, fields: [...base.fields, { name: 'note', type: 'relationship', relationTo: 'notes' }] },
       users({ requireSecondFactor: true }, { slug: 'staff' }),
+      users({ requireConfirm: true, totp: { window: 0 } }, { slug: 'careful' }),
       { slug: 'notes', access: { read: signedIn, create: provedWithin(60) }, fields: [{ name: 'text', type: 'text' }] },
       { slug: 'news', access: { read: anyone }, fields: [] },
     ],
@@ -144,6 +145,43 @@ describe('a required factor', () => {
     expect(() => AuthModule.forCollection({ slug: 'others', auth: { requireSecondFactor: true } })).toThrow(
       'Add "totp" or "passkeys"',
     );
+  });
+});
+
+describe('the strictest options', () => {
+  afterEach(() => vi.useRealTimers());
+  const post = (path, body, token?) => t.post(`/api/careful/${path}`, body, token);
+
+  async function enrolled() {
+    // Within one time step, whenever the test runs.
+    vi.useFakeTimers({ toFake: ['Date'], now: Date.now() });
+    const user = await t.user({}, 'careful');
+    await post('confirm', CONFIRMED, user.token);
+    const { secret } = (await post('totp/enroll', {}, user.token)).body;
+    return { ...user, secret, finish: (steps) => post('totp/confirm', { code: codeOf(secret, steps) }, user.token) };
+  }
+
+  it('with window 0, take a code in its own 30 seconds only', async () => {
+    const { finish } = await enrolled();
+    const outcomes = [await outcome(finish(-1)), await outcome(finish(1)), await outcome(finish(0))];
+    expect(outcomes).toEqual(['TOTP_INVALID', 'TOTP_INVALID', 200]);
+  });
+
+  it('with requireConfirm, change no credential and end no session on the password alone', async () => {
+    const { id, token, finish } = await enrolled();
+    const [code] = (await finish(0)).body.recoveryCodes;
+    await ageProof(t, id, 301);
+    const body = { ...CONFIRMED, email: 'moved@example.test', password: 'another long passphrase', name: 'ci' };
+    const [session] = (await t.get('/api/careful/sessions', token)).body.docs;
+    const endSession = () => t.delete(`/api/careful/sessions/${session.id}`, token);
+    const tries = ['change-email', 'change-password', 'totp/disable', 'api-keys'].map((path) =>
+      post(path, body, token),
+    );
+    tries.push(t.patch(`/api/careful/${id}`, body, token), endSession());
+    expect(await Promise.all(tries.map(outcome))).toEqual(Array(6).fill('RECENT_SIGN_IN_REQUIRED'));
+    expect(await outcome(post('confirm', CONFIRMED, token))).toBe('TOTP_REQUIRED');
+    await post('confirm', { ...CONFIRMED, code }, token);
+    expect([await outcome(post('totp/disable', {}, token)), await outcome(endSession())]).toEqual([200, 200]);
   });
 });
 

@@ -11,6 +11,7 @@ import { members } from './008-members.js';
 import { providerFlows } from './009-provider-flows.js';
 import { passkeys } from './010-passkeys.js';
 import { userAdmin } from './011-user-admin.js';
+import { emailCodes } from './012-email-codes.js';
 
 /** Append only: a released migration is never edited. */
 const MIGRATIONS: ((tables: LibraryTables, runner: QueryRunner) => string | Promise<string>)[] = [
@@ -25,6 +26,7 @@ const MIGRATIONS: ((tables: LibraryTables, runner: QueryRunner) => string | Prom
   providerFlows,
   passkeys,
   userAdmin,
+  emailCodes,
 ];
 
 /** TypeORM orders migrations by the time in their names. Ours come before any of the host's. */
