@@ -53,8 +53,8 @@ export const EMAIL_CHANGED: MailNotice = {
 
 export const BODY_STYLE = 'font-family: system-ui, sans-serif; line-height: 1.5; max-width: 36em';
 
-export function linkMail(wording: LinkWording, url: string): MailContent {
-  const { subject, lead, action, otherwise } = LINK_MAILS[wording];
+export function linkMail(wording: LinkWording | (typeof LINK_MAILS)[LinkWording], url: string): MailContent {
+  const { subject, lead, action, otherwise } = typeof wording === 'string' ? LINK_MAILS[wording] : wording;
   return {
     subject,
     text: `${lead}\n\n${action}:\n${url}\n\nThe link works once. ${otherwise}\n`,
