@@ -62,7 +62,7 @@ export class RestRoutes {
     return endpoints.map((endpoint) => ({
       method: endpoint.method,
       path: settings.routes.api + endpoint.path,
-      format: 'json',
+      format: endpoint.format ?? 'json',
       yields: endpoint.yields,
       prefers: () => preferredBy(endpoint),
       decorators: describe(endpoint),
@@ -100,7 +100,7 @@ export class RestRoutes {
       let call: Call | undefined;
       try {
         const query = parseQuery(req.url, runtime.settings.limits);
-        const body = takesBody ? await bodies.read(req, 'json') : {};
+        const body = takesBody ? await bodies.read(req, endpoint.format ?? 'json') : {};
         const locales = { locale: query.locale, fallbackLocale: query['fallback-locale'] ?? query.fallbackLocale };
         call = await callers.evenIfRestricted(req, preferred, locales);
         if (call.identity?.isRestricted) call = restrictedCall(call, endpoint);

@@ -22,6 +22,8 @@ interface Definition<M> {
   admitsRestricted?: boolean;
   /** Tells endpoints of one name apart, such as those of two providers. */
   variant?: string;
+  /** For a form that another site posts. Such a request has no cookies, and must sign nobody in. */
+  format?: 'form';
   /** Its OpenAPI, which enforces nothing: the operation asks `ownAccount`, `requireAdmin` or a rule. */
   describe: (subject: Subject<M>) => Operation;
   /** Gives the JSON reply, or `undefined` when it has replied itself. It may set `res.status`. */
