@@ -19,6 +19,7 @@ import { type FeatureModule, featureProviders } from './features/feature.js';
 import { ImpersonationModule } from './features/impersonation/impersonation.module.js';
 import { InviteModule } from './features/invite/invite.module.js';
 import { SelfDeleteModule } from './features/self-delete/self-delete.module.js';
+import { PasskeysModule } from './features/passkeys/passkeys.module.js';
 import { StrategiesModule } from './features/strategies/strategies.module.js';
 import { SuspensionModule } from './features/suspension/suspension.module.js';
 import { TotpModule } from './features/totp/totp.module.js';
@@ -31,6 +32,7 @@ import { UserAdminService } from './user-admin.service.js';
 
 /** The optional capabilities. Their order is that of their identifiers, endpoints, page sections and menu items. */
 export const FEATURES: readonly FeatureModule[] = [
+  PasskeysModule,
   StrategiesModule,
   ApiKeysModule,
   EmailCodeModule,

@@ -108,6 +108,8 @@ export interface AuthConfig {
   totp?: boolean | { issuer?: string; window?: 0 | 1 };
   /** Changing credentials or ending a session takes `confirm`, with any second factor: `currentPassword` is not enough. */
   requireConfirm?: boolean;
+  /** Lets users add passkeys. `rpID` is their domain, by default that of `serverURL`; `origins` may use them. */
+  passkeys?: boolean | { rpID?: string; origins?: readonly string[]; name?: string };
   /** Who must have a second factor. Until a session shows one, it can do little but enrol. Asked on each request. */
   requireSecondFactor?: boolean | ((args: { user: User }) => boolean | Promise<boolean>);
 }

@@ -67,6 +67,9 @@ export type AuditEventType =
   | 'impersonation.ended'
   | 'api-key.created'
   | 'api-key.revoked'
+  | 'passkey.added'
+  | 'passkey.renamed'
+  | 'passkey.removed'
   | 'totp.enabled'
   | 'totp.disabled'
   | 'totp.recovery-code-used';

@@ -1,0 +1,38 @@
+import { Injectable } from '@nestjs/common';
+import { isCaller } from '../../accounts/callers/requirements.js';
+import { listEntry } from '../../pages/account/sections.js';
+import { type ShownUser, stepButton, type UserStep } from '../../pages/shown-user.js';
+import { type Content, markup } from '../../pages/view/markup.js';
+import { section } from '../../pages/view/parts.js';
+import type { Visit } from '../../pages/visit.js';
+import { datesOf } from './account-pages.js';
+import { hasPasskeys } from './options.js';
+import { OwnPasskeys } from './own-passkeys.js';
+import { PasskeyStore } from './store.js';
+
+/** What an admin sees of a user's passkeys, and the step that removes them. */
+@Injectable()
+export class PasskeyConsolePages {
+  readonly clearStep: UserStep = {
+    name: 'clear-passkeys',
+    title: 'Remove all passkeys',
+    done: 'The passkeys are removed.',
+    ask: (_visit, { name }) =>
+      markup`<p>No passkey will sign <strong>${name}</strong> in any more. Make sure that it is they who ask.</p>`,
+    run: ({ call }, { model, id }) => this.passkeys.clearFor(call, model, id),
+  };
+
+  constructor(
+    private readonly store: PasskeyStore,
+    private readonly passkeys: OwnPasskeys,
+  ) {}
+
+  async section(visit: Visit, user: ShownUser): Promise<Content> {
+    if (!hasPasskeys(user.model)) return undefined;
+    const passkeys = await this.store.list(visit.call, user);
+    const entries = passkeys.map((one) => listEntry(markup`<strong>${one.name}</strong>`, datesOf(one), undefined));
+    const button = !isCaller(visit.call, user) && stepButton(visit, user, this.clearStep);
+    const body = passkeys.length > 0 ? [markup`<ul class="entries">${entries}</ul>`, button] : markup`<p>None.</p>`;
+    return section('passkeys', 'Passkeys', 'Remove them for a user who lost their devices.', body);
+  }
+}
