@@ -37,6 +37,7 @@ import { seedGlobal } from './documents/globals.js';
 import { ConfigError } from './errors.js';
 import { Features } from './features/feature.js';
 import { Web } from './http/adapters/adapter.js';
+import { separateContexts } from './http/adapters/graphql.js';
 import { BodyReader } from './http/body.js';
 import { ROUTES } from './http/controller.js';
 import { AccessEndpoints } from './http/endpoints/access.js';
@@ -47,6 +48,7 @@ import { RecoveryEndpoints } from './http/endpoints/recovery.js';
 import { SignInEndpoints } from './http/endpoints/sign-in.js';
 import { checkDecorators } from './http/guards/check-decorators.js';
 import { RouteGuard } from './http/guards/guard.js';
+import { graphqlOptions } from './http/guards/handlers.js';
 import { findUsersForTheRest, guardTheRest } from './http/guards/implied-guards.js';
 import { withoutYielded } from './http/host-routes.js';
 import { RestRoutes } from './http/rest-routes.js';
@@ -85,7 +87,7 @@ const SHARED = [
         withoutYielded([...rest.routes(), ...pages.routes()], modules, runtime),
     },
   ],
-  exports: [...SHARED, WebFramework],
+  exports: [...SHARED, WebFramework, RouteGuard],
 })
 export class AuthCoreModule implements NestModule, OnModuleInit, OnApplicationBootstrap, BeforeApplicationShutdown {
   constructor(
@@ -115,6 +117,8 @@ export class AuthCoreModule implements NestModule, OnModuleInit, OnApplicationBo
         'AuthModule.forRootAsync(): "inject" names a request-scoped provider. Name only singletons.',
       );
     }
+    // Here, since the options exist by now, and GraphQL reads them in its own hook.
+    graphqlOptions(this.modules).forEach(separateContexts);
     const { server, adapter } = this.web;
     const outside = this.parts.get(RestRoutes).outside();
     if (server && outside.size > 0) adapter.servePaths(server, outside);

@@ -5,6 +5,8 @@ export { UserAdminService } from './user-admin.service.js';
 export { AuditService } from './audit/audit.service.js';
 
 export { Access, Auth, CurrentUser, InjectCollection, Public, RecentSignIn } from './http/guards/decorators.js';
+export { RouteGuard } from './http/guards/guard.js';
+export { isLibraryRoute } from './http/guards/marks.js';
 export { addAuthSchemes } from './http/openapi/security.js';
 export { allOf, anyOf } from './access/combine.js';
 export { anyone, hasRole, owner, self, signedIn, signedInTo } from './access/ready-rules.js';

@@ -4,16 +4,8 @@ import { uniquePaths } from '../../access/named-row.js';
 import { operationsOf } from '../../config/model.js';
 import { ConfigError } from '../../errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
-import { separateContexts } from '../adapters/graphql.js';
 import { RouteGuard } from './guard.js';
-import {
-  graphqlOptions,
-  guardsGraphqlFields,
-  type Handler,
-  type HandlerKind,
-  type HostClass,
-  hostClasses,
-} from './handlers.js';
+import { guardsGraphqlFields, type Handler, type HandlerKind, type HostClass, hostClasses } from './handlers.js';
 import {
   type Check,
   type Demands,
@@ -42,7 +34,6 @@ const GRAPHQL_FIELDS: Unguarded = {
 
 /** Stops start-up when a host's `@Auth` or `@Access` names something that does not exist, or would not be enforced. */
 export function checkDecorators(modules: ModulesContainer, runtime: Runtime): void {
-  graphqlOptions(modules).forEach(separateContexts);
   const unguarded = { ...NEVER_GUARDED, ...(guardsGraphqlFields(modules) ? {} : GRAPHQL_FIELDS) };
   for (const host of hostClasses(modules)) {
     checkClass(host, runtime);

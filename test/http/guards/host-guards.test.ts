@@ -1,9 +1,7 @@
 import { Controller, Get, Injectable, Req, UseGuards } from '@nestjs/common';
 import { APP_GUARD } from '@nestjs/core';
-import { Access, anyone, Auth, Public } from 'nest-collection-auth';
+import { Access, anyone, Auth, isLibraryRoute, Public, RouteGuard } from 'nest-collection-auth';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { RouteGuard } from '../../../src/http/guards/guard.js';
-import { isLibraryRoute } from '../../../src/http/guards/marks.js';
 import { PASSWORD, startApp, type TestApp } from '../../support/app.js';
 
 const seen = [];
@@ -90,7 +88,7 @@ describe('RouteGuard, named by the host', () => {
   });
 
   test("as a global guard leaves the library's routes to their own rules", async () => {
-    const providers = [{ provide: APP_GUARD, useExisting: RouteGuard }, RouteGuard];
+    const providers = [{ provide: APP_GUARD, useExisting: RouteGuard }];
     t = await startApp({ collections, host: { controllers: [HostController], providers } });
     try {
       const paths = ['/host/bare', '/host/open', '/admin/login', '/api/users/me'];

@@ -6,12 +6,11 @@ import { ClientProxyFactory, MessagePattern, Payload, Transport } from '@nestjs/
 import { WsAdapter } from '@nestjs/platform-ws';
 import { ConnectedSocket, MessageBody, SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import { createClient } from 'graphql-ws';
-import { Access, Auth, AuthService, CurrentUser, owner, Public, RecentSignIn } from 'nest-collection-auth';
+import { Access, Auth, AuthService, CurrentUser, owner, Public, RecentSignIn, RouteGuard } from 'nest-collection-auth';
 import { firstValueFrom } from 'rxjs';
 import { io } from 'socket.io-client';
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
 import WebSocket from 'ws';
-import { RouteGuard } from '../../../src/http/guards/guard.js';
 import { PASSWORD, startApp, type TestApp } from '../../support/app.js';
 import { eventually, freePort } from '../../support/http.js';
 
@@ -216,7 +215,7 @@ describe.each([
     });
     t = await startApp({
       ...{ globalGuard, platform, collections, csrf: [FRIEND], hashing: { memoryCost: 1024, timeCost: 1 } },
-      host: { imports: [graphql], controllers: [Jobs], providers: [Chat, Posts, RouteGuard] },
+      host: { imports: [graphql], controllers: [Jobs], providers: [Chat, Posts] },
       async beforeListen(app) {
         if (gateway === 'ws') app.useWebSocketAdapter(new WsAdapter(app));
         app.connectMicroservice(tcp);
