@@ -1,4 +1,5 @@
 import type { Payload } from './payload.js';
+import type { ProviderConfig } from './providers.js';
 import type { PayloadRequest, Untyped, User } from './request.js';
 
 type MailGenerator = (args: { req: PayloadRequest; token: string; user: Untyped }) => Promise<string> | string;
@@ -99,6 +100,8 @@ export interface AuthConfig {
   /** Turns password login off. */
   disableLocalStrategy?: boolean;
   strategies?: AuthStrategy[];
+  /** OpenID Connect issuers, and Google, Microsoft, Apple or GitHub. */
+  providers?: ProviderConfig[];
   password?: PasswordConfig;
   /** Lets users delete their own account, whatever the delete rule says. */
   selfDelete?: boolean;

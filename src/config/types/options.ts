@@ -70,6 +70,8 @@ export type AuditEventType =
   | 'passkey.added'
   | 'passkey.renamed'
   | 'passkey.removed'
+  | 'identity.linked'
+  | 'identity.unlinked'
   | 'totp.enabled'
   | 'totp.disabled'
   | 'totp.recovery-code-used';

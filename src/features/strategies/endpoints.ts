@@ -2,28 +2,9 @@ import { Injectable } from '@nestjs/common';
 import type { Model } from '../../config/model.js';
 import { below, type Endpoint, ofCollection } from '../../http/endpoints/endpoint.js';
 import { sendRedirect } from '../../http/reply.js';
-import { escapeHtml } from '../../mail/html.js';
-import type { HttpReply } from '../../runtime/http.js';
 import { Runtime } from '../../runtime/runtime.js';
 import { ProviderSignIn } from './provider-sign-in.js';
 import { type LoadedStrategy, Strategies } from './strategies.js';
-
-/**
- * A redirect would go on with the navigation that the provider's site began, and the browser would hold a Strict
- * cookie back. This page begins a new one, from our own site.
- */
-function sendOnwardPage(res: HttpReply, url: string): void {
-  const href = escapeHtml(url);
-  res.setHeader('Content-Type', 'text/html; charset=utf-8');
-  res.setHeader('Cache-Control', 'no-store');
-  res.setHeader('Content-Security-Policy', "default-src 'none'; frame-ancestors 'none'");
-  // The callback's address holds the provider's code.
-  res.setHeader('Referrer-Policy', 'no-referrer');
-  res.send(
-    `<!doctype html><html lang="en"><meta http-equiv="refresh" content="0; url=${href}">` +
-      `<title>Signed in</title><a href="${href}">Continue</a></html>`,
-  );
-}
 
 /** The routes of redirecting strategies. */
 @Injectable()
@@ -75,11 +56,7 @@ export class ProviderEndpoints {
         caller: 'anyone',
         status: 302,
       }),
-      run: async ({ call, res }) => {
-        const { url, hasStrictCookie } = await this.providers.finish(call, res, candidates);
-        if (hasStrictCookie) sendOnwardPage(res, url);
-        else sendRedirect(res, url);
-      },
+      run: ({ call, res }) => this.providers.finish(call, res, candidates),
     });
   }
 }

@@ -1,17 +1,11 @@
-import { HttpException, Injectable } from '@nestjs/common';
+import { Injectable } from '@nestjs/common';
 import { refuseImpersonator } from '../../accounts/callers/requirements.js';
-import {
-  orThrow,
-  SecondFactorRequired,
-  type SignedIn,
-  SignIn,
-  TICKET_SECONDS,
-  TICKET_STEP,
-} from '../../accounts/sign-in/sign-in.js';
+import { orThrow, type SignedIn, SignIn } from '../../accounts/sign-in/sign-in.js';
 import { Cookies } from '../../credentials/cookies.js';
 import { Keyring } from '../../credentials/keyring.js';
 import { isSameSecret, randomToken } from '../../credentials/tokens.js';
 import { AuthError, describeError } from '../../errors.js';
+import { Landing } from '../../http/landing.js';
 import type { Call } from '../../runtime/call.js';
 import type { HttpReply, HttpRequest } from '../../runtime/http.js';
 import { Runtime } from '../../runtime/runtime.js';
@@ -22,17 +16,10 @@ import { NO_STATE, POST_CALLBACK } from './strategy-kinds.js';
 
 const FLOW_SECONDS = 600;
 
-/** Where the browser goes after a callback. */
-export interface Landing {
-  url: string;
-  /** Whether it has just been given a `SameSite=Strict` cookie. */
-  hasStrictCookie: boolean;
-}
-
 /** Each sign-in has its own cookie, so that two in one browser do not disturb each other. */
 const stepOf = (state: string): string => `oauth-${state.slice(0, 12)}`;
 
-/** Sign-in with a redirecting passport strategy. Each method gives the address to send the browser to. */
+/** Sign-in with a redirecting passport strategy. */
 @Injectable()
 export class ProviderSignIn {
   constructor(
@@ -48,6 +35,7 @@ export class ProviderSignIn {
     return callbackURL ? urls.resolve(callbackURL) : urls.api(`/${model.slug}/auth/${name}/callback`);
   }
 
+  /** Gives the address to send the browser to. */
   async start(call: Call, res: HttpReply, loaded: LoadedStrategy): Promise<string> {
     // A strategy's callback may link the provider to `req.user`.
     refuseImpersonator(call);
@@ -67,28 +55,18 @@ export class ProviderSignIn {
   }
 
   /** Strategies may share a callback address. The flow's cookie says which of the `candidates` began it. */
-  async finish(call: Call, res: HttpReply, candidates: LoadedStrategy[]): Promise<Landing> {
+  async finish(call: Call, res: HttpReply, candidates: LoadedStrategy[]): Promise<void> {
     refuseImpersonator(call);
     const flow = this.takeFlow(call.req, res);
     const loaded = candidates.find(({ model, name }) => model.slug === flow?.collection && name === flow.strategy);
     if (!flow || !loaded) throw new AuthError('PROVIDER_SIGN_IN_FAILED');
     const { model, successRedirect, failureRedirect } = loaded;
-    const { urls, settings } = this.runtime;
-    const { returnTo } = flow;
-    const query = new URLSearchParams({ collection: model.slug, ...(returnTo && { returnTo }) }).toString();
-    const page = (name: string): string => (settings.pages ? `${urls.admin}/${name}?${query}` : '');
+    const destinations = { model, successRedirect, failureRedirect, returnTo: flow.returnTo };
+    const landing = new Landing(this.runtime, this.cookies, res, destinations);
     try {
-      const { user } = this.cookies.withToken(res, model, await this.complete(call, loaded, flow));
-      const end = returnTo ?? successRedirect ?? urls.afterSignIn(undefined) ?? page('account');
-      const hasStrictCookie = model.auth.cookie.sameSite === 'strict';
-      return { url: urls.resolve(user._needsSecondFactor && settings.pages ? page('account') : end), hasStrictCookie };
+      landing.signedIn(await this.complete(call, loaded, flow));
     } catch (error) {
-      if (!(error instanceof HttpException) || error.getStatus() >= 500) throw error;
-      if (error instanceof SecondFactorRequired) this.cookies.setStep(res, TICKET_STEP, error.ticket, TICKET_SECONDS);
-      const target = new URL(urls.resolve(failureRedirect ?? page('login')));
-      target.searchParams.set('error', error instanceof AuthError ? error.code : 'REJECTED');
-      if (returnTo) target.searchParams.set('returnTo', returnTo);
-      return { url: target.href, hasStrictCookie: false };
+      landing.refused(error);
     }
   }
 
