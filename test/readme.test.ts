@@ -75,3 +75,11 @@ test('the manual lists every error code with its status', () => {
   const actual = ERROR_CODES.map((code) => `${code === 'REJECTED' ? '4xx' : statusOf(code)} ${code}`);
   expect(listed.toSorted()).toEqual(actual.toSorted());
 });
+
+test('each test that the ASVS tables name exists', () => {
+  const named = [...read('docs/security.md').matchAll(/`([\w/-]+)`: “([^”]+)”/g)];
+  expect(named.length).toBeGreaterThan(60);
+  expect(named.flatMap(([entry, file, title]) => (read(`test/${file}.test.ts`).includes(title) ? [] : entry))).toEqual(
+    [],
+  );
+});

@@ -108,7 +108,7 @@ export class PageServer {
     }
     const given = parseQuery(req.url, settings.limits);
     // Mail services add parameters of their own to links, so one that is not plain text is ignored.
-    const query = Object.fromEntries(
+    const query: Visit['query'] = Object.fromEntries(
       Object.entries(given).filter((entry): entry is [string, string] => typeof entry[1] === 'string'),
     );
     const body = req.method === 'POST' ? await this.bodies.read(req, 'form') : {};

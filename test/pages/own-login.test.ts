@@ -28,7 +28,7 @@ describeInBrowser('the pages as an app’s own login', () => {
       emailCode: { signUp: true },
       requireSecondFactor: ({ user }) => user.role === 'editor',
     };
-    const collections = [{ ...Users, auth }, ...SITE.collections.slice(1)];
+    const collections = [{ ...Users, auth }, ...SITE.collections.slice(1), { slug: 'staff', auth: true }];
     app = await start({ ...SITE, collections, host: { controllers: [OrdersController] } });
     await app.user();
   });
@@ -141,7 +141,12 @@ describeInBrowser('the pages as an app’s own login', () => {
   it('passes axe-core on the remaining pages', async () => {
     const tab = await begin('logout', { token: (await app.user({ role: 'admin' })).token });
     await expectAccessible(tab);
-    for (const path of ['access?on=posts&operation=read', 'resend-verification', 'first-user']) {
+    for (const path of [
+      'access?on=posts&operation=read',
+      'resend-verification',
+      'first-user',
+      'first-user?collection=staff',
+    ]) {
       await tab.goto(`${app.url}/admin/${path}`);
       await expectAccessible(tab);
     }

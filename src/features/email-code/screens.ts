@@ -89,7 +89,8 @@ export function strayLinkScreen(visit: Visit): Screen {
 }
 
 /** First a button that sends a code, then the form that takes it. */
-export function confirmForm(visit: Visit, email: string, { pending, codeInput: factorInput }: ConfirmParts): Content {
+export function confirmForm(visit: Visit, email: string, parts: ConfirmParts): Content {
+  const { pending } = parts;
   const { page, error } = visit;
   const isSent = page.path === ENTER_TO_CONFIRM || (page.path === ASK_TO_CONFIRM && !error);
   const send = visit
@@ -97,7 +98,7 @@ export function confirmForm(visit: Visit, email: string, { pending, codeInput: f
     .post(visit.stepHref(ASK_TO_CONFIRM), pending, isSent ? 'Send a new code' : SEND, 'plain');
   if (!isSent) return send;
   const form = visit.form(ENTER_TO_CONFIRM);
-  const controls = [pending, codeInput(form), factorInput(form)];
+  const controls = [pending, codeInput(form), parts.codeInput(form)];
   return [
     markup`<p role="status">A code is on its way to <strong>${email}</strong>.</p>`,
     form.post(visit.stepHref(ENTER_TO_CONFIRM), controls, 'Confirm with the code'),

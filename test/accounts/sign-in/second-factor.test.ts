@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { Controller, Get } from '@nestjs/common';
 import {
   Access,
@@ -160,6 +161,13 @@ describe('the strictest options', () => {
     const { secret } = (await post('totp/enroll', {}, user.token)).body;
     return { ...user, secret, finish: (steps) => post('totp/confirm', { code: codeOf(secret, steps) }, user.token) };
   }
+
+  it('are accepted as docs/security.md gives them', () => {
+    const manual = readFileSync(new URL('../../../docs/security.md', import.meta.url), 'utf8');
+    const { auth } = new Function(`return { ${/```ts\n(auth: .*?)```/s.exec(manual)[1]} }`)();
+    expect(auth).toMatchObject({ requireSecondFactor: true, requireConfirm: true, totp: { window: 0 } });
+    expect(() => AuthModule.forCollection({ slug: 'strict', auth })).not.toThrow();
+  });
 
   it('with window 0, take a code in its own 30 seconds only', async () => {
     const { finish } = await enrolled();

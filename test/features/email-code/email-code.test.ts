@@ -15,6 +15,7 @@ import {
   whoIs,
 } from '../../credentials/support.js';
 import { submit } from '../../pages/site.js';
+import { eventually } from '../../support/http.js';
 import { askForCode, mailedCode } from './support.js';
 
 const INVALID = 'EMAIL_CODE_INVALID';
@@ -276,20 +277,32 @@ describe('sending', () => {
     expect(await outcome(enter(stranger(), code))).toBe('VALIDATION_FAILED'),
   );
 
-  it('is rate limited for any address, and has no link where there are no pages', async () => {
+  it('is rate limited for any address, leaves nothing for good, and has no link where there are no pages', async () => {
+    const [blocked, forgotten] = [await asked(), await asked()];
+    await times(5, () => enter(forgotten.email, 'wrong'));
+    await age(48 * 60);
+    await send(blocked.email);
+    await times(5, () => enter(blocked.email, 'wrong'));
+    await age(47 * 60);
     const limited = await start({
+      databaseUrl: t.databaseUrl,
       collections: [users({ verify: true, emailCode: true })],
       pages: false,
       rateLimit: { mailByAccount: { max: 2, windowSeconds: 60 } },
     });
     try {
+      const left = () => t.sql('select user_id from nca_email_codes');
+      await eventually(async () => (await left()).length < 2, 'the clean-up');
+      expect(await left()).toEqual([{ user_id: String(blocked.id) }]);
       const { email: known } = await limited.user();
       for (const email of [known, stranger()])
         expect(tally(await times(3, () => limited.post('/api/users/email-code', { email })))).toEqual({
           200: 2,
           RATE_LIMITED: 1,
         });
-      expect((await mailedCode(limited, known)).link).toBe('');
+      // Either app may send what is queued.
+      const mailed = () => [...t.mail.messages, ...limited.mail.messages].find(({ to }) => to.includes(known));
+      expect(await eventually(mailed)).toMatchObject({ subject: 'Your sign-in code', link: '' });
     } finally {
       await limited.close();
     }
