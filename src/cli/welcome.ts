@@ -1,6 +1,7 @@
 import type { INestApplication } from '@nestjs/common';
 import { FirstUser } from '../accounts/sign-in/first-user.js';
 import type { AuthModel } from '../config/model.js';
+import { hasPasskeys, passkeyOriginOf, relyingPartyOf } from '../features/passkeys/options.js';
 import { FIRST_EMAIL, minimalExample } from '../http/openapi/examples.js';
 import { Call } from '../runtime/call.js';
 import { Runtime } from '../runtime/runtime.js';
@@ -17,6 +18,7 @@ export async function welcome(app: INestApplication, environment: Environment, i
     '',
     `  Swagger UI  ${settings.serverURL}/docs`,
     ...(settings.pages && registry.authModels.length > 0 ? [`  Sign in     ${urls.admin}/login`] : []),
+    ...passkeyLine(runtime),
     `  Database    ${variables.databaseUrl ? 'DATABASE_URL' : `embedded Postgres in ${variables.dataDir}`}`,
     `  Mail        ${settings.email?.transport === logTransport ? 'printed here (set SMTP_URL to send it)' : 'sent'}`,
   ];
@@ -29,6 +31,15 @@ export async function welcome(app: INestApplication, environment: Environment, i
     lines.push('', `Links in mail point to ${settings.serverURL}. Set SERVER_URL to the address that users reach.`);
   }
   return `${lines.join('\n')}\n`;
+}
+
+/** Browsers refuse passkeys on 127.0.0.1, so the sign-in page is named again under localhost. */
+function passkeyLine({ settings, registry, urls }: Runtime): string[] {
+  const origin = passkeyOriginOf(settings.serverURL);
+  const model = registry.authModels.find(hasPasskeys);
+  if (!settings.pages || !origin || !model || !relyingPartyOf(model, settings).origins.includes(origin)) return [];
+  const query = model === registry.authModels[0] ? '' : `?collection=${model.slug}`;
+  return [`  Passkeys    ${origin}${new URL(`${urls.admin}/login`).pathname}${query}`];
 }
 
 function firstStep({ settings, urls }: Runtime, model: AuthModel, isOpen: boolean, isDemo: boolean): string[] {

@@ -1,11 +1,24 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
+import { Ajv } from 'ajv';
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { Housekeeping } from '../../../src/accounts/writes/housekeeping.js';
 import { relyingPartyOf } from '../../../src/features/passkeys/options.js';
 import { NEW_PASSWORD, resetToken } from '../../accounts/helpers.js';
 import { addAuthenticator, ageProof } from '../../accounts/sign-in/support.js';
-import { CONFIRMED, login, makeKey, start, tally, times, users, whoIs, withKey } from '../../credentials/support.js';
+import {
+  CONFIRMED,
+  isAdmin,
+  login,
+  makeKey,
+  start,
+  tally,
+  times,
+  users,
+  whoIs,
+  withKey,
+} from '../../credentials/support.js';
 import { heading, notice, press, send, signIn, submit, useTabs } from '../../pages/site.js';
 import { expectAccessible } from '../../support/accessible.js';
 import { PASSWORD } from '../../support/app.js';
@@ -17,15 +30,25 @@ const UNVERIFIED = { flags: FLAGS.present };
 const ADD = '/api/users/passkeys';
 const LOGIN = '/api/users/passkeys/login';
 
-let t;
+const library = vi.hoisted(() => ({ isLoaded: false }));
+vi.mock('@simplewebauthn/server', (original) => {
+  library.isLoaded = true;
+  return original();
+});
+
+let t, wasLoadedAtStart;
 beforeAll(async () => {
   t = await start({
     collections: [
-      users({ passkeys: true, verify: true, requireSecondFactor: ({ user }) => user.role === 'staff' }),
-      users({ passkeys: { name: 'The shop' } }, { slug: 'customers' }),
+      users(
+        { passkeys: true, verify: true, requireSecondFactor: ({ user }) => user.role === 'staff' },
+        { access: { ...users().access, impersonate: isAdmin } },
+      ),
+      users({ passkeys: { name: 'The shop' } }, { slug: 'customers', idType: 'uuid' }),
       users({}, { slug: 'plain' }),
     ],
   });
+  wasLoadedAtStart = library.isLoaded;
 });
 afterAll(() => t?.close());
 
@@ -261,6 +284,12 @@ describe('signing in', () => {
     await expectRefused(LOGIN, { late });
   });
 
+  test('it signs in to its own collection, whose ids may be UUIDs', async () => {
+    const customer = await t.user({}, 'customers');
+    const { body } = await (await addPasskey(t, customer, { slug: 'customers' })).signIn();
+    expect(body.user).toMatchObject({ id: customer.id, email: customer.email });
+  });
+
   test('a counter may stay at zero, but once it has risen it must rise', async () => {
     const passkey = await addPasskey(t, await t.user());
     const statuses = [];
@@ -382,6 +411,22 @@ describe('removing', () => {
     expect([(await passkey.signIn()).status, (await others.signIn()).status]).toEqual([401, 200]);
     expect((await t.get(ADD, user.token)).code).toBe('SECOND_FACTOR_SETUP_REQUIRED');
     await addPasskey(t, (await login(t, user)).body);
+  });
+
+  test('an admin who acts as a user changes none of theirs', async () => {
+    const [admin, user] = [await t.user({ role: 'admin' }), await t.user()];
+    const passkey = await addPasskey(t, user);
+    const response = softwarePasskey(originOf(t)).create(await creationOptions(t, user));
+    const acting = (await t.post(`/api/users/${user.id}/impersonate`, {}, admin.token)).body;
+    const replies = [
+      await t.post(`${ADD}/options`, CONFIRMED, acting.token),
+      await t.post(ADD, { response }, acting.token),
+      await t.patch(`${ADD}/${passkey.doc.id}`, { name: 'Mine' }, acting.token),
+      await remove(acting, passkey.doc),
+      await confirm(acting, { response: await passkey.answer() }),
+    ];
+    expect(tally(replies)).toEqual({ FORBIDDEN: 5 });
+    expect(await listed(acting)).toEqual([passkey.doc]);
   });
 
   test('they end with their user, and when the owner of an unverified address first proves it', async () => {
@@ -535,6 +580,17 @@ describeInBrowser('in Chromium', () => {
     }
   });
 
+  test("an admin sees and removes a user's in the console", async () => {
+    const [admin, user] = [await t.user({ role: 'admin' }), await t.user()];
+    await addPasskey(t, user, { name: 'Lost phone' });
+    const tab = await open(page(`console/users/${user.id}`), { token: admin.token });
+    expect(await tab.getByRole('region', { name: 'Passkeys' }).innerText()).toContain('Lost phone');
+    await press(tab, 'Remove all passkeys', 'link');
+    await press(tab, 'Remove all passkeys');
+    expect(await notice(tab)).toBe('The passkeys are removed.');
+    expect(await listed(user)).toEqual([]);
+  });
+
   test('on an IP address the page says where passkeys work', async () => {
     const tab = await open(`${t.url}/admin/login`);
     await tab.getByRole('button', { name: 'Sign in with a passkey' }).click();
@@ -554,6 +610,24 @@ describeInBrowser('in Chromium', () => {
 describe('config', () => {
   const partyOf = (passkeys, serverURL, csrf = []) =>
     relyingPartyOf({ kind: 'collection', slug: 'users', auth: { options: { passkeys } } }, { serverURL, csrf });
+
+  test('the WebAuthn library is not loaded before it is used', async () => {
+    await loginOptions(t);
+    expect([wasLoadedAtStart, library.isLoaded]).toEqual([false, true]);
+  });
+
+  test('the OpenAPI document has each route, and describes a passkey as it is', async () => {
+    const { paths } = SwaggerModule.createDocument(t.app, new DocumentBuilder().build());
+    const routes = Object.entries(paths).flatMap(([path, item]) => Object.keys(item).map(() => path));
+    const countFor = (slug) =>
+      routes.filter((path) => path.startsWith(`/api/${slug}/`) && /passkeys/.test(path)).length;
+    expect([countFor('users'), countFor('plain')]).toEqual([9, 0]);
+    const user = await t.user();
+    const { doc } = await addPasskey(t, user);
+    const { schema } = paths[ADD].get.responses[200].content['application/json'];
+    expect(new Ajv({ validateFormats: false }).validate(schema, { docs: await listed(user) })).toBe(true);
+    expect(Object.keys(schema.properties.docs.items.properties)).toEqual(Object.keys(doc));
+  });
 
   test('the default origins are the trusted ones on the domain', () => {
     const csrf = ['https://app.example.com', 'https://notexample.com', 'http://old.example.com', 'app://localhost'];
