@@ -18,6 +18,7 @@ import { ExplorerModule } from './features/explorer/explorer.module.js';
 import { type FeatureModule, featureProviders } from './features/feature.js';
 import { ImpersonationModule } from './features/impersonation/impersonation.module.js';
 import { InviteModule } from './features/invite/invite.module.js';
+import { MembersModule } from './features/members/members.module.js';
 import { SelfDeleteModule } from './features/self-delete/self-delete.module.js';
 import { PasskeysModule } from './features/passkeys/passkeys.module.js';
 import { StrategiesModule } from './features/strategies/strategies.module.js';
@@ -39,6 +40,7 @@ export const FEATURES: readonly FeatureModule[] = [
   TotpModule,
   InviteModule,
   ImpersonationModule,
+  MembersModule,
   SuspensionModule,
   SelfDeleteModule,
   ExplorerModule,

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { startApp, type TestApp } from '../support/app.js';
+import { addMemberships, anyCombined, People } from './combined.js';
 import {
   anyFilter,
   anyItem,
@@ -18,10 +19,11 @@ const OPERATIONS = ['read', 'update', 'delete'];
 
 /** The rules of the current case. Each is a function of the user. */
 let rules;
-const ruleFor = (name) => async (args) => rules[name].of(args.req.user);
+const ruleFor = (name) => async (args) => (rules[name].rule ? rules[name].rule(args) : rules[name].of(args.req.user));
 const rule = (name, of) => ({ of, toString: () => name });
 
 const anyRule = fc.oneof(
+  { weight: 6, arbitrary: anyCombined },
   { weight: 2, arbitrary: fc.constant(rule('true', () => true)) },
   { weight: 1, arbitrary: fc.constantFrom(false, null, undefined, 'yes').map((v) => rule(String(v), () => v)) },
   { weight: 4, arbitrary: anyFilter.map((where) => rule(fc.stringify(where), () => where)) },
@@ -37,9 +39,10 @@ const anyRule = fc.oneof(
 );
 const anyFlag = fc.boolean().map((flag) => rule(String(flag), () => flag));
 const mostlyTrue = fc.option(anyFlag, { nil: rule('true', () => true), freq: 2 });
+const forField = fc.oneof(mostlyTrue, anyCombined);
 const anyRules = fc.record({
   ...Object.fromEntries(OPERATIONS.map((name) => [name, anyRule])),
-  ...{ updateCheck: mostlyTrue, readNote: mostlyTrue, updateNote: mostlyTrue },
+  ...{ updateCheck: mostlyTrue, readNote: forField, updateNote: forField },
 });
 
 let t: TestApp;
@@ -51,23 +54,25 @@ beforeAll(async () => {
   t = await startApp({
     collections: [
       { slug: 'users', auth: true, fields: personFields },
-      { slug: 'people', fields: personFields },
+      People,
       { slug: 'items', fields: [...itemFields, note], access },
     ],
   });
   people = await fill(t, 'people', anyPerson, PEOPLE);
   for (const { id, ...data } of people) users.push(await t.user(data));
+  await addMemberships(t, people, users.slice(1));
 });
 afterAll(() => t.close());
 
-function expected(name, user, item) {
+function expected(name, { user, roles }, item) {
+  const follow = (id) => people.find((row) => row.id === id);
+  if (rules[name].allows) return rules[name].allows(item, { roles, follow });
   let result;
   try {
     result = rules[name].of(user);
   } catch {
     return false;
   }
-  const follow = (id) => people.find((row) => row.id === id);
   return result && typeof result === 'object' ? matches(item, result, { isRule: true, follow }) : result === true;
 }
 
@@ -78,6 +83,7 @@ test(
     const property = fc.asyncProperty(anyRules, fc.nat(PEOPLE), anyItem, async (given, who, item) => {
       rules = given;
       const { user, token } = users[who];
+      const allows = (name) => expected(name, users[who], item);
       const collection = 'items';
       const { id } = await t.auth.create({ collection, data: { ...item, note: 'old' }, depth: 0 });
       const path = `/api/items/${id}?depth=0`;
@@ -87,19 +93,20 @@ test(
         read: async () => {
           const { status, body } = await t.get(path, token);
           expect('note' in body).toBe(node.fields.note.read.permission);
+          expect('note' in body).toBe(allows('read') && allows('readNote'));
           return status;
         },
         update: async () => {
           const { status } = await t.patch(path, { note: 'new' }, token);
           const { note } = await t.auth.findByID({ collection, id, depth: 0 });
           expect(note === 'new').toBe(node.fields.note.update.permission);
+          expect(note === 'new').toBe(['update', 'updateCheck', 'updateNote'].every(allows));
           return status;
         },
         delete: async () => (await t.delete(path, token)).status,
       };
       for (const operation of OPERATIONS) {
-        const allowed =
-          expected(operation, user, item) && (operation !== 'update' || expected('updateCheck', user, item));
+        const allowed = allows(operation) && (operation !== 'update' || allows('updateCheck'));
         const question = { user, collection, operation, id };
         expect({
           operation,
@@ -114,7 +121,7 @@ test(
         outcomes.add(`${operation} ${allowed} ${where ? 'filter' : 'plain'}`);
       }
     });
-    await fc.assert(property, runs(80));
+    await fc.assert(property, runs(100));
     expect(outcomes.size).toBe(12);
   },
   TIMEOUT,

@@ -1,0 +1,36 @@
+import { titleCase } from '../../../config/names.js';
+import type { ID } from '../../../config/types/request.js';
+import { buttonAbout, listEntry } from '../../../pages/account/sections.js';
+import { type Content, markup } from '../../../pages/view/markup.js';
+import { section } from '../../../pages/view/parts.js';
+import type { Visit } from '../../../pages/visit.js';
+import { membershipsOf } from '../member-rows.js';
+import type { Roster } from '../roster.js';
+import { titlesOf } from '../titles.js';
+import { membersHref } from './links.js';
+
+const MAX_SHOWN = 100;
+
+/** What a user belongs to in one collection, the newest ids first. The titles are those that the viewer may read. */
+export async function membershipsSection(visit: Visit, roster: Roster, userId: ID, about: string): Promise<Content> {
+  const { model } = roster;
+  const all = await membershipsOf(visit.call, roster, userId);
+  if (all.length === 0) return undefined;
+  const shown = all.slice(-MAX_SHOWN).reverse();
+  const titleOf = await titlesOf(
+    visit.call,
+    model,
+    shown.map(({ id }) => id),
+  );
+  const entries = shown.map(({ id, role }) =>
+    listEntry(
+      markup`<strong>${titleOf(id)}</strong>`,
+      titleCase(role),
+      markup`<a class="button" href="${membersHref(visit, roster, id)}">${buttonAbout('Members', `of ${titleOf(id)}`)}</a>`,
+    ),
+  );
+  return section(`memberships-${model.slug}`, model.plural, about, [
+    markup`<ul class="entries">${entries}</ul>`,
+    all.length > shown.length && markup`<p class="muted">And ${all.length - shown.length} more.</p>`,
+  ]);
+}
