@@ -1,17 +1,26 @@
 import { ConfigError } from '../errors.js';
 import { accountFields, AUTH_SHAPE, normaliseAuth } from './auth.js';
+import { addLoginField, passwordField, redeclare } from './built-in-fields.js';
 import * as check from './check.js';
 import { checkOnDelete, normaliseIndexes } from './constraints.js';
 import { makeField, normaliseFields } from './fields.js';
-import { allFields, type AuthSettings, type Field, fieldNamed, type Model } from './model.js';
+import { INERT_KEYS, withoutLayout } from './layout.js';
+import { allFields, type AuthSettings, type Field, type Model } from './model.js';
 import { singular, titleCase } from './names.js';
 import type { OptionCheck } from './option-check.js';
 import type { CollectionConfig, GlobalConfig } from './types/collection.js';
+import type { DataField } from './types/field-hooks.js';
 import { asObject, isObject } from './values.js';
 
 const RESERVED_SLUGS = ['access', 'audit', 'globals'];
 const RESERVED_CLAIMS = ['id', 'collection', 'email', 'sid', 'iat', 'exp', 'nbf', 'aud', 'iss'];
 const ACCOUNT_KEYS = ['password', 'currentPassword', 'collection', '_strategy', '_scopes', '_impersonator'];
+const LOGIN_FIELDS = ['email', 'username'];
+/** The library's other fields that a config may declare too. */
+const DECLARABLE = [
+  ...['createdAt', 'updatedAt', 'resetPasswordToken', 'resetPasswordExpiration', '_verified', '_verificationToken'],
+  ...['loginAttempts', 'lockUntil', 'enableAPIKey', 'apiKey'],
+];
 const CHANGE_HOOKS = ['beforeValidate', 'beforeChange', 'afterChange', 'afterRead'];
 const AUTH_HOOKS = ['beforeLogin', 'afterLogin', 'afterLogout', 'afterMe', 'afterRefresh', 'afterForgotPassword'];
 const HOOK_LIST = check.listOf(check.func);
@@ -21,7 +30,7 @@ const GLOBAL_SHAPE: check.Shape = {
   fields: check.list,
   access: check.object(check.each(['read', 'update', 'updateCheck'], check.func)),
   hooks: check.object(check.each(CHANGE_HOOKS, HOOK_LIST)),
-  ...check.each(['label', 'admin'], check.anything),
+  ...INERT_KEYS,
 };
 
 const COLLECTION_SHAPE: check.Shape = {
@@ -34,6 +43,7 @@ const COLLECTION_SHAPE: check.Shape = {
   idType: check.oneOf('integer', 'uuid'),
   entity: check.is('a TypeORM entity', (value) => typeof value === 'function' || isObject(asObject(value).options)),
   rest: check.flag,
+  timestamps: check.is('true, or left out: they are always kept', (value) => value === true),
   labels: check.anything,
 };
 
@@ -58,6 +68,9 @@ export function normaliseModel(
   const { slug, entity, labels } = config;
   if (RESERVED_SLUGS.includes(slug.toLowerCase()) || /^nca[-_]/i.test(slug)) {
     throw new ConfigError(`${owner}: that slug is taken by the library's own routes or tables. Choose another.`);
+  }
+  if (entity && asObject(config).timestamps) {
+    throw new ConfigError(`${owner}: "timestamps" cannot add columns to an entity. Use @CreateDateColumn() there.`);
   }
   const auth = config.auth ? normaliseAuth(owner, config.auth === true ? {} : config.auth) : undefined;
   const id = makeField('id', 'text', { valueType: config.idType ?? 'integer', writers: 'library' });
@@ -84,23 +97,25 @@ function fieldsOf(owner: string, config: CollectionConfig, auth?: AuthSettings):
       makeField('createdAt', 'date', { writers: 'trusted', index: true }),
     );
   }
-  const reserved = ['id', ...(auth ? ACCOUNT_KEYS : []), ...builtIn.map(({ name }) => name)];
-  const own = normaliseFields(
-    owner,
-    config.fields ?? [],
-    reserved.filter((name) => name !== 'email'),
-  );
+  const logins = builtIn.filter(({ name }) => LOGIN_FIELDS.includes(name));
+  const others = builtIn.filter((field) => !logins.includes(field));
+  const reserved = ['id', ...(auth ? ACCOUNT_KEYS : []), ...others.map(({ name }) => name)];
+  const ownConfigs: DataField[] = [];
+  const seen = new Set<unknown>();
+  for (const declared of withoutLayout(owner, config.fields ?? [])) {
+    const { name } = asObject(declared);
+    const added = others.find((field) => field.name === name && DECLARABLE.includes(field.name));
+    // A second declaration goes on with the rest, and is refused there.
+    if (added && !seen.has(name)) redeclare(owner, added, declared);
+    else if (auth && name === 'password' && !seen.has(name)) auth.passwordField = passwordField(owner, auth, declared);
+    else ownConfigs.push(declared);
+    seen.add(name);
+  }
+  const own = normaliseFields(owner, ownConfigs, reserved);
   for (const { saveToJWT, name, path } of allFields(own)) {
     if (saveToJWT && RESERVED_CLAIMS.includes(saveToJWT === true ? name : saveToJWT)) {
       throw new ConfigError(`${owner}, field "${path}": that claim is reserved. Give "saveToJWT" another name.`);
     }
   }
-  // An account's email may be declared, to give it rules.
-  const email = auth && fieldNamed(own, 'email');
-  if (!email) return [...own, ...builtIn];
-  if (email.type !== 'email' || email.localized) {
-    throw new ConfigError(`${owner}, field "email": give it type "email", and do not localize it.`);
-  }
-  Object.assign(email, { unique: true, required: auth.local || email.required });
-  return [...own, ...builtIn.filter(({ name }) => name !== 'email')];
+  return [...own, ...builtIn.flatMap((field) => (logins.includes(field) ? addLoginField(owner, own, field) : field))];
 }

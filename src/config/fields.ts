@@ -1,13 +1,20 @@
 import { ConfigError } from '../errors.js';
 import * as check from './check.js';
+import { INERT_KEYS, LAYOUT_TYPES, withoutLayout } from './layout.js';
 import { type Field, fieldNamed, type ValueType } from './model.js';
 import { titleCase } from './names.js';
+import type { DataField } from './types/field-hooks.js';
 import type { FieldConfig } from './types/fields.js';
 import { asObject, convertValue, isNil, isObject } from './values.js';
 
+/** Nothing is duplicated here, so `beforeDuplicate` has no occasion to run. */
+const HOOKS = ['beforeValidate', 'beforeChange', 'afterChange', 'afterRead', 'beforeDuplicate'];
+
 const COMMON: check.Shape = {
   name: check.required(check.matching(/^_?[A-Za-z]\w*$/, 'a name of letters, digits and underscores')),
-  ...check.each(['type', 'defaultValue', 'label', 'admin'], check.anything),
+  ...check.each(['type', 'defaultValue', 'interfaceName'], check.anything),
+  ...INERT_KEYS,
+  hooks: check.object(check.each(HOOKS, check.listOf(check.func))),
   ...check.each(['required', 'unique', 'index', 'hidden', 'localized'], check.flag),
   validate: check.func,
   access: check.object(check.each(['create', 'read', 'update'], check.func)),
@@ -33,7 +40,7 @@ const OPTIONS = {
   ),
 };
 
-const TYPES: Record<FieldConfig['type'], [ValueType, check.Shape]> = {
+const TYPES: Record<DataField['type'], [ValueType, check.Shape]> = {
   text: ['text', { ...TEXT, ...MANY }],
   textarea: ['text', TEXT],
   email: ['text', TEXT],
@@ -45,7 +52,7 @@ const TYPES: Record<FieldConfig['type'], [ValueType, check.Shape]> = {
   radio: ['text', OPTIONS],
   relationship: ['integer', { ...RELATION, ...MANY }],
   group: ['json', CHILDREN],
-  array: ['json', { ...CHILDREN, ...check.each(['minRows', 'maxRows'], check.whole(0)) }],
+  array: ['json', { ...CHILDREN, labels: check.anything, ...check.each(['minRows', 'maxRows'], check.whole(0)) }],
 };
 
 export function makeField(name: string, type: Field['type'], rest: Partial<Field> = {}): Field {
@@ -68,7 +75,7 @@ export function normaliseFields(owner: string, configs: readonly FieldConfig[], 
 
 function normaliseLevel(configs: readonly FieldConfig[], place: Place): Field[] {
   const fields: Field[] = [];
-  for (const config of configs) {
+  for (const config of withoutLayout(place.owner, configs)) {
     const name = String(asObject(config).name);
     const where = `${place.owner}, field "${place.prefix}${name}"`;
     if (fieldNamed(fields, name)) throw new ConfigError(`${where}: it is declared twice. Rename or remove one.`);
@@ -80,19 +87,19 @@ function normaliseLevel(configs: readonly FieldConfig[], place: Place): Field[] 
   return fields;
 }
 
-function normaliseField(where: string, config: FieldConfig, place: Place): Field {
+function normaliseField(where: string, config: DataField, place: Place): Field {
   check.checkOptions(
     where,
     { type: asObject(config).type },
-    { type: check.required(check.oneOf(...Object.keys(TYPES))) },
+    { type: check.required(check.oneOf(...Object.keys(TYPES), ...LAYOUT_TYPES)) },
   );
   check.checkOptions(where, config, { ...COMMON, ...TYPES[config.type][1] });
-  const { name, type, required, unique, hidden, defaultValue, validate, saveToJWT } = config;
+  const { name, type, required, unique, hidden, defaultValue, validate, saveToJWT, hooks } = config;
   // Rules filter by choices more than by anything else.
   const { index = 'options' in config && !('hasMany' in config && config.hasMany) } = config;
   const loose = config as Partial<Field & Record<'minLength' | 'maxLength' | 'minRows' | 'maxRows', number>>;
   const field = makeField(name, type, {
-    ...{ required, unique, index, hidden, defaultValue, validate, saveToJWT },
+    ...{ required, unique, index, hidden, defaultValue, validate, saveToJWT, hooks, config },
     path: place.prefix + name,
     label: typeof config.label === 'string' ? config.label : titleCase(name),
     access: { ...config.access },

@@ -1,7 +1,8 @@
 import type { AccessRule, FieldAccessRule, FieldOperation, Operation } from './types/access.js';
 import type { AuthConfig, ForgotPasswordConfig, PasswordConfig, VerifyConfig } from './types/auth.js';
 import type { CollectionConfig, EntityClass, Hooks } from './types/collection.js';
-import type { FieldConfig, OnDelete } from './types/fields.js';
+import type { DataField } from './types/field-hooks.js';
+import type { OnDelete } from './types/fields.js';
 import type { ID } from './types/request.js';
 
 export type Values = Record<string, unknown>;
@@ -46,7 +47,7 @@ export interface Field {
   /** Dotted, from the top of the document. */
   path: string;
   label: string;
-  type: FieldConfig['type'];
+  type: DataField['type'];
   valueType: ValueType;
   fields: Field[];
   access: Partial<Record<FieldOperation, FieldAccessRule>>;
@@ -63,7 +64,12 @@ export interface Field {
   min?: number;
   max?: number;
   defaultValue?: unknown;
-  validate?: FieldConfig['validate'];
+  validate?: DataField['validate'];
+  hooks?: DataField['hooks'];
+  /** As the host gave it, if they did. */
+  config?: DataField;
+  /** Stored trimmed, lower-case and composed. */
+  folded?: boolean;
   saveToJWT?: boolean | string;
   relationTo?: string;
   /** Set only where the config gives it. */
@@ -94,6 +100,8 @@ export interface AuthSettings {
   forgotPassword?: ForgotPasswordConfig;
   cookie: { name?: string; secure?: boolean; domain?: string; sameSite: 'none' | 'strict' | 'lax' | false };
   password: Required<Omit<PasswordConfig, 'validate'>> & PasswordConfig;
+  /** Holds the rules of a declared `password` field. */
+  passwordField?: Field;
   /** As the host gave them. Each feature reads its own. */
   options: AuthConfig;
 }

@@ -1,6 +1,7 @@
 import type { Model, Stored, Values } from '../config/model.js';
 import type { Document } from '../config/types/request.js';
 import type { Call } from '../runtime/call.js';
+import { formatFields, hasFieldHooks, keepingIds } from './field-hooks.js';
 import { runHooks } from './hooks.js';
 import { type Entry, Population } from './population.js';
 import { readableCopies } from './readable.js';
@@ -18,6 +19,10 @@ export async function present(
 ): Promise<Document[]> {
   const population = new Population(call, !isReply || call.trail.length > 0);
   const presentLevel = async (entries: Entry[], levels: number): Promise<Document[]> => {
+    for (const { copy } of entries) {
+      if (!isReply || !hasFieldHooks(copy.model, 'afterRead')) continue;
+      copy.references = await keepingIds(copy.references, () => formatFields(call, copy.model, copy.doc));
+    }
     if (entries.some(({ copy }) => copy.references.length > 0))
       await presentLevel(await population.below(entries, levels - 1), levels - 1);
     const docs: Document[] = [];

@@ -6,12 +6,14 @@ import { groupByFilter } from '../database/where/group.js';
 import { deleteRows, type RowChanges, updateRows } from '../database/write-rows.js';
 import { AuthError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
+import { hasFieldHooks } from './field-hooks.js';
 import type { Target } from './target.js';
 import { changesFor, checkFor, type Write, type WriteSteps } from './write.js';
 
 /** Postgres takes 65,535 parameters, and each value of a row may need two. */
 const MAX_VALUES = 20_000;
 const MAX_ROWS = 1000;
+const CHANGE_HOOKS = ['beforeValidate', 'beforeChange', 'afterChange'] as const;
 
 /** Undoes a try at writing rows together. */
 class OneByOne extends Error {}
@@ -27,10 +29,11 @@ async function attempt<T>(outer: Call, work: (call: Call) => Promise<T>): Promis
 }
 
 /** Whether any code follows each row. It may count on the rows before it having been written. */
-function hasStepsByRow({ hooks }: Model, steps: WriteSteps, operation: 'update' | 'delete'): boolean {
-  const { beforeValidate, beforeChange, afterChange, beforeDelete, afterDelete } = hooks;
+function hasStepsByRow(model: Model, steps: WriteSteps, operation: 'update' | 'delete'): boolean {
+  const { beforeValidate, beforeChange, afterChange, beforeDelete, afterDelete } = model.hooks;
   const own = operation === 'update' ? [beforeValidate, beforeChange, afterChange] : [beforeDelete, afterDelete];
-  return own.some(Boolean) || steps.before !== undefined || steps.after !== undefined;
+  const ofFields = operation === 'update' && CHANGE_HOOKS.some((name) => hasFieldHooks(model, name));
+  return own.some(Boolean) || ofFields || steps.before !== undefined || steps.after !== undefined;
 }
 
 async function writeInBatches(call: Call, model: Model, rows: (RowChanges & Target)[]): Promise<Map<ID, Stored>> {

@@ -1,5 +1,4 @@
 import { allowsRow, decide, type Decision, enforce, missingRow, rowOutOfReach, TRUSTED } from '../access/evaluate.js';
-import { viewOf } from '../access/view.js';
 import type { Model, Stored, Values } from '../config/model.js';
 import type { Document, ID } from '../config/types/request.js';
 import { withReferencesRemoved } from '../database/cascades.js';
@@ -7,6 +6,8 @@ import { anyRow, byId, parseId } from '../database/read-rows.js';
 import { deleteRows, insertRow, updateRow } from '../database/write-rows.js';
 import { type FieldProblem, validationError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
+import { hasFieldHooks, hookView, runFieldHooks } from './field-hooks.js';
+import { HookedInput } from './hooked-input.js';
 import { runHooks } from './hooks.js';
 import { defaultOf, type FoundIds, Merge } from './merge.js';
 import { presentOne } from './present.js';
@@ -55,6 +56,8 @@ export async function changesFor(
   stored?: Stored,
 ): Promise<{ data: Values; changes: Values }> {
   let data = await new WritableInput(call, model, write.data, stored).make();
+  const hooked = new HookedInput(call, model, stored);
+  data = await hooked.run('beforeValidate', data);
   if (model.hooks.beforeValidate ?? model.hooks.beforeChange) {
     for (const field of stored ? [] : model.fields) {
       const isDue = data[field.name] === undefined && field.defaultValue !== undefined && !field.localized;
@@ -63,11 +66,12 @@ export async function changesFor(
     const args = {
       data,
       operation: stored ? 'update' : 'create',
-      originalDoc: stored && viewOf(call, model, stored),
+      originalDoc: stored && (await hookView(call, model, stored)),
     } as const;
     const tidied = await runHooks(call, model, 'beforeValidate', args, 'data');
     ({ data } = await runHooks(call, model, 'beforeChange', tidied, 'data'));
   }
+  data = await hooked.run('beforeChange', data);
   const merge = new Merge(call, model, data, stored);
   const changes = await merge.changes(write.found);
   const problems = [...merge.problems, ...(write.problems ?? [])];
@@ -85,9 +89,12 @@ async function finish(
 ): Promise<Stored> {
   if (!row || !(await allowsRow(call, model, decision, row.id))) throw rowOutOfReach(decision);
   await write.after?.(call, row, stored);
-  if (model.hooks.afterChange) {
-    const [doc, previousDoc] = [viewOf(call, model, row), stored && viewOf(call, model, stored)];
-    await runHooks(call, model, 'afterChange', { doc, previousDoc, data, operation: stored ? 'update' : 'create' });
+  if (model.hooks.afterChange ?? hasFieldHooks(model, 'afterChange')) {
+    const [doc, previousDoc] = [await hookView(call, model, row), stored && (await hookView(call, model, stored))];
+    const operation = stored ? 'update' : 'create';
+    const pass = { name: 'afterChange', operation, data: doc, originalDoc: doc, previousDoc } as const;
+    await runFieldHooks(call, model, pass, previousDoc);
+    await runHooks(call, model, 'afterChange', { doc, previousDoc, data, operation });
   }
   return row;
 }
@@ -143,7 +150,7 @@ export async function applyDelete(
   steps: WriteSteps,
 ): Promise<void> {
   if (model.hooks.beforeDelete)
-    await runHooks(call, model, 'beforeDelete', { doc: viewOf(call, model, stored), id: stored.id });
+    await runHooks(call, model, 'beforeDelete', { doc: await hookView(call, model, stored), id: stored.id });
   if ((await deleteRows(call.db, model, [stored.id], enforce(decision))) === 0) {
     if (await anyRow(call.db, model, byId(model, stored.id))) throw missingRow('delete', decision);
     // The row was locked, so only this operation can have removed it: by a hook or a cascade.
@@ -151,7 +158,7 @@ export async function applyDelete(
   }
   await steps.after?.(call, stored);
   if (model.hooks.afterDelete)
-    await runHooks(call, model, 'afterDelete', { doc: viewOf(call, model, stored), id: stored.id });
+    await runHooks(call, model, 'afterDelete', { doc: await hookView(call, model, stored), id: stored.id });
 }
 
 export function deleteDocument(

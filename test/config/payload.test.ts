@@ -1,29 +1,156 @@
-import { anyone } from 'nest-collection-auth';
+import { anyone, hasRole, self } from 'nest-collection-auth';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { startApp, type TestApp } from '../support/app.js';
+import { PASSWORD, startApp, type TestApp } from '../support/app.js';
+
+// Configs in the shapes that Payload's sites have.
 
 const text = (name: string, more = {}) => ({ name, type: 'text', ...more });
+const admin = hasRole('admin');
+const open = { create: anyone, read: anyone, update: anyone, delete: anyone };
+const changes: string[] = [];
+
+const reversed = (value?: string) => value && [...value].reverse().join('');
+const scrambled = {
+  beforeChange: [({ value }) => value && `#${reversed(value)}`],
+  afterRead: [({ value }) => value && reversed(value.slice(1))],
+};
+
+const Users = {
+  slug: 'users',
+  auth: true,
+  timestamps: true,
+  access: { ...open, admin },
+  fields: [
+    { name: 'password', type: 'password', required: true, access: { update: self } },
+    text('resetPasswordToken', { hidden: true }),
+    { name: 'resetPasswordExpiration', type: 'date', hidden: true },
+    { name: 'createdAt', type: 'date', hooks: { afterRead: [({ value }) => value.slice(0, 4)] } },
+    text('role'),
+    {
+      type: 'tabs',
+      tabs: [
+        { label: 'Name', fields: [{ type: 'row', fields: [text('first'), { type: 'ui', name: 'help' }] }] },
+        {
+          name: 'home',
+          description: 'Where',
+          fields: [{ type: 'collapsible', label: 'More', fields: [text('city')] }],
+        },
+      ],
+    },
+    {
+      ...text('tags', { hasMany: true }),
+      hooks: { beforeChange: [({ data, req }) => (req.user?.role === 'admin' ? data.tags : ['plain'])] },
+    },
+  ],
+};
+
+const Notes = {
+  slug: 'notes',
+  access: open,
+  fields: [
+    text('title', { defaultValue: ' Untitled ', hooks: { beforeValidate: [({ value }) => value.trim()] } }),
+    text('slug', {
+      access: { update: admin },
+      hooks: {
+        beforeValidate: [({ siblingData }) => siblingData.title.toLowerCase()],
+        afterChange: [({ value, previousValue }) => changes.push(`${previousValue}>${value}`)],
+      },
+    }),
+    text('pin', { hooks: scrambled }),
+    text('motto', { localized: true, hooks: scrambled }),
+    text('private', { access: { read: admin }, hooks: { afterRead: [() => 'shown'] } }),
+    text('strict', { maxLength: 3, hooks: { beforeChange: [({ value }) => value && value + value] } }),
+    { name: 'price', type: 'number', hooks: { afterRead: [({ value }) => `$${value}`] } },
+    { name: 'meta', type: 'group', fields: [text('a', { hooks: scrambled }), text('b')] },
+    {
+      ...{ name: 'steps', type: 'array' },
+      fields: [
+        text('code', { hooks: scrambled }),
+        text('at', { hooks: { beforeChange: [({ path }) => path.join()] } }),
+      ],
+    },
+    { name: 'by', type: 'relationship', relationTo: 'users', hooks: { afterRead: [({ value }) => value] } },
+    { name: 'odd', type: 'relationship', relationTo: 'users', hooks: { afterRead: [() => 'no id'] } },
+  ],
+};
+
 let app: TestApp;
+
 beforeAll(async () => {
-  const fields = [
-    text('title'),
-    text('slug', { defaultValue: 't' }),
-    text('private', { hidden: true }),
-    { name: 'meta', type: 'group', fields: [text('a'), text('b')] },
-    { name: 'steps', type: 'array', fields: [text('code'), text('at')] },
-  ];
   app = await startApp({
-    collections: [
-      { slug: 'notes', access: { create: anyone, read: anyone, update: anyone, delete: anyone }, fields },
-      { slug: 'robots' },
-    ],
-    globals: [{ slug: 'site', fields: [text('a'), text('b')] }],
+    localization: { locales: ['en', 'de'], defaultLocale: 'en' },
+    collections: [Users, Notes, { slug: 'robots' }],
+    globals: [{ slug: 'site', access: { read: admin }, fields: [text('a'), text('b')] }],
   });
 });
 afterAll(() => app.close());
 
-const note = async (data = {}) => (await app.post('/api/notes', data)).body.doc;
+const note = async (data = {}, query = '') => (await app.post(`/api/notes${query}`, data)).body.doc;
 const row = async (id: number) => (await app.sql('select * from notes where id = $1', [id]))[0];
+
+describe('declared fields', () => {
+  it('lose their layout, and leave the password and the reset token to the library', async () => {
+    const given = { email: 'a@example.test', password: PASSWORD, first: 'A', home: { city: 'Bern' } };
+    const { doc } = (await app.post('/api/users', { ...given, resetPasswordToken: 'mine' })).body;
+    expect(Object.keys(doc).sort().join()).toBe('createdAt,email,first,home,id,role,tags,updatedAt');
+    expect(doc).toMatchObject({ first: 'A', home: { city: 'Bern' }, createdAt: expect.stringMatching(/^\d{4}$/) });
+    const [stored] = await app.sql('select * from users where id = $1', [doc.id]);
+    expect(stored.reset_password_token).toBeNull();
+    expect(JSON.stringify(stored)).not.toContain(PASSWORD);
+    expect((await app.post('/api/users/login', given)).status).toBe(200);
+  });
+
+  it("hold a password to its field's rule", async () => {
+    const [boss, user] = [await app.user({ role: 'admin' }), await app.user()];
+    const change = { password: 'another long password', currentPassword: PASSWORD };
+    expect((await app.patch(`/api/users/${user.id}`, change, boss.token)).status).toBe(403);
+    expect((await app.patch(`/api/users/${user.id}`, change, user.token)).status).toBe(200);
+  });
+});
+
+describe("a field's hooks", () => {
+  it('run for a field that was not sent, and see its stored value', async () => {
+    const [boss, user] = [await app.user({ role: 'admin' }), await app.user()];
+    const tagsAfter = async (data: object, token: string) =>
+      (await app.patch(`/api/users/${user.id}`, data, token)).body.doc.tags;
+    expect(await tagsAfter({ tags: ['vip'] }, user.token)).toEqual(['plain']);
+    expect(await tagsAfter({ tags: ['vip'] }, boss.token)).toEqual(['vip']);
+    expect(await tagsAfter({ first: 'B' }, boss.token)).toEqual(['vip']);
+  });
+
+  it("see defaults, run before validation, and do not get round the field's rules", async () => {
+    const doc = await note();
+    expect(doc).toMatchObject({ title: 'Untitled', slug: 'untitled' });
+    expect(doc).not.toHaveProperty('private');
+    expect((await app.patch(`/api/notes/${doc.id}`, { title: 'Mine' })).body.doc.slug).toBe('untitled');
+    await app.auth.update({ collection: 'notes', where: { id: { equals: doc.id } }, data: { title: 'Ours' } });
+    expect(changes.slice(-3)).toEqual(['undefined>untitled', 'untitled>untitled', 'untitled>ours']);
+    expect((await app.post('/api/notes', { strict: 'ab' })).code).toBe('VALIDATION_FAILED');
+  });
+
+  it('encode a value once, at any depth, and store nothing that was only formatted', async () => {
+    const given = { pin: '12', motto: 'hi', price: 5, meta: { a: '34', b: 'b' }, steps: [{ code: '56' }] };
+    const { id, steps } = await note(given);
+    const stored = { pin: '#21', motto: { en: '#ih' }, meta_a: '#43', steps: [{ code: '#65', at: 'steps,0,at' }] };
+    for (const data of [{}, { meta: { b: 'b' }, steps: [{ id: steps[0].id }] }]) {
+      for (const locale of ['en', 'all']) {
+        const { doc } = (await app.patch(`/api/notes/${id}?locale=${locale}`, data)).body;
+        expect(doc).toMatchObject({ ...given, price: '$5', motto: locale === 'all' ? { en: 'hi' } : 'hi' });
+        expect(await row(id)).toMatchObject(stored);
+      }
+    }
+    await app.patch(`/api/notes/${id}?locale=de`, { pin: null });
+    expect(await row(id)).toEqual(expect.objectContaining({ pin: null, motto: { en: '#ih' } }));
+    await app.patch(`/api/notes/${id}?locale=all`, { motto: { de: 'tag' } });
+    expect((await row(id)).motto).toEqual({ en: '#ih', de: '#gat' });
+  });
+
+  it('get a relationship as its id, and run in what is populated', async () => {
+    const { id } = await app.user();
+    const doc = await note({ by: id, odd: id });
+    expect(doc).toMatchObject({ by: { id, createdAt: expect.stringMatching(/^\d{4}$/) }, odd: 'no id' });
+  });
+});
 
 describe('select and disableErrors', () => {
   it('keep what is true, or all but what is false, and never add a field', async () => {

@@ -1,5 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { requireAdmin } from '../../access/evaluate.js';
+import { fieldAllows } from '../../access/field-access.js';
+import { ruleLocales, viewOf } from '../../access/view.js';
 import type { AuditTrail } from '../../audit/audit-trail.js';
 import { emailSpellings, isStoredEmail } from '../../config/email-address.js';
 import type { AuthModel, Stored, Values } from '../../config/model.js';
@@ -9,7 +11,7 @@ import { linkValues, NO_LINKS } from '../../credentials/links.js';
 import type { Sessions } from '../../credentials/sessions.js';
 import { randomToken } from '../../credentials/tokens.js';
 import { REQUIRED } from '../../documents/field-values.js';
-import { validationError } from '../../errors.js';
+import { refusal, validationError } from '../../errors.js';
 import type { AccountMail } from '../../mail/account-mail.js';
 import { EMAIL_CHANGED, PASSWORD_CHANGED } from '../../mail/templates.js';
 import type { Call } from '../../runtime/call.js';
@@ -49,6 +51,7 @@ export class AccountChange {
 
   async before(call: Call, changes: Values, stored?: Stored): Promise<void> {
     const { hash, confirmed } = this.credentials;
+    if (hash) await this.requirePasswordRule(call, stored);
     if (confirmed) {
       await requireUnchanged(call, this.model, confirmed, stored as Account);
       await this.services.sessions.requireLive(call);
@@ -93,6 +96,18 @@ export class AccountChange {
     const withOwnEvents = ['email', ...secretFieldsOf(features)];
     const fields = changedFields.filter((name) => !withOwnEvents.includes(name));
     if (fields.length > 0) await audit.record(call, 'account.updated', owner, { fields });
+  }
+
+  /** Other fields are dropped in silence, but nobody may be left believing in a password that was not set. */
+  private async requirePasswordRule(call: Call, stored?: Stored): Promise<void> {
+    const { model } = this;
+    const field = model.auth.passwordField;
+    if (!field) return;
+    const [operation, { data }] = [stored ? 'update' : 'create', call] as const;
+    const doc = stored && viewOf(ruleLocales(call), model, stored);
+    const subject = { id: doc?.id, doc, data, siblingData: data, siblingDoc: doc };
+    if (await fieldAllows(call, { model, field, operation }, subject)) return;
+    throw refusal('FORBIDDEN', `${model.slug}.password.access.${operation}: The rule does not allow it.`);
   }
 
   private async changeEmail(call: Call, changes: Values, stored: Stored): Promise<void> {
