@@ -2,9 +2,10 @@ import { Injectable } from '@nestjs/common';
 import { allowsRow, decide, enforce } from '../../access/evaluate.js';
 import { AuditTrail } from '../../audit/audit-trail.js';
 import type { User } from '../../config/types/request.js';
-import type { Owner } from '../../credentials/account-rows.js';
+import { barOn } from '../../credentials/account-bars.js';
+import { isUnverified, type Owner } from '../../credentials/account-rows.js';
 import { type Actor, Sessions } from '../../credentials/sessions.js';
-import { type AuthError, hasCode, refusal } from '../../errors.js';
+import { AuthError, hasCode, refusal } from '../../errors.js';
 import type { Call, Identity, SessionProof } from '../../runtime/call.js';
 import { isCaller, refuseApiKey, refuseImpersonator } from './requirements.js';
 
@@ -40,13 +41,23 @@ export async function requireImpersonateRule(call: Call, owner: Owner): Promise<
 }
 
 /** The user is asked about as if they had just signed in, since `access.admin` may want that. Doubt refuses. */
-export async function requireNoAdmin(call: Call, { model, user }: Identity): Promise<void> {
+async function requireNoAdmin(call: Call, { model, user }: Identity): Promise<void> {
   const _session = { id: '', methods: call.user?._session?.methods ?? [], provedAt: new Date().toISOString() };
   const asTarget = call.with({ user: { ...user, _session }, identity: undefined });
   const decision = await decide(asTarget, model, 'admin');
   const mayBeAdmin =
     decision.kind === 'deny' ? decision.hasFailed : await allowsRow(asTarget, model, decision, user.id);
   if (mayBeAdmin) throw forbidden('Nobody can act as an admin.');
+}
+
+/** For the start. Later, every request of an unverified or refused user is anonymous anyway. */
+export async function requireActable(call: Call, target: Identity): Promise<void> {
+  const { model, stored } = target;
+  await requireNoAdmin(call, target);
+  if (isUnverified(model, stored))
+    throw new AuthError('EMAIL_NOT_VERIFIED', 'This user has not verified their address.');
+  const bar = await barOn(call, { model, id: stored.id });
+  if (bar) throw new AuthError(bar);
 }
 
 const forbidden = (message: string): AuthError => refusal('FORBIDDEN', message, message);

@@ -22,7 +22,7 @@ import { runHooks } from '../../documents/hooks.js';
 import { AuthError, type ErrorCode } from '../../errors.js';
 import type { Call, Identity } from '../../runtime/call.js';
 import { requestUser } from '../callers/authenticator.js';
-import { actedBy, IMPERSONATION, requireImpersonateRule, requireNoAdmin } from '../callers/impersonators.js';
+import { actedBy, IMPERSONATION, requireActable, requireImpersonateRule } from '../callers/impersonators.js';
 import { isCaller } from '../callers/requirements.js';
 import { CodeInput, parseInput } from '../inputs.js';
 import { Lockout } from '../passwords/lockout.js';
@@ -116,11 +116,7 @@ export class SignIn {
     const stored = await findAccount(call, model, byId(model, id), true);
     if (!stored || !call.identity) throw new AuthError('NOT_FOUND');
     const target: Identity = { model, stored, user: await requestUser(call, model, stored, 'local-jwt') };
-    await requireNoAdmin(call, target);
-    if (isUnverified(model, stored))
-      throw new AuthError('EMAIL_NOT_VERIFIED', 'This user has not verified their address.');
-    const bar = await barOn(call, owner);
-    if (bar) throw new AuthError(bar);
+    await requireActable(call, target);
     const proved = { methods: [IMPERSONATION], hasSecondFactor: false };
     return this.startSession(call, actedBy(target, call.identity), { strategy: IMPERSONATION, depth }, proved);
   }

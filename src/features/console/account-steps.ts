@@ -112,8 +112,8 @@ export class AccountSteps {
         : markup`<p>None.</p>`;
     const password = markup`<p>${hasPassword(model, account) ? 'They have one.' : 'They have none.'}</p>`;
     return [
-      section('sessions', 'Sessions', 'Where they are signed in.', sessions),
       model.auth.local && section('password', 'Password', 'A password link lets them choose another.', password),
+      section('sessions', 'Sessions', 'Where they are signed in.', sessions),
     ];
   }
 }

@@ -14,7 +14,10 @@ import type { Visit } from '../../pages/visit.js';
 import type { Person } from './people.js';
 
 /** The account's own switches. Each is on unless it is false. */
-const SWITCHES: Record<string, string> = { _verified: 'Address is verified', enableAPIKey: 'May use API keys' };
+const SWITCHES: Record<string, string> = {
+  _verified: 'Address is verified',
+  enableAPIKey: 'May use API keys (unticking revokes them all)',
+};
 
 /** A field that the admin may read, outside any array. A group's fields stand for themselves. */
 interface Detail {

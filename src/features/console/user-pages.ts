@@ -47,8 +47,8 @@ export class UserPages {
       buttons.push((await step.isOffered?.(visit, person)) && stepButton(visit, person, step));
     const sections = [await detailsSection(visit, person, USER_PATH)];
     if (isManaged) {
-      sections.push(await this.own.sections(visit, person));
       for (const feature of visit.features) sections.push(await feature.userSection?.(visit, person));
+      sections.push(await this.own.sections(visit, person));
     }
     const summary = markup`<div class="card stack">
       <div class="heading">${await stateBadges(visit.call, this.factors, model, account)}

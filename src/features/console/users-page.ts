@@ -3,7 +3,7 @@ import type { Factors } from '../../accounts/sign-in/factors.js';
 import type { AuthModel } from '../../config/model.js';
 import type { Document } from '../../config/types/request.js';
 import type { Account } from '../../credentials/account-rows.js';
-import { selectRows } from '../../database/read-rows.js';
+import { parseId, selectRows } from '../../database/read-rows.js';
 import { isOneOf } from '../../database/where/condition.js';
 import { listedModel, userHref, usersHref } from '../../pages/shown-user.js';
 import { Form, textsOf } from '../../pages/view/form.js';
@@ -64,14 +64,16 @@ async function results(visit: Visit, factors: Factors, model: AuthModel): Promis
   if ((await decide(call, model, 'read')).kind === 'deny')
     return markup`<p>The rules do not let you read these users.</p>`;
   const exact = q && !within && !after ? await findExactly(call, model, q) : undefined;
-  const page = exact ?? (await listUsers(call, model, q ? await wordsFilter(call, model, q) : undefined, after));
+  const words = q && !exact ? await wordsFilter(call, model, q) : undefined;
+  const page = exact ?? (await listUsers(call, model, after ? parseId(model, after) : undefined, words));
+  const next = page.next === undefined ? null : String(page.next);
   return [
     page.docs.length > 0
       ? await usersTable(visit, factors, model, page.docs)
-      : markup`<p>No user that you may read matches.</p>`,
+      : markup`<p>${next ? 'No match so far. The next page searches on.' : 'No user that you may read matches.'}</p>`,
     exact &&
       markup`<p>${link(usersHref(visit, model, { q, within: 'true' }), 'Search within addresses and names too')}</p>`,
-    pager((cursor) => usersHref(visit, model, { q, within, after: cursor }), after, page.nextCursor),
+    pager((cursor) => usersHref(visit, model, { q, within, after: cursor }), after, next),
   ];
 }
 

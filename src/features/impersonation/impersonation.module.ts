@@ -1,5 +1,5 @@
 import { Module } from '@nestjs/common';
-import { requireImpersonateRule, requireNoAdmin } from '../../accounts/callers/impersonators.js';
+import { requireActable, requireImpersonateRule } from '../../accounts/callers/impersonators.js';
 import { requestUser } from '../../accounts/callers/authenticator.js';
 import { type SignedIn, SignIn } from '../../accounts/sign-in/sign-in.js';
 import { WayBack } from '../../accounts/sign-in/way-back.js';
@@ -8,19 +8,25 @@ import type { OptionCheck } from '../../config/option-check.js';
 import { asObject } from '../../config/values.js';
 import { parseId } from '../../database/read-rows.js';
 import { depthOf } from '../../documents/options.js';
-import { ConfigError } from '../../errors.js';
+import { AuthError, ConfigError } from '../../errors.js';
 import { type Endpoint, type Exchange, ofCollection } from '../../http/endpoints/endpoint.js';
 import { signedInReply, userShaping } from '../../http/openapi/accounts.js';
 import { idOf } from '../../http/openapi/parameters.js';
-import { passes, type ShownUser, type UserStep } from '../../pages/shown-user.js';
+import type { ShownUser, UserStep } from '../../pages/shown-user.js';
 import { markup } from '../../pages/view/markup.js';
 import type { Visit } from '../../pages/visit.js';
 import type { Feature } from '../feature.js';
 
-async function requireMayActAs({ call }: Visit, shown: ShownUser): Promise<void> {
+async function mayActAs({ call }: Visit, shown: ShownUser): Promise<boolean> {
   const { model, account: stored } = shown;
-  await requireImpersonateRule(call, shown);
-  await requireNoAdmin(call, { model, stored, user: await requestUser(call, model, stored, 'local-jwt') });
+  try {
+    await requireImpersonateRule(call, shown);
+    await requireActable(call, { model, stored, user: await requestUser(call, model, stored, 'local-jwt') });
+    return true;
+  } catch (error) {
+    if (error instanceof AuthError && error.getStatus() === 403) return false;
+    throw error;
+  }
 }
 
 /** `access.impersonate`: someone acts as a user. What such a session may not do is the core's to refuse. */
@@ -38,7 +44,7 @@ export class ImpersonationModule implements Feature {
       name: 'impersonate',
       title: 'Act as this user',
       done: 'You are acting as this user.',
-      isOffered: (visit, user) => passes(requireMayActAs(visit, user)),
+      isOffered: mayActAs,
       ask: (_visit, { name }) =>
         markup`<p>For up to an hour you see and do what <strong>${name}</strong> can, but cannot change how they sign
           in. The audit trail names you both.</p>`,

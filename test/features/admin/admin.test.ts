@@ -138,6 +138,11 @@ describe('invitation', () => {
     expect(await eventsOf(t, body.doc, 'account.invited')).toMatchObject([{ actor: String(boss.id) }]);
   });
 
+  it("yields to a host's route", async () => {
+    expect((await t.post('/api/staff/invite', {}, boss.token)).body).toEqual({ by: 'the host' });
+    expect(t.logs.join()).toContain('The app has its own POST /api/staff/invite');
+  });
+
   it('is for admins, takes no password, and leaves an existing account alone', async () => {
     const user = await t.user();
     const email = 'never@example.test';

@@ -94,6 +94,17 @@ describe('the lists', () => {
     expect(listed(await page(`${USERS}?q=%25`))).toEqual([]);
   });
 
+  it('searches on across the stretches of a large table', async () => {
+    await t.sql(`insert into staff (id, email) select lpad(to_hex(n), 32, '0')::uuid, 'crowd' || n || '@example.test'
+                 from generate_series(1, 50010) n`);
+    const found = async (q) => listed(await page(`${USERS}?of=staff&q=${q}`));
+    const first = await page(`${USERS}?of=staff&q=crowd5001`);
+    expect(listed(first)).toEqual(['crowd50010@example.test', 'crowd5001@example.test']);
+    for (const n of [10, 11]) expect(await found(`crowd${n}@`)).toEqual([`crowd${n}@example.test`]);
+    expect([await found('nobody'), linkTo(first, 'Next page')]).toEqual([[], undefined]);
+    await t.sql("delete from staff where email like 'crowd%'");
+  });
+
   it('looks after another collection, and one whose ids are UUIDs', async () => {
     const staff = await t.user({}, 'staff');
     const list = await page(`${USERS}?of=staff`);
@@ -202,6 +213,7 @@ describeInBrowser('the console', () => {
     expect((await page(`${USERS}?q=${user.id}`)).text).toMatch(/Suspended[^]+Locked[^]+Unverified[^]+Second factor/);
     const tab = await openUser(user);
     await expectAccessible(tab, 'User');
+    expect(await tab.getByText('Act as this user').count()).toBe(0);
     for (const button of ['Unlock', 'Lift the suspension', 'Send a verification link', 'Send a password link'])
       await press(tab, button);
     await t.mail.next(user.email, /reset/i);

@@ -104,6 +104,8 @@ it('gains no hold on the account, even with the password', async () => {
       path,
       'FORBIDDEN',
     ]);
+  const startProvider = (given) => outcome(t.get('/api/users/auth/elsewhere', given));
+  expect([await startProvider(token), await startProvider(user.token)]).toEqual(['FORBIDDEN', 302]);
   expect(await outcome(t.get('/host/recent', token))).toBe('RECENT_SIGN_IN_REQUIRED');
   expect((await t.delete(`/api/users?where[id][equals]=${user.id}`, token)).body.errors).toMatchObject([
     { code: 'FORBIDDEN' },

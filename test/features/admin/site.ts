@@ -27,6 +27,20 @@ class HostController {
   }
 }
 
+@Controller()
+class OwnRoutes {
+  @Post('api/staff/invite') invite() {
+    return { by: 'the host' };
+  }
+}
+
+const elsewhere = {
+  name: 'elsewhere',
+  authenticate() {
+    this.redirect('/nowhere');
+  },
+};
+
 const byHeader = {
   name: 'by-header',
   authenticate({ headers }) {
@@ -45,7 +59,12 @@ export const logins = [];
 
 export function startSite(setup = {}, others = []) {
   const requireSecondFactor = ({ user }) => user.name === 'guarded';
-  const base = users({ verify: true, selfDelete: true, requireSecondFactor, strategies: [{ strategy: byHeader }] });
+  const base = users({
+    verify: true,
+    selfDelete: true,
+    requireSecondFactor,
+    strategies: [{ strategy: byHeader }, { strategy: elsewhere, redirect: true }],
+  });
   const Users = {
     ...base,
     access: {
@@ -69,7 +88,11 @@ export function startSite(setup = {}, others = []) {
   };
   const Staff = { ...users({ cookies: { name: 'staff-token' } }), slug: 'staff', idType: 'uuid' };
   const Notes = { slug: 'notes', access: { read: signedIn, create: provedWithin(60) }, fields: [] };
-  return start({ collections: [Users, Staff, Notes, ...others], host: { controllers: [HostController] }, ...setup });
+  return start({
+    collections: [Users, Staff, Notes, ...others],
+    host: { controllers: [HostController, OwnRoutes] },
+    ...setup,
+  });
 }
 
 export const outcome = async (sent) => (await sent).code ?? (await sent).status;

@@ -285,6 +285,14 @@ describe.each([
       expect(await inTurn(ask, ['auth', 'who', 'count'])).toEqual([ANONYMOUS, 'nobody', 'FORBIDDEN']);
     });
 
+    test('a suspension counts on the same connection', async () => {
+      const user = await t.user();
+      const ask = await connect(bearer(user));
+      expect(await ask('auth')).toBe(user.email);
+      await t.sql("insert into nca_suspensions (collection, user_id) values ('users', $1)", [user.id]);
+      expect(await ask('auth')).toBe(ANONYMOUS);
+    });
+
     test('a cookie counts from the app and from "csrf", and from no other origin', async () => {
       const from = async (origin) =>
         inTurn(await connect({ cookie: `payload-token=${ada.token}`, origin }), ['auth', 'count']);
