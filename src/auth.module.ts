@@ -21,6 +21,7 @@ import { InviteModule } from './features/invite/invite.module.js';
 import { MembersModule } from './features/members/members.module.js';
 import { SelfDeleteModule } from './features/self-delete/self-delete.module.js';
 import { PasskeysModule } from './features/passkeys/passkeys.module.js';
+import { ProvidersModule } from './features/providers/providers.module.js';
 import { StrategiesModule } from './features/strategies/strategies.module.js';
 import { SuspensionModule } from './features/suspension/suspension.module.js';
 import { TotpModule } from './features/totp/totp.module.js';
@@ -34,6 +35,7 @@ import { UserAdminService } from './user-admin.service.js';
 /** The optional capabilities. Their order is that of their identifiers, endpoints, page sections and menu items. */
 export const FEATURES: readonly FeatureModule[] = [
   PasskeysModule,
+  ProvidersModule,
   StrategiesModule,
   ApiKeysModule,
   EmailCodeModule,
