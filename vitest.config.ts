@@ -5,6 +5,7 @@ import { configDefaults, defineConfig } from 'vitest/config';
 const ON_FASTIFY_TOO = [
   'test/http/endpoints/{auth-routes,bad-input,sdk}.test.ts',
   'test/http/guards/{guards,host-guards}.test.ts',
+  'test/http/removed-routes.test.ts',
   'test/host/own-routes.test.ts',
   'test/pages/{http,options,sign-in}.test.ts',
   'test/credentials/cookies.test.ts',

@@ -1,7 +1,7 @@
 import { ConfigError } from '../errors.js';
 import * as check from './check.js';
 import { makeField } from './fields.js';
-import type { AuthSettings, Field } from './model.js';
+import type { AuthSettings, Field, Model } from './model.js';
 import type { AuthConfig } from './types/auth.js';
 import { canonicalOrigin } from './urls.js';
 import { asList, asObject } from './values.js';
@@ -41,6 +41,7 @@ export const AUTH_SHAPE: check.Shape = {
   requireSecondFactor: check.is('true, false or a function', (value) => ['boolean', 'function'].includes(typeof value)),
   verify: check.flagOr({ ...GENERATORS, expiration: check.whole(1) }),
   forgotPassword: check.object(GENERATORS),
+  routes: check.flagOr({ except: check.required(check.listOf(check.text)) }),
   cookies: check.object({
     secure: check.flag,
     sameSite: check.is('one of true, false, none, strict, lax', (value) => sameSiteOf(value) !== undefined),
@@ -60,6 +61,12 @@ export const AUTH_SHAPE: check.Shape = {
 /** The settings of an option that is `true` or an object, or `undefined` if it is off. */
 export const settingsOf = <T extends object>(option: boolean | T | undefined): Partial<T> | undefined =>
   option === true ? {} : option || undefined;
+
+/** Whether `auth.routes` leaves an account operation its route and its pages. */
+export function keepsRoute({ auth }: Model, operation: string): boolean {
+  const routes = auth?.options.routes ?? true;
+  return typeof routes === 'boolean' ? routes : !routes.except.includes(operation);
+}
 
 export function normaliseAuth(owner: string, config: AuthConfig): AuthSettings {
   const { tokenExpiration = 7200, cookies = {} } = config;

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { asVisitor, Callers } from '../accounts/callers/callers.js';
+import { keepsRoute } from '../config/auth.js';
 import { type AuthModel, isAuthModel, type Model } from '../config/model.js';
 import { AuthError, ConfigError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
@@ -17,6 +18,7 @@ import { SignInEndpoints } from './endpoints/sign-in.js';
 import { Components } from './openapi/components.js';
 import { endpointDescriber } from './openapi/describe.js';
 import { parseQuery } from './query.js';
+import { removedEndpoints, sparing } from './removed-routes.js';
 import { logIfRefused, sendError, sendJson } from './reply.js';
 import type { Route } from './route.js';
 
@@ -73,22 +75,26 @@ export class RestRoutes {
   /** Handlers by path, for addresses that may lie outside the host's global prefix. */
   outside(): Map<string, Route['handle']> {
     const endpoints = this.features.all.flatMap((feature) => feature.outsideEndpoints?.() ?? []);
-    return new Map(endpoints.map((endpoint) => [endpoint.path, this.handler(endpoint)]));
+    const kept = endpoints.filter(({ model, name }) => !model || keepsRoute(model, name));
+    return new Map(kept.map((endpoint) => [endpoint.path, this.handler(endpoint)]));
   }
 
   /** Paths that start with an id come after the others, and documents last, since `/:id` would take `/me`. */
   private endpointsOf(model: Model): Endpoint[] {
-    const own = [
+    const offered = [
       ...(isAuthModel(model)
         ? [this.signIn, this.recovery, this.account, this.confirm].flatMap((group) => group.of(model))
         : []),
       ...this.features.all.flatMap((feature) => feature.endpoints?.(model) ?? []),
     ];
+    const removed = removedEndpoints(model, offered);
+    const own = offered.filter((endpoint) => !removed.includes(endpoint));
+    const ofDocuments = model.rest ? [...this.access.of(model), ...this.documents.of(model)] : [];
     const startsWithId = ({ path }: Endpoint): boolean => path.startsWith(`/${model.slug}/:`);
     return [
       ...own.filter((endpoint) => !startsWithId(endpoint)),
       ...own.filter(startsWithId),
-      ...(model.rest ? [...this.access.of(model), ...this.documents.of(model)] : []),
+      ...ofDocuments.map((endpoint) => sparing(endpoint, removed)),
     ];
   }
 
@@ -97,6 +103,10 @@ export class RestRoutes {
     const preferred = preferredBy(endpoint);
     const takesBody = endpoint.method !== 'get';
     return async (req, res) => {
+      if (endpoint.sparedIds?.includes(String(req.params.id))) {
+        res.passOn();
+        return;
+      }
       let call: Call | undefined;
       try {
         const query = parseQuery(req.url, runtime.settings.limits);

@@ -12,16 +12,20 @@ import { markup } from './view/markup.js';
 import { emailInput, footer, link, newPasswordInput } from './view/parts.js';
 import type { Page, Visit } from './visit.js';
 
-/** For each kind of link: the page that asks for one, and the feature that it needs. */
+/** For each kind of link: the page that asks for one, its two operations, and the feature that it needs. */
 const REQUESTS = {
   reset: {
     path: 'forgot',
+    asks: 'forgotPassword',
+    spends: 'resetPassword',
     title: 'Forgot your password?',
     feature: 'local',
     about: 'Enter your email address, and we will send you a link to choose a new one.',
   },
   verify: {
     path: 'resend-verification',
+    asks: 'resendVerification',
+    spends: 'verify',
     title: 'Get a new verification link',
     feature: 'verify',
     about: 'Enter the address that you signed up with. To confirm a change of address, repeat it on your account page.',
@@ -45,8 +49,10 @@ function requestScreen(visit: Visit, kind: LinkKind): Screen {
 
 /** A dead link no longer tells which collection it was for, so each that has such links is offered. */
 function deadLinkScreen(visit: Visit, kind: LinkKind): Screen {
-  const { path, feature } = REQUESTS[kind];
-  const models = visit.call.runtime.registry.authModels.filter(({ auth }) => auth[feature]);
+  const { path, feature, asks } = REQUESTS[kind];
+  const models = visit.call.runtime.registry.authModels.filter(
+    (model) => model.auth[feature] && visit.offers(asks, model),
+  );
   markFailed(visit.res, new AuthError('INVALID_TOKEN'));
   return {
     title: 'This link no longer works',
@@ -74,6 +80,7 @@ export class LinkPages {
     return [
       {
         path: REQUESTS.reset.path,
+        operation: REQUESTS.reset.asks,
         show: (visit) => requestScreen(visit, 'reset'),
         async submit(visit) {
           await recovery.forgotPassword(visit.call, visit.model, { data: visit.body });
@@ -83,6 +90,7 @@ export class LinkPages {
       },
       {
         path: REQUESTS.verify.path,
+        operation: REQUESTS.verify.asks,
         show: (visit) => requestScreen(visit, 'verify'),
         async submit(visit) {
           await recovery.resendVerification(visit.call, visit.model, visit.body);
@@ -90,13 +98,25 @@ export class LinkPages {
           return visit.done('login', 'verify-sent');
         },
       },
-      { path: 'reset-password/:token', show: (visit) => this.resetScreen(visit), submit: (visit) => this.reset(visit) },
-      { path: 'verify/:token', show: (visit) => this.verifyScreen(visit), submit: (visit) => this.verify(visit) },
+      {
+        path: 'reset-password/:token',
+        operation: REQUESTS.reset.spends,
+        picksCollection: true,
+        show: (visit) => this.resetScreen(visit),
+        submit: (visit) => this.reset(visit),
+      },
+      {
+        path: 'verify/:token',
+        operation: REQUESTS.verify.spends,
+        picksCollection: true,
+        show: (visit) => this.verifyScreen(visit),
+        submit: (visit) => this.verify(visit),
+      },
     ];
   }
 
   private async resetScreen(visit: Visit): Promise<Screen> {
-    const model = await this.recovery.collectionOfLink(visit.call, 'reset', visit.token);
+    const model = await this.findCollection(visit, 'reset');
     if (!model) return deadLinkScreen(visit, 'reset');
     const form = visit.form();
     const href = visit.href(`reset-password/${encodeURIComponent(visit.token)}`, {}, model);
@@ -119,7 +139,7 @@ export class LinkPages {
   }
 
   private async verifyScreen(visit: Visit): Promise<Screen> {
-    const model = await this.recovery.collectionOfLink(visit.call, 'verify', visit.token);
+    const model = await this.findCollection(visit, 'verify');
     if (!model) return deadLinkScreen(visit, 'verify');
     const href = visit.href(`verify/${encodeURIComponent(visit.token)}`, {}, model);
     return {
@@ -140,8 +160,14 @@ export class LinkPages {
     return visit.done(call.identity?.model === model ? 'account' : 'login', 'verified', model);
   }
 
-  private async collectionOf({ call, token }: Visit, kind: LinkKind): Promise<AuthModel> {
-    const model = await this.recovery.collectionOfLink(call, kind, token);
+  private async findCollection(visit: Visit, kind: LinkKind): Promise<AuthModel | undefined> {
+    const model = await this.recovery.collectionOfLink(visit.call, kind, visit.token);
+    if (model) visit.requireOffer(REQUESTS[kind].spends, model);
+    return model;
+  }
+
+  private async collectionOf(visit: Visit, kind: LinkKind): Promise<AuthModel> {
+    const model = await this.findCollection(visit, kind);
     if (!model) throw new AuthError('INVALID_TOKEN');
     return model;
   }

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { ApiExcludeEndpoint } from '@nestjs/swagger';
+import { keepsRoute } from '../config/auth.js';
 import { joinPath } from '../config/settings.js';
 import type { Route } from '../http/route.js';
 import { Runtime } from '../runtime/runtime.js';
@@ -53,7 +54,9 @@ export class PageRoutes {
       const slug = new URLSearchParams(url.replace(/^[^?]*/, '')).get('collection');
       return registry.authModels.find((model) => model.slug === slug);
     };
-    const routes = pages.flatMap((page) => {
+    const isKept = ({ operation }: Page): boolean =>
+      operation === undefined || registry.authModels.some((model) => keepsRoute(model, operation));
+    const routes = pages.filter(isKept).flatMap((page) => {
       const path = joinPath(settings.routes.admin, page.path);
       // With `routes.admin` empty, the root stays the host's.
       if (!path) return [];

@@ -17,7 +17,7 @@ import { type Frame, Layout, type Screen } from './view/layout.js';
 import { attributes, type Content, markup } from './view/markup.js';
 import { noticeText } from './view/notices.js';
 import { action, footer, link } from './view/parts.js';
-import { homeOf, type Page, type Reply, Visit } from './visit.js';
+import { ANY_ROUTE, homeOf, type Page, type Reply, Visit } from './visit.js';
 
 const TITLES: Record<number, string> = { 403: 'Not allowed', 404: 'Not found', 503: 'Try again shortly' };
 
@@ -43,7 +43,7 @@ function actingBanner(visit: Visit): Content {
   const nameOf = ({ email, collection = '', id }: User): string => email ?? `${collection} #${id}`;
   return markup`<aside class="acting" aria-label="Impersonation">
     <p>You are ${nameOf(impersonator.user)}, acting as <strong>${nameOf(user)}</strong>.</p>
-    ${action(visit.href('logout', {}, model), 'Back to your own account')}</aside>`;
+    ${visit.offers('logout', model) && action(visit.href('logout', {}, model), 'Back to your own account')}</aside>`;
 }
 
 async function menuOf(visit: Visit): Promise<Content> {
@@ -56,8 +56,8 @@ async function menuOf(visit: Visit): Promise<Content> {
     !call.identity.isRestricted &&
     (await isAdmin(call)) &&
     visit.adminPages.map(({ path, title }) => item(path, title));
-  return markup`<nav aria-label="Pages">${item('account', 'Account')}${forAdmins}</nav>
-    <div class="viewer"><span>${user.email}</span>${!user._impersonator && action(visit.href('logout', {}, model), 'Sign out')}</div>`;
+  return markup`<nav aria-label="Pages">${visit.offers(ANY_ROUTE, model) && item('account', 'Account')}${forAdmins}</nav>
+    <div class="viewer"><span>${user.email}</span>${!user._impersonator && visit.offers('logout', model) && action(visit.href('logout', {}, model), 'Sign out')}</div>`;
 }
 
 /** What every page has in common: it reads the request, finds the caller, and writes the screen or the error. */
@@ -135,6 +135,7 @@ export class PageServer {
 
   async answer(visit: Visit, isPost: boolean): Promise<Reply> {
     const { page, call, model, res } = visit;
+    if (!page.picksCollection) visit.requireOffer(page.operation);
     if (page.needsUser && call.identity?.model !== model)
       return visit.href('login', { error: isPost ? 'UNAUTHENTICATED' : undefined, ...wayBack(visit, isPost) });
     if (call.identity?.isRestricted && !page.admitsRestricted) return visit.href('account', wayBack(visit, isPost));

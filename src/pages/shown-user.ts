@@ -3,7 +3,7 @@ import type { Account, Owner } from '../credentials/account-rows.js';
 import { hasCode } from '../errors.js';
 import { buttonAbout } from './account/sections.js';
 import type { Form } from './view/form.js';
-import { type Content, type Markup, markup } from './view/markup.js';
+import { type Content, markup } from './view/markup.js';
 import { action } from './view/parts.js';
 import type { Visit } from './visit.js';
 
@@ -21,6 +21,8 @@ export interface ShownUser extends Owner {
 export interface UserStep {
   /** The last part of its path. */
   name: string;
+  /** As a page's. */
+  operation?: string;
   /** Its button, and the heading of the page that asks. */
   title: string;
   /** What the user's page says afterwards. */
@@ -72,7 +74,8 @@ export function stepButton(
   user: ShownUser,
   step: UserStep,
   entry?: { id: string; verb: string; name: string },
-): Markup {
+): Content {
+  if (!visit.offers(step.operation, user.model)) return undefined;
   const href = userHref(visit, user, { step: step.name, entry: entry?.id });
   const text = entry ? buttonAbout(entry.verb, entry.name) : step.title;
   return step.ask ? markup`<a class="button" href="${href}">${text}</a>` : action(href, text);

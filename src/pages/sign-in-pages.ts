@@ -14,7 +14,7 @@ import { Form } from './view/form.js';
 import type { Screen } from './view/layout.js';
 import { type Content, markup } from './view/markup.js';
 import { action, currentPasswordInput, emailInput, footer, link } from './view/parts.js';
-import type { Page, Reply, Visit } from './visit.js';
+import { ANY_ROUTE, type Page, type Reply, type Visit } from './visit.js';
 
 /** A provider's callback names its error in the address. Only a known code is shown, and in our own words. */
 function errorInQuery({ query }: Visit): AuthError | undefined {
@@ -60,9 +60,21 @@ export class SignInPages {
 
   pages(): Page[] {
     return [
-      { path: '', admitsRestricted: true, show: (visit) => this.start(visit) },
-      { path: 'login', show: (visit) => this.loginScreen(visit), submit: (visit) => this.submitPassword(visit) },
-      { path: 'logout', admitsRestricted: true, show: logoutScreen, submit: (visit) => this.logout(visit) },
+      { path: '', operation: ANY_ROUTE, admitsRestricted: true, show: (visit) => this.start(visit) },
+      {
+        path: 'login',
+        operation: 'login',
+        show: (visit) => this.loginScreen(visit),
+        submit: (visit) => this.submitPassword(visit),
+      },
+      {
+        path: 'logout',
+        operation: 'logout',
+        picksCollection: true,
+        admitsRestricted: true,
+        show: logoutScreen,
+        submit: (visit) => this.logout(visit),
+      },
     ];
   }
 
@@ -98,9 +110,15 @@ export class SignInPages {
         providers,
         !local && providers.length === 0 && markup`<p>These accounts cannot sign in from a browser.</p>`,
         footer(
-          local && call.runtime.settings.email && link(visit.href('forgot'), 'Forgot your password?'),
+          local &&
+            call.runtime.settings.email &&
+            visit.offers('forgotPassword') &&
+            link(visit.href('forgot'), 'Forgot your password?'),
           offer && link(visit.href('sign-up'), offer === 'first-user' ? 'Create the first user' : 'Create an account'),
-          verify && needsLink && link(visit.href('resend-verification'), 'Send a new verification link'),
+          verify &&
+            needsLink &&
+            visit.offers('resendVerification') &&
+            link(visit.href('resend-verification'), 'Send a new verification link'),
         ),
       ],
     };
@@ -128,6 +146,7 @@ export class SignInPages {
     if (!model) this.cookies.clearDeadToken(call, res, visit.model);
     // Without a session, "everywhere" would end nothing, and must not be reported as done.
     if (!model) return visit.href('login', body.everywhere ? { error: 'UNAUTHENTICATED' } : {});
+    visit.requireOffer('logout', model);
     await this.sessions.logout(call, model, body.everywhere === 'true');
     const back = await this.wayBack.afterLogout(call, res, model);
     if (!back?.identity || !call.user) return visit.done('login', 'signed-out', model);

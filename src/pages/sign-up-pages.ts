@@ -12,7 +12,7 @@ import { type Form, SETUP_TOKEN } from './view/form.js';
 import type { Screen } from './view/layout.js';
 import { type Content, markup } from './view/markup.js';
 import { emailInput, footer, link, newPasswordInput, orBetween } from './view/parts.js';
-import type { Page, Visit } from './visit.js';
+import { ANY_ROUTE, type Page, type Visit } from './visit.js';
 
 const firstUserFields = ({ model }: Visit): Promise<Field[]> => formFields(model.fields, ({ hidden }) => !hidden);
 
@@ -45,15 +45,26 @@ export class SignUpPages {
 
   pages(): Page[] {
     return [
-      { path: 'sign-up', show: (visit) => this.signUpScreen(visit), submit: (visit) => this.signUp(visit) },
-      { path: 'first-user', show: (visit) => this.firstUserScreen(visit), submit: (visit) => this.register(visit) },
+      {
+        path: 'sign-up',
+        operation: ANY_ROUTE,
+        show: (visit) => this.signUpScreen(visit),
+        submit: (visit) => this.signUp(visit),
+      },
+      {
+        path: 'first-user',
+        operation: 'firstRegister',
+        show: (visit) => this.firstUserScreen(visit),
+        submit: (visit) => this.register(visit),
+      },
     ];
   }
 
   /** Which form a visitor would get, if any. */
   async offer(visit: Visit): Promise<'first-user' | 'sign-up' | undefined> {
     if (!visit.model.auth.local) return undefined;
-    if (this.hasSetup(visit) && !(await this.firstUser.exists(visit.call, visit.model))) return 'first-user';
+    const offersFirst = visit.offers('firstRegister') && this.hasSetup(visit);
+    if (offersFirst && !(await this.firstUser.exists(visit.call, visit.model))) return 'first-user';
     return (await maySignUp(visit)) ? 'sign-up' : undefined;
   }
 

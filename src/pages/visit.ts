@@ -1,5 +1,6 @@
 import { ownAccount } from '../accounts/callers/requirements.js';
 import type { SignedIn } from '../accounts/sign-in/sign-in.js';
+import { keepsRoute } from '../config/auth.js';
 import type { AuthModel, Values } from '../config/model.js';
 import { type Account, findAccount } from '../credentials/account-rows.js';
 import { byId } from '../database/read-rows.js';
@@ -18,9 +19,16 @@ type Query = Record<string, string | undefined>;
 /** A screen to show, or the address to go on to. */
 export type Reply = Screen | string;
 
+/** The `operation` of an account page that has no route of its own, so that only `routes: false` removes it. */
+export const ANY_ROUTE = '*';
+
 export interface Page {
   /** Below the admin path. */
   path: string;
+  /** The name of the account endpoint that does the same. `auth.routes` removes both. */
+  operation?: string;
+  /** It may act on another collection than the visit's, so it calls `requireOffer` itself. */
+  picksCollection?: boolean;
   /** A visitor is sent to sign in, and the visit's collection is the user's own. */
   needsUser?: boolean;
   /** A session that still owes a second factor may open it. */
@@ -86,6 +94,15 @@ export class Visit implements Readonly<VisitState> {
     const account = await findAccount(call, model, byId(model, ownAccount(call, model).id));
     if (!account) throw new AuthError('UNAUTHENTICATED');
     return account;
+  }
+
+  /** Whether `auth.routes` has left the pages of an operation. */
+  offers(operation: string | undefined, model = this.model): boolean {
+    return operation === undefined || keepsRoute(model, operation);
+  }
+
+  requireOffer(operation: string | undefined, model = this.model): void {
+    if (!this.offers(operation, model)) throw new AuthError('NOT_FOUND');
   }
 
   useScript(name: string): void {

@@ -103,6 +103,8 @@ export interface AuthConfig {
   /** OpenID Connect issuers, and Google, Microsoft, Apple or GitHub. */
   providers?: ProviderConfig[];
   password?: PasswordConfig;
+  /** `false` removes the account routes and their pages, and `except` those of the operations named, such as `login`. */
+  routes?: boolean | { except: string[] };
   /** Lets users delete their own account, whatever the delete rule says. */
   selfDelete?: boolean;
   /** Lets users sign in with a mailed code or link. It needs `verify`. */

@@ -15,6 +15,7 @@ const stopsWorking = (what: Content): Content => markup`<p>A program that uses $
 export class KeyConsole {
   private readonly revokeNamed: UserStep = {
     name: 'revoke-key',
+    operation: 'revokeUserKey',
     title: 'Revoke the key',
     done: 'The API key is revoked.',
     ask: async ({ call, query }, { model, id }) => {

@@ -22,7 +22,7 @@ function keyEntry(visit: Visit, key: ApiKeyEntry): Markup {
   return listEntry(
     markup`<strong>${name}</strong> <span class="muted">${scopes ? scopes.join(', ') || 'No scopes' : 'All of your access'}</span>`,
     keyDates(key),
-    action(visit.href('account/keys/revoke'), buttonAbout('Revoke', name), { id }),
+    visit.offers('revokeKey') && action(visit.href('account/keys/revoke'), buttonAbout('Revoke', name), { id }),
   );
 }
 
@@ -44,8 +44,10 @@ function keysSection(visit: Visit, keys: ApiKeyEntry[]): Markup {
     form.checkboxes({ name: 'scopes', label: 'Scopes', hint }, rows),
   ];
   return section('keys', 'API keys', 'A key lets a program act as you.', [
-    keys.length > 0 && markup`<ul class="entries">${keys.map((key) => keyEntry(visit, key))}</ul>`,
-    form.post(visit.href('account/keys'), controls, 'Create key'),
+    keys.length > 0 &&
+      visit.offers('listKeys') &&
+      markup`<ul class="entries">${keys.map((key) => keyEntry(visit, key))}</ul>`,
+    visit.offers('createKey') && form.post(visit.href('account/keys'), controls, 'Create key'),
   ]);
 }
 
@@ -59,11 +61,15 @@ export class KeyPages {
 
   pages(): Page[] {
     return [
-      this.account.page('account/keys', (visit) => this.createKey(visit)),
-      this.account.page('account/keys/revoke', async (visit) => {
-        await this.keys.revoke(visit.call, visit.model, visit.body.id);
-        return visit.done('account', KEY_REVOKED);
-      }),
+      this.account.page('account/keys', (visit) => this.createKey(visit), { operation: 'createKey' }),
+      this.account.page(
+        'account/keys/revoke',
+        async (visit) => {
+          await this.keys.revoke(visit.call, visit.model, visit.body.id);
+          return visit.done('account', KEY_REVOKED);
+        },
+        { operation: 'revokeKey' },
+      ),
     ];
   }
 

@@ -26,6 +26,7 @@ const canBeMailed = ({ call }: Visit, { account, isManaged }: ShownUser): boolea
 export class AccountSteps {
   private readonly unlock: UserStep = {
     name: 'unlock',
+    operation: 'unlock',
     title: 'Unlock',
     done: 'The user is unlocked.',
     async isOffered({ call }, user) {
@@ -38,6 +39,7 @@ export class AccountSteps {
 
   private readonly sendVerification: UserStep = {
     name: 'send-verification',
+    operation: 'resendVerification',
     title: 'Send a verification link',
     done: 'A verification link is on its way.',
     isOffered: (visit, user) => canBeMailed(visit, user) && isUnverified(user.model, user.account),
@@ -49,6 +51,7 @@ export class AccountSteps {
 
   private readonly sendReset: UserStep = {
     name: 'send-reset',
+    operation: 'forgotPassword',
     title: 'Send a password link',
     done: 'A link to choose a password is on its way.',
     isOffered: (visit, user) => canBeMailed(visit, user) && user.model.auth.local,
@@ -60,6 +63,7 @@ export class AccountSteps {
 
   private readonly endSession: UserStep = {
     name: 'end-session',
+    operation: 'endUserSession',
     title: 'End the session',
     done: 'The session is ended.',
     ask: (_visit, { name }) => markup`<p><strong>${name}</strong> is signed out on that device.</p>`,
@@ -68,6 +72,7 @@ export class AccountSteps {
 
   private readonly endSessions: UserStep = {
     name: 'end-sessions',
+    operation: 'endUserSessions',
     title: 'End all sessions',
     done: 'The sessions are ended.',
     ask: (_visit, { name }) => markup`<p><strong>${name}</strong> is signed out everywhere, and can sign in again.</p>`,

@@ -70,9 +70,12 @@ export class UserPages {
   private stepPage(step: UserStep): Page {
     return {
       path: `${USER_PATH}/${step.name}`,
+      operation: step.operation,
+      picksCollection: true,
       show: (visit) => (step.ask ? this.question(visit, step) : this.screen(visit)),
       async submit(visit) {
         const person = await personOf(visit);
+        visit.requireOffer(step.operation, person.model);
         await step.run(visit, person);
         return step.endHref?.(visit, person) ?? userHref(visit, person, { done: doneName(step) });
       },
@@ -81,6 +84,7 @@ export class UserPages {
 
   private async question(visit: Visit, step: UserStep): Promise<Screen> {
     const person = await personOf(visit);
+    visit.requireOffer(step.operation, person.model);
     const isOffered = (await step.isOffered?.(visit, person)) ?? person.isManaged;
     if (!isOffered) throw visit.error ?? refusal('FORBIDDEN', `The step "${step.name}" is not offered for this user.`);
     const form = visit.form();

@@ -25,9 +25,10 @@ export class EmailCodePages {
   pages(): Page[] {
     const { sending, signIn, confirm } = this;
     return [
-      { path: screens.ASK, show: screens.askScreen, submit: (visit) => this.ask(visit) },
+      { path: screens.ASK, operation: 'sendEmailCode', show: screens.askScreen, submit: (visit) => this.ask(visit) },
       {
         path: screens.ENTER,
+        operation: 'emailCodeLogin',
         show: (visit) => screens.enterScreen(visit, sending.askerOf(visit.call, visit.model)?.email),
         submit: (visit) =>
           this.finish(
@@ -37,6 +38,7 @@ export class EmailCodePages {
       },
       {
         path: `${LINK_PAGE}/:token`,
+        operation: 'emailCodeLogin',
         show: (visit) => this.linkScreen(visit),
         submit: (visit) => {
           const { call, model, token } = visit;
@@ -44,6 +46,7 @@ export class EmailCodePages {
         },
       },
       confirm.page(screens.ASK_TO_CONFIRM, async (visit) => {
+        visit.requireOffer('sendEmailCode');
         await sending.toConfirm(visit.call, visit.model);
         return confirm.screen(visit);
       }),

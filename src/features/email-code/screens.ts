@@ -24,7 +24,8 @@ const codeInput = (form: Form): Markup =>
     { ...CODE_INPUT, inputmode: 'numeric' },
   );
 
-export const askButton = (visit: Visit): Markup => markup`<a class="button" href="${visit.stepHref(ASK)}">${SEND}</a>`;
+export const askButton = (visit: Visit): Content =>
+  visit.offers('sendEmailCode') && markup`<a class="button" href="${visit.stepHref(ASK)}">${SEND}</a>`;
 
 export function askScreen(visit: Visit): Screen {
   requireOption(visit.model, 'emailCode');

@@ -42,6 +42,7 @@ export class ImpersonationModule implements Feature {
   readonly userSteps: UserStep[] = [
     {
       name: 'impersonate',
+      operation: 'impersonate',
       title: 'Act as this user',
       done: 'You are acting as this user.',
       isOffered: mayActAs,

@@ -30,6 +30,7 @@ async function requireMayInvite({ call }: Visit, model: AuthModel, invites: Invi
 export async function inviteButton(visit: Visit, model: AuthModel, invites: Invites): Promise<Content> {
   const href = usersHref(visit, model, {}, PATH);
   return (
+    visit.offers('invite', model) &&
     (await passes(requireMayInvite(visit, model, invites))) &&
     markup`<a class="button" href="${href}">Invite a user</a>`
   );
@@ -37,6 +38,7 @@ export async function inviteButton(visit: Visit, model: AuthModel, invites: Invi
 
 async function screen(visit: Visit, invites: Invites): Promise<Screen> {
   const model = listedModel(visit);
+  visit.requireOffer('invite', model);
   await invites.requireInviter(visit.call, model);
   const fields = await fieldsFor(visit, model);
   const form = visit.form(PATH, formDefaults(fields));
@@ -53,11 +55,14 @@ async function screen(visit: Visit, invites: Invites): Promise<Screen> {
 
 export const invitePage = (invites: Invites): Page => ({
   path: PATH,
+  operation: 'invite',
+  picksCollection: true,
   needsUser: true,
   yields: true,
   show: (visit) => screen(visit, invites),
   async submit(visit) {
     const model = listedModel(visit);
+    visit.requireOffer('invite', model);
     const data = { ...formData(await fieldsFor(visit, model), visit.body), email: visit.body.email };
     await invites.invite(visit.call, model, { data, depth: 0 });
     return usersHref(visit, model, { done: INVITED.name });

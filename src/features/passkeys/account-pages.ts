@@ -31,7 +31,9 @@ const nameInput = (form: Form): Markup =>
     { required: true, maxlength: String(MAX_NAME), autocomplete: 'off' },
   );
 
-export const beginForm = (visit: Visit): Markup =>
+export const beginForm = (visit: Visit): Content =>
+  visit.offers('passkeyOptions') &&
+  visit.offers('addPasskey') &&
   visit.form(BEGIN).post(visit.stepHref(BEGIN), needsScript, 'Add a passkey');
 
 export const datesOf = ({ createdAt, lastUsedAt }: PasskeyEntry): Markup =>
@@ -42,8 +44,12 @@ function passkeyEntry(visit: Visit, passkey: PasskeyEntry, currentRpID: string):
   const badge = rpID === currentRpID ? backedUp && 'Synced' : `Only for ${rpID}`;
   return listEntry(
     markup`<strong>${name}</strong> ${badge && markup`<span class="badge">${badge}</span>`}`,
-    markup`${datesOf(passkey)} · <a href="${visit.href(RENAME, { id })}">${buttonAbout('Rename', name)}</a>`,
-    action(visit.href(REMOVE), buttonAbout('Remove', name), { id }),
+    [
+      datesOf(passkey),
+      visit.offers('renamePasskey') &&
+        markup` · <a href="${visit.href(RENAME, { id })}">${buttonAbout('Rename', name)}</a>`,
+    ],
+    visit.offers('removePasskey') && action(visit.href(REMOVE), buttonAbout('Remove', name), { id }),
   );
 }
 
@@ -59,14 +65,19 @@ export class PasskeyAccountPages {
   pages(): Page[] {
     const { account, passkeys } = this;
     return [
-      account.page(BEGIN, (visit) => this.begin(visit), ENROLS),
-      account.page(ADD, (visit) => this.add(visit), ENROLS),
-      account.page(REMOVE, async (visit) => {
-        await passkeys.remove(visit.call, visit.model, visit.body.id, visit.body);
-        return visit.done('account', REMOVED);
-      }),
+      account.page(BEGIN, (visit) => this.begin(visit), { ...ENROLS, operation: 'passkeyOptions' }),
+      account.page(ADD, (visit) => this.add(visit), { ...ENROLS, operation: 'addPasskey' }),
+      account.page(
+        REMOVE,
+        async (visit) => {
+          await passkeys.remove(visit.call, visit.model, visit.body.id, visit.body);
+          return visit.done('account', REMOVED);
+        },
+        { operation: 'removePasskey' },
+      ),
       {
         path: RENAME,
+        operation: 'renamePasskey',
         needsUser: true,
         show: (visit) => this.renameScreen(visit),
         submit: async (visit) => {
@@ -83,7 +94,7 @@ export class PasskeyAccountPages {
     const { rpID } = this.parties.of(model);
     const entries = (await this.passkeys.list(call, model)).map((passkey) => passkeyEntry(visit, passkey, rpID));
     return section('passkeys', 'Passkeys', 'Sign in with your fingerprint, your face or the PIN of your device.', [
-      entries.length > 0 && markup`<ul class="entries">${entries}</ul>`,
+      entries.length > 0 && visit.offers('listPasskeys') && markup`<ul class="entries">${entries}</ul>`,
       beginForm(visit),
     ]);
   }

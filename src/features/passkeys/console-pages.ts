@@ -15,6 +15,7 @@ import { PasskeyStore } from './store.js';
 export class PasskeyConsolePages {
   readonly clearStep: UserStep = {
     name: 'clear-passkeys',
+    operation: 'clearUserPasskeys',
     title: 'Remove all passkeys',
     done: 'The passkeys are removed.',
     ask: (_visit, { name }) =>

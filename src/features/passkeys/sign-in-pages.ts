@@ -31,13 +31,20 @@ export class PasskeySignInPages {
 
   pages(): Page[] {
     return [
-      { path: LOGIN, show: (visit) => this.screen(visit, visit.error), submit: (visit) => this.submit(visit) },
+      {
+        path: LOGIN,
+        operation: 'passkeyLogin',
+        show: (visit) => this.screen(visit, visit.error),
+        submit: (visit) => this.submit(visit),
+      },
       this.confirm.page(CONFIRM, (visit) => this.confirm.finish(visit, answerIn(visit))),
     ];
   }
 
   buttons(visit: Visit): Content[] {
-    return hasPasskeys(visit.model) ? [this.form(visit, new Form('login-passkey'), { autofill: true })] : [];
+    return hasPasskeys(visit.model) && visit.offers('passkeyLogin')
+      ? [this.form(visit, new Form('login-passkey'), { autofill: true })]
+      : [];
   }
 
   /** Where another way in was refused for want of the passkey. */

@@ -18,6 +18,7 @@ export const deleteSection = (visit: Visit): Markup =>
 
 export const deletePage = (deleteAccount: (visit: Visit) => Promise<void>): Page => ({
   path: PATH,
+  operation: 'deleteAccount',
   needsUser: true,
   yields: true,
   show(visit) {

@@ -55,7 +55,9 @@ export class SelfDeleteModule implements Feature {
   }
 
   lastSection(visit: Visit): Promise<Content> {
-    return Promise.resolve(visit.model.auth.options.selfDelete === true && deleteSection(visit));
+    return Promise.resolve(
+      visit.model.auth.options.selfDelete === true && visit.offers('deleteAccount') && deleteSection(visit),
+    );
   }
 
   private async deleteAccount(given: Pick<Exchange, 'call' | 'res' | 'body'>, model: AuthModel): Promise<void> {

@@ -1,5 +1,6 @@
 import { Module } from '@nestjs/common';
 import type { Identifier } from '../../accounts/contracts.js';
+import { keepsRoute } from '../../config/auth.js';
 import type { Model } from '../../config/model.js';
 import type { Endpoint } from '../../http/endpoints/endpoint.js';
 import { type Content, markup } from '../../pages/view/markup.js';
@@ -36,7 +37,7 @@ export class StrategiesModule implements Feature {
   signInButtons({ model, call, returnTo }: Visit): Content[] {
     const query = returnTo ? `?${new URLSearchParams({ returnTo }).toString()}` : '';
     return this.strategies.redirecting
-      .filter((loaded) => loaded.model === model)
+      .filter((loaded) => loaded.model === model && keepsRoute(model, 'providerStart'))
       .map(({ name, label }) => {
         // With its origin: the provider returns to `serverURL`, and the flow's cookie must be on that host.
         const href = call.runtime.urls.api(`/${model.slug}/auth/${name}`) + query;

@@ -12,6 +12,7 @@ const isSuspended = async ({ call }: Visit, user: ShownUser): Promise<boolean> =
 export const suspensionSteps = (suspensions: Suspensions): UserStep[] => [
   {
     name: 'suspend',
+    operation: 'suspend',
     title: 'Suspend',
     done: 'The user is suspended.',
     isOffered: async (visit, user) =>
@@ -25,6 +26,7 @@ export const suspensionSteps = (suspensions: Suspensions): UserStep[] => [
   },
   {
     name: 'lift-suspension',
+    operation: 'liftSuspension',
     title: 'Lift the suspension',
     done: 'The suspension is lifted.',
     isOffered: async (visit, user) => user.isManaged && (await isSuspended(visit, user)),

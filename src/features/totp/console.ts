@@ -7,6 +7,7 @@ import type { TotpEnrolment } from './enrolment.js';
 
 export const clearingStep = (enrolment: TotpEnrolment): UserStep => ({
   name: 'remove-authenticator',
+  operation: 'clearUserTotp',
   title: 'Remove the authenticator',
   done: 'The authenticator is removed.',
   ask: (_visit, { name }) =>

@@ -36,14 +36,18 @@ export function codeScreen(visit: Visit): Screen {
   };
 }
 
-export const enrolForm = (visit: Visit): Markup =>
+export const enrolForm = (visit: Visit): Content =>
+  visit.offers('enrollTotp') &&
   visit.form('account/totp/enroll').post(visit.stepHref('account/totp/enroll'), undefined, 'Set up two-step sign-in');
 
 function totpSection(visit: Visit, isOn: boolean): Markup {
   const path = 'account/totp/disable';
   return section('totp', 'Two-step sign-in', 'Signing in also takes a code from an authenticator app.', [
     markup`<p><span class="badge ${isOn && 'allow'}">${isOn ? 'On' : 'Off'}</span></p>`,
-    isOn ? visit.form(path).post(visit.href(path), undefined, 'Turn off two-step sign-in', 'danger') : enrolForm(visit),
+    isOn
+      ? visit.offers('disableTotp') &&
+        visit.form(path).post(visit.href(path), undefined, 'Turn off two-step sign-in', 'danger')
+      : enrolForm(visit),
   ]);
 }
 
@@ -75,7 +79,7 @@ export class TotpPages {
 
   pages(): Page[] {
     return [
-      { path: 'login/code', show: codeScreen, submit: (visit) => this.submitCode(visit) },
+      { path: 'login/code', operation: 'totpLogin', show: codeScreen, submit: (visit) => this.submitCode(visit) },
       this.account.page(
         'account/totp/enroll',
         async (visit) => {
@@ -86,19 +90,24 @@ export class TotpPages {
             this.keyring.sealUntil(purposeOf(visit), enrolment, ENROLMENT_SECONDS),
           );
         },
-        ENROLS,
+        { ...ENROLS, operation: 'enrollTotp' },
       ),
       {
         ...ENROLS,
         path: CONFIRM,
+        operation: 'confirmTotp',
         needsUser: true,
         show: (visit) => this.retry(visit),
         submit: (visit) => this.confirm(visit),
       },
-      this.account.page('account/totp/disable', async (visit) => {
-        await this.totp.disable(visit.call, visit.model, visit.body);
-        return visit.done('account', TOTP_OFF);
-      }),
+      this.account.page(
+        'account/totp/disable',
+        async (visit) => {
+          await this.totp.disable(visit.call, visit.model, visit.body);
+          return visit.done('account', TOTP_OFF);
+        },
+        { operation: 'disableTotp' },
+      ),
     ];
   }
 

@@ -38,6 +38,8 @@ export interface Endpoint extends Omit<Definition<never>, 'describe'> {
   /** Below `routes.api`. */
   path: string;
   model?: Model;
+  /** Values of `:id` for which it leaves the request to the host. */
+  sparedIds?: string[];
   describe: (app: Omit<Subject, 'model'>) => Operation;
 }
 

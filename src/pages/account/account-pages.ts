@@ -6,7 +6,7 @@ import type { Account } from '../../credentials/account-rows.js';
 import type { Screen } from '../view/layout.js';
 import { type Content, markup } from '../view/markup.js';
 import { orBetween } from '../view/parts.js';
-import type { Page, Visit } from '../visit.js';
+import { ANY_ROUTE, type Page, type Visit } from '../visit.js';
 import { ConfirmPages } from './confirm-pages.js';
 import { emailSection, passwordSection, sessionsSection } from './sections.js';
 
@@ -24,24 +24,43 @@ export class AccountPages {
     const { credentials, sessions } = this;
     return [
       this.page('account', undefined, { admitsRestricted: true }),
-      this.page('account/password', async (visit) => {
-        await credentials.changePassword(visit.call, visit.model, visit.body);
-        return visit.done('account', 'password-changed');
-      }),
-      this.page('account/email', async (visit) => {
-        await credentials.changeEmail(visit.call, visit.model, visit.body);
-        return visit.done('account', visit.model.auth.verify ? 'email-pending' : 'email-changed');
-      }),
-      this.page('account/sessions/end', async (visit) => {
-        await sessions.endOwn(visit.call, visit.model, visit.body.id);
-        return visit.done('account', 'session-ended');
-      }),
+      this.page(
+        'account/password',
+        async (visit) => {
+          await credentials.changePassword(visit.call, visit.model, visit.body);
+          return visit.done('account', 'password-changed');
+        },
+        { operation: 'changePassword' },
+      ),
+      this.page(
+        'account/email',
+        async (visit) => {
+          await credentials.changeEmail(visit.call, visit.model, visit.body);
+          return visit.done('account', visit.model.auth.verify ? 'email-pending' : 'email-changed');
+        },
+        { operation: 'changeEmail' },
+      ),
+      this.page(
+        'account/sessions/end',
+        async (visit) => {
+          await sessions.endOwn(visit.call, visit.model, visit.body.id);
+          return visit.done('account', 'session-ended');
+        },
+        { operation: 'endSession' },
+      ),
     ];
   }
 
   /** A form of the account page, which is shown again if the form is refused. It asks for proof where that is lacking. */
-  page(path: string, submit?: Page['submit'], flags: Pick<Page, 'admitsRestricted'> = {}): Page {
-    return this.confirm.askingProof({ ...flags, path, submit, needsUser: true, show: (visit) => this.screen(visit) });
+  page(path: string, submit?: Page['submit'], flags: Pick<Page, 'admitsRestricted' | 'operation'> = {}): Page {
+    return this.confirm.askingProof({
+      operation: ANY_ROUTE,
+      ...flags,
+      path,
+      submit,
+      needsUser: true,
+      show: (visit) => this.screen(visit),
+    });
   }
 
   async screen(visit: Visit): Promise<Screen> {
@@ -54,10 +73,10 @@ export class AccountPages {
       return drawn;
     };
     const sections = [
-      emailSection(visit, account),
-      model.auth.local && passwordSection(visit, account),
+      visit.offers('changeEmail') && emailSection(visit, account),
+      model.auth.local && visit.offers('changePassword') && passwordSection(visit, account),
       await ofFeatures('signInSection'),
-      sessionsSection(visit, await this.sessions.listOwn(call, model)),
+      visit.offers('listSessions') && sessionsSection(visit, await this.sessions.listOwn(call, model)),
       await ofFeatures('lastSection'),
     ];
     const { returnTo } = visit;

@@ -42,7 +42,14 @@ export class ConfirmPages {
 
   /** A form of the confirm page. By default it gives its values to `confirm`, and goes on to what was waiting. */
   page(path: string, submit = (visit: Visit): Promise<Reply> => this.finish(visit, visit.body)): Page {
-    return { path, submit, needsUser: true, admitsRestricted: true, show: (visit) => this.screen(visit) };
+    return {
+      path,
+      submit,
+      operation: 'confirm',
+      needsUser: true,
+      admitsRestricted: true,
+      show: (visit) => this.screen(visit),
+    };
   }
 
   /** The same page, which asks for proof if its operation lacks that. */
@@ -52,7 +59,7 @@ export class ConfirmPages {
     this.resumable.set(page.path, page);
     const submitOrAsk = (visit: Visit): Promise<Reply> =>
       submit(visit).catch((error: unknown) => {
-        if (!lacksProof(error)) throw error;
+        if (!lacksProof(error) || !visit.offers('confirm')) throw error;
         const pending: Pending = { path: page.path, body: visit.body };
         return this.screen(visit, this.keyring.sealUntil(purposeOf(visit), pending, PENDING_SECONDS));
       });

@@ -50,11 +50,15 @@ export function sessionsSection(visit: Visit, sessions: SessionEntry[]): Markup 
     return listEntry(
       markup`<strong>${device}</strong> ${current && markup`<span class="badge allow">This session</span>`}`,
       markup`Signed in ${time(createdAt)}${strategy !== 'local' && ` with ${titleCase(strategy)}`}${ip && ` from ${ip}`}`,
-      !current && action(visit.href('account/sessions/end'), buttonAbout('End', `the session of ${device}`), { id }),
+      !current &&
+        visit.offers('endSession') &&
+        action(visit.href('account/sessions/end'), buttonAbout('End', `the session of ${device}`), { id }),
     );
   });
   return section('sessions', 'Sessions', 'Where you are signed in. End any that you do not know.', [
     markup`<ul class="entries">${entries}</ul>`,
-    !visit.call.user?._impersonator && action(visit.href('logout'), 'Sign out everywhere', { everywhere: 'true' }),
+    !visit.call.user?._impersonator &&
+      visit.offers('logout') &&
+      action(visit.href('logout'), 'Sign out everywhere', { everywhere: 'true' }),
   ]);
 }
