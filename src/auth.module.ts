@@ -24,6 +24,7 @@ import { PasskeysModule } from './features/passkeys/passkeys.module.js';
 import { ProvidersModule } from './features/providers/providers.module.js';
 import { StrategiesModule } from './features/strategies/strategies.module.js';
 import { SuspensionModule } from './features/suspension/suspension.module.js';
+import { TelemetryModule } from './features/telemetry/telemetry.module.js';
 import { TotpModule } from './features/totp/totp.module.js';
 import { createController } from './http/controller.js';
 import { collectionToken } from './http/guards/decorators.js';
@@ -47,6 +48,7 @@ export const FEATURES: readonly FeatureModule[] = [
   SelfDeleteModule,
   ExplorerModule,
   ConsoleModule,
+  TelemetryModule,
 ];
 
 const OPTIONS = Symbol('AuthModule options');

@@ -195,6 +195,8 @@ export class Call implements Readonly<CallState> {
       const fix = frame.key ? 'Pass overrideAccess: true in its query' : 'Stop it with a flag in "context"';
       throw new AuthError('RULE_RECURSION', `${frame.name} ends up calling itself. ${fix}.`);
     }
+    const { observer } = this.runtime;
+    const start = observer ? performance.now() : 0;
     this.frame = frame;
     try {
       const result = await this.supervise(frame, code);
@@ -205,6 +207,7 @@ export class Call implements Readonly<CallState> {
       throw error;
     } finally {
       this.frame = this.frameWrites = undefined;
+      observer?.ran(frame.name, start);
     }
   }
 
