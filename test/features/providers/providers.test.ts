@@ -1,6 +1,6 @@
 import { BadRequestException } from '@nestjs/common';
 import { AuthModule } from 'nest-collection-auth';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { addAuthenticator, ageProof } from '../../accounts/sign-in/support.js';
 import {
   CONFIRMED,
@@ -24,6 +24,9 @@ import { APPLE_KEY, startMock } from './mock.js';
 import { FORM, identitiesOf, someone, through } from './support.js';
 
 const FAILED = 'PROVIDER_SIGN_IN_FAILED';
+
+const loads = vi.hoisted(() => ({ count: 0, atStart: undefined }));
+vi.mock('openid-client', (original) => (loads.count++, original()));
 
 let t, mock, other, down, open, byEmail, closed, second, sso, plain;
 beforeAll(async () => {
@@ -59,6 +62,7 @@ beforeAll(async () => {
   [open, byEmail, closed] = ['oidc', 'by-email', 'closed'].map((name) => through(t, mock, name));
   [sso, plain] = ['sso', 'plain'].map((slug) => through(t, mock, 'oidc', slug));
   second = through(t, other, 'second');
+  loads.atStart = loads.count;
 });
 afterAll(() => Promise.all([t?.close(), mock.close(), other.close(), down.close()]));
 
@@ -117,7 +121,6 @@ describe('signing in', () => {
     ['the address is none', () => open, { email: 'a@b.test\r\nBcc: c@d.test' }, 'VALIDATION_FAILED'],
     ['a required address is missing', () => open, { email: undefined }, 'PROVIDER_EMAIL_MISSING'],
     ['the person declines', () => open, { $: { denies: true } }, FAILED],
-    ['the signature is wrong', () => open, { $: { isForged: true } }, FAILED],
     ['there is no ID token', () => open, { $: { hasNoIdToken: true } }, FAILED],
     ['the nonce is wrong', () => open, { nonce: 'other' }, FAILED],
     ['the token is for another client', () => open, { aud: 'other' }, FAILED],
@@ -136,6 +139,13 @@ describe('signing in', () => {
     const before = await count();
     expect(await way().signIn(someone(claims))).toMatchObject({ status: 302, error, token: undefined });
     expect(await count()).toEqual(before);
+  });
+
+  test('an ID token with a wrong signature signs nobody in', async () => {
+    const person = someone();
+    expect((await open.signIn(person)).token).toBeDefined();
+    expect(await open.signIn({ ...person, $: { isForged: true } })).toMatchObject({ error: FAILED, token: undefined });
+    expect(t.logs.join()).toContain('signature verification failed');
   });
 
   test('a user needs no address where there are no passwords', async () => {
@@ -426,6 +436,11 @@ describe('config', () => {
     [[null], /providers" must be an array, each entry an object/],
   ])('mistake %# stops start-up', (providers, message) => {
     expect(() => AuthModule.forCollection(users({ providers }))).toThrow(message);
+  });
+
+  test('openid-client is loaded only by a sign-in', async () => {
+    await open.begin(someone());
+    expect(loads).toEqual({ atStart: 0, count: 1 });
   });
 
   test('a provider and a strategy cannot share a name', async () => {
