@@ -1,9 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import type { AuthModel } from '../../config/model.js';
 import { type Endpoint, ofCollection } from '../../http/endpoints/endpoint.js';
-import { CONFIRM_ERRORS, confirmedOperation } from '../../http/openapi/accounts.js';
-import { inPath, inQuery } from '../../http/openapi/parameters.js';
+import { ADMINS_OF_USER, CONFIRM_ERRORS, confirmedOperation } from '../../http/openapi/accounts.js';
+import { idOf, inPath, inQuery } from '../../http/openapi/parameters.js';
 import { DATE, described, listOf, nullable, object, TEXT, UUID, withMessage } from '../../http/openapi/schema.js';
+import { IdentityAdmin } from './identity-admin.js';
 import { Linking } from './linking.js';
 import { type Provider, providersOf } from './provider.js';
 import { RoundTrip } from './round-trip.js';
@@ -23,6 +24,7 @@ export class ProviderEndpoints {
   constructor(
     private readonly trip: RoundTrip,
     private readonly linking: Linking,
+    private readonly admin: IdentityAdmin,
   ) {}
 
   of(model: AuthModel): Endpoint[] {
@@ -108,6 +110,29 @@ export class ProviderEndpoints {
         }),
         run: async ({ call, params, body }) => {
           await linking.unlink(call, model, params.id, body);
+          return { message: 'Provider unlinked.' };
+        },
+      }),
+      on('listUserIdentities', 'GET /:id/identities', {
+        describe: () => ({
+          summary: 'List the providers that a user has linked',
+          description: ADMINS_OF_USER,
+          caller: 'session',
+          parameters: [idOf(model)],
+          reply: object({ docs: listOf(IDENTITY) }),
+        }),
+        run: async ({ call, params }) => ({ docs: await this.admin.list(call, model, params.id) }),
+      }),
+      on('unlinkUserIdentity', 'DELETE /:id/identities/:identityId', {
+        describe: () => ({
+          summary: "Unlink one of a user's providers",
+          description: ADMINS_OF_USER,
+          caller: 'session',
+          parameters: [idOf(model), inPath('identityId', UUID, "The identity's id.")],
+          reply: withMessage(),
+        }),
+        run: async ({ call, params }) => {
+          await this.admin.unlink(call, model, params.id, params.identityId);
           return { message: 'Provider unlinked.' };
         },
       }),

@@ -4,6 +4,7 @@ import { type AuthModel, isAuthModel, type Model } from '../../config/model.js';
 import type { Account } from '../../credentials/account-rows.js';
 import type { LibraryTables } from '../../database/schema/library-tables.js';
 import type { Endpoint } from '../../http/endpoints/endpoint.js';
+import type { ShownUser, UserStep } from '../../pages/shown-user.js';
 import type { Content } from '../../pages/view/markup.js';
 import type { Page, Visit } from '../../pages/visit.js';
 import type { Call } from '../../runtime/call.js';
@@ -13,6 +14,7 @@ import type { Feature } from '../feature.js';
 import { ProviderEndpoints } from './endpoints.js';
 import { Flows } from './flows.js';
 import { Identities } from './identities.js';
+import { IdentityAdmin } from './identity-admin.js';
 import { Linking, providerFor } from './linking.js';
 import { PROVIDER_OPTIONS } from './options.js';
 import { LINKED, providerButton, ProviderPages, UNLINKED } from './pages.js';
@@ -25,7 +27,17 @@ const hasProviders = (model: AuthModel): boolean => providersOf(model).length > 
 
 /** `auth.providers`: sign-in with an OpenID Connect issuer, or with Google, Microsoft, Apple or GitHub. */
 @Module({
-  providers: [Connections, Flows, Identities, ProviderSignIn, Linking, RoundTrip, ProviderEndpoints, ProviderPages],
+  providers: [
+    Connections,
+    Flows,
+    Identities,
+    ProviderSignIn,
+    Linking,
+    IdentityAdmin,
+    RoundTrip,
+    ProviderEndpoints,
+    ProviderPages,
+  ],
   exports: [ProvidersModule],
 })
 export class ProvidersModule implements Feature, OnModuleInit {
@@ -46,7 +58,12 @@ export class ProvidersModule implements Feature, OnModuleInit {
     private readonly identities: Identities,
     private readonly providerEndpoints: ProviderEndpoints,
     private readonly providerPages: ProviderPages,
+    private readonly admin: IdentityAdmin,
   ) {}
+
+  get userSteps(): UserStep[] {
+    return this.runtime.registry.authModels.some(hasProviders) ? [this.admin.unlinkStep] : [];
+  }
 
   onModuleInit(): void {
     for (const { type, name, model, linkByEmail } of this.runtime.registry.authModels.flatMap(providersOf)) {
@@ -72,6 +89,10 @@ export class ProvidersModule implements Feature, OnModuleInit {
 
   signInSection(visit: Visit): Promise<Content> {
     return this.providerPages.section(visit);
+  }
+
+  async userSection(visit: Visit, user: ShownUser): Promise<Content> {
+    return hasProviders(user.model) && this.admin.section(visit, user);
   }
 
   signInButtons(visit: Visit): Content[] {

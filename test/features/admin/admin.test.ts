@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { NEW_PASSWORD, resetToken } from '../../accounts/helpers.js';
 import { CONFIRMED, keyOwner, login, makeKey, tally, times, whoIs, withKey } from '../../credentials/support.js';
 import { PASSWORD } from '../../support/app.js';
-import { eventsOf, outcome, startSite } from './site.js';
+import { eventsOf, linkProvider, outcome, startSite } from './site.js';
 
 let t, boss;
 beforeAll(async () => {
@@ -216,14 +216,20 @@ describe('self-deletion', () => {
   });
 });
 
-describe("a user's keys and sessions, for an admin", () => {
+describe("a user's keys, identities and sessions, for an admin", () => {
   it('ends one by its owner as well as its id', async () => {
     const [user, other] = [await t.user(), await t.user()];
     const { doc, key } = await makeKey(t, user);
     const [session] = (await t.get('/api/users/sessions', user.token)).body.docs;
     expect((await t.get(`/api/users/${user.id}/api-keys`, boss.token)).body.docs).toEqual([doc]);
     expect(await outcome(t.get(`/api/users/${user.id}/api-keys`, other.token))).toBe('FORBIDDEN');
-    for (const entry of [`api-keys/${doc.id}`, `sessions/${session.id}`]) {
+    const identity = await linkProvider(t, user);
+    const identities = (by) => t.get(`/api/users/${user.id}/identities`, by.token);
+    expect([(await identities(boss)).body.docs, await outcome(identities(other))]).toMatchObject([
+      [identity],
+      'FORBIDDEN',
+    ]);
+    for (const entry of [`api-keys/${doc.id}`, `identities/${identity.id}`, `sessions/${session.id}`]) {
       const end = (of, by) => outcome(t.delete(`/api/users/${of.id}/${entry}`, by.token));
       expect([await end(user, other), await end(other, boss), await end(user, boss)]).toEqual([
         'FORBIDDEN',

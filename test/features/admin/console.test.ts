@@ -5,7 +5,7 @@ import { heading, notice, press, send, submit, useTabs } from '../../pages/site.
 import { expectAccessible } from '../../support/accessible.js';
 import { PASSWORD } from '../../support/app.js';
 import { describeInBrowser } from '../../support/browser.js';
-import { eventsOf, outcome, startSite } from './site.js';
+import { eventsOf, linkProvider, outcome, startSite } from './site.js';
 
 const MARKUP = '<img src=x>"\'&';
 const USERS = '/admin/console/users';
@@ -208,6 +208,7 @@ describeInBrowser('the console', () => {
     const user = await t.user({ apiKey: 'made-up-single-key-0123456789abcdef' });
     const { key } = await makeKey(t, user, { name: MARKUP });
     await addAuthenticator(t, user.token);
+    await linkProvider(t, user);
     await set(user, { lockUntil: '2999-01-01', _verified: false });
     await t.sql("insert into nca_suspensions (collection, user_id) values ('users', $1)", [user.id]);
     expect((await page(`${USERS}?q=${user.id}`)).text).toMatch(/Suspended[^]+Locked[^]+Unverified[^]+Second factor/);
@@ -223,6 +224,8 @@ describeInBrowser('the console', () => {
     await step(tab, 'Revoke apiKey', 'Revoke the key');
     await step(tab, 'End the session of Unknown device', 'End the session');
     await step(tab, 'Remove the authenticator');
+    await step(tab, 'Unlink sso', 'Unlink the provider');
+    expect(await eventsOf(t, user, 'identity.unlinked')).toMatchObject([{ actor: String(boss.id) }]);
     expect([await keyOwner(t, key), await keyOwner(t, 'made-up-single-key-0123456789abcdef')]).toEqual([null, null]);
     expect(await whoIs(t, user.token)).toBeNull();
     const { token } = (await login(t, user)).body;

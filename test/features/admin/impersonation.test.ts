@@ -3,7 +3,7 @@ import { afterAll, beforeAll, expect, it } from 'vitest';
 import { claimsOf, NEW_PASSWORD } from '../../accounts/helpers.js';
 import { addAuthenticator } from '../../accounts/sign-in/support.js';
 import { CONFIRMED, isAdmin, login, makeKey, tokenOf, users, whoIs, withKey } from '../../credentials/support.js';
-import { eventsOf, logins, outcome, startSite } from './site.js';
+import { eventsOf, linkProvider, logins, outcome, startSite } from './site.js';
 
 let t, boss;
 beforeAll(async () => {
@@ -96,6 +96,8 @@ it('gains no hold on the account, even with the password', async () => {
       'DELETE',
       `/api/users/${path}`,
     ]),
+    ['POST', '/api/users/identities/sso'],
+    ['DELETE', `/api/users/identities/${(await linkProvider(t, user)).id}`],
     ['POST', '/api/notes'],
     ['POST', '/host/renew'],
   ];

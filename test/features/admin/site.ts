@@ -1,3 +1,5 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { Controller, Get, Inject, Post, Req } from '@nestjs/common';
 import {
   anyOf,
@@ -57,11 +59,26 @@ const unlessGold = ({ data }) => data?.plan !== 'gold';
 /** The `_impersonator` of each sign-in that the hook saw. */
 export const logins = [];
 
-export function startSite(setup = {}, others = []) {
+/** Nothing here goes to the provider, and the issuer's port is this file's own. */
+async function idleProvider() {
+  const server = createServer((_req, res) => res.writeHead(503).end());
+  await once(server.listen(0, '127.0.0.1').unref(), 'listening');
+  const issuer = `http://127.0.0.1:${server.address().port}`;
+  return { type: 'oidc', name: 'sso', issuer, clientId: 'client', clientSecret: 'made-up-client-secret' };
+}
+
+export async function linkProvider(t, { id }) {
+  const text = `insert into nca_identities (collection, user_id, provider, issuer, subject)
+                values ('users', $1, 'sso', 'https://sso.example.test', $1) returning id`;
+  return (await t.sql(text, [id]))[0];
+}
+
+export async function startSite(setup = {}, others = []) {
   const requireSecondFactor = ({ user }) => user.name === 'guarded';
   const base = users({
     verify: true,
     selfDelete: true,
+    providers: [await idleProvider()],
     requireSecondFactor,
     strategies: [{ strategy: byHeader }, { strategy: elsewhere, redirect: true }],
   });
