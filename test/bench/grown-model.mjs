@@ -1,7 +1,7 @@
 // The benchmark's model with FIELDS times the posts' fields and COLLECTIONS times the collections.
-import model from './model.mjs';
+import model from './full-model.mjs';
 
-const [users, posts] = model.collections;
+const [users, posts, ...others] = model.collections;
 const copies = (count, copy) => Array.from({ length: count - 1 }, (_, i) => copy(i)).flat();
 const { FIELDS = 1, COLLECTIONS = 1 } = process.env;
 
@@ -15,5 +15,6 @@ export default {
     ...copies(Number(COLLECTIONS), (i) => [renamed(users, i), renamed(posts, i)]),
     users,
     { ...posts, fields: [...posts.fields, ...fields] },
+    ...others,
   ],
 };

@@ -1,13 +1,15 @@
-// Usage: npm run bench:growth -- [users size postgres memory]. What happens to the library alone as things grow.
+// Usage: npm run bench:growth -- [users size rules teams cursor bulk postgres memory]. What happens to the library alone as things grow.
 import fs from 'node:fs';
 import net from 'node:net';
 import path from 'node:path';
 import { prepare } from './install.mjs';
 import { median, table } from './report.mjs';
-import { sql, startPostgres } from './servers.mjs';
+import { AUTH_SECRET, ok, sql, startPostgres } from './servers.mjs';
 
 prepare(['product']);
-const { open } = await import('./measure.mjs');
+const { open, PASSWORD } = await import('./measure.mjs');
+const { cursor, openTasks, rules, teams } = await import('./lists.mjs');
+const { Keyring } = await import('../../dist/credentials/keyring.js');
 const postgres = await startPostgres();
 const config = path.join(import.meta.dirname, 'grown-model.mjs');
 
@@ -15,7 +17,7 @@ async function openGrown({ env, statements = [] } = {}) {
   const database = await postgres.create();
   const opened = await open('product', database, { config, env });
   for (const statement of [...statements, 'vacuum analyze', 'checkpoint']) await sql(database, statement);
-  return opened;
+  return { ...opened, database };
 }
 
 /** The median rate of three rounds, in which the apps take turns. */
@@ -27,22 +29,58 @@ async function rates(apps, go) {
 
 const stopAll = (apps) => Promise.all(apps.map(({ server }) => server.stop()));
 
+const keyOf = (n) => `made-up-key-${n}`;
+
+/** Scenarios in which each request is that of the next of `count` users, spread evenly over the table. */
+async function spread({ database, run }, count) {
+  const keyring = new Keyring({ settings: { secrets: [AUTH_SECRET] } });
+  const people = await sql(
+    database,
+    `select u.id, u.email, u.first_name as n, s.id as sid from users u join nca_sessions s on s.user_id = u.id::text
+     where u.email like 'many%' and u.id % 10 = 0 order by md5(u.email) limit ${count}`,
+  );
+  const exp = Math.floor(Date.now() / 1000) + 7200;
+  for (const person of people)
+    person.token = keyring.sign({ id: person.id, collection: 'users', sid: person.sid, exp });
+  let next = 0;
+  const each = (request) => () => ({
+    setupRequest: (sent, context) => ({ ...sent, ...request((context.person = people[next++ % people.length])) }),
+    check: (json, { person }) => json.user.email === person.email,
+  });
+  const me = (authorization) => ({ path: '/api/users/me', headers: { authorization } });
+  const login = ({ email }) => ({
+    method: 'POST',
+    path: '/api/users/login',
+    headers: { 'content-type': 'application/json' },
+    body: JSON.stringify({ email, password: PASSWORD }),
+  });
+  return {
+    me: () => run(each(({ token }) => me(`Bearer ${token}`))),
+    'api key': () => run(each(({ n }) => me(`users API-Key ${keyOf(n)}`))),
+    login: () => run(each(login), 4),
+  };
+}
+
 async function users() {
-  const statements = [
-    `insert into users (email, role, first_name, api_key, hash)
-     select 'many' || g || '@example.test', 'user', 'Made-up', encode(sha256(g::text::bytea), 'hex'),
-            (select hash from users limit 1) from generate_series(1, 1000000) g`,
+  const statementsFor = (count) => [
+    `insert into users (email, role, first_name, enable_api_key, api_key, hash, _verified)
+     select 'many' || g || '@example.test', 'author', g, true, encode(sha256(('${keyOf('')}' || g)::bytea), 'hex'),
+            (select hash from users limit 1), true from generate_series(1, ${count}) g`,
     `insert into nca_sessions (id, collection, user_id, strategy, expires_at)
-     select gen_random_uuid(), 'users', id, 'local', now() + interval '1 day' from users where role = 'user'`,
+     select gen_random_uuid(), 'users', id, 'local', now() + interval '1 day' from users where email like 'many%'`,
   ];
-  const apps = [await openGrown(), await openGrown({ statements })];
+  const apps = [];
+  for (const count of [320, 1_000_000]) {
+    const app = await openGrown({ statements: statementsFor(count) });
+    apps.push({ ...app, scenarios: await spread(app, count / 10) });
+  }
   const rows = [];
   for (const name of ['me', 'api key', 'login']) {
     const [few, many] = await rates(apps, ({ scenarios }) => scenarios[name]());
     rows.push([name, few, many, `${Math.round((100 * many) / few)}%`]);
   }
   await stopAll(apps);
-  return table(['scenario', '33 users, req/s', '1,000,000 users and sessions, req/s', 'kept'], rows);
+  return table(['scenario', '32 of 320 users, req/s', '100,000 of 1,000,000 users, req/s', 'kept'], rows);
 }
 
 async function size() {
@@ -133,6 +171,33 @@ async function postgresCost() {
   );
 }
 
+async function bulk() {
+  const database = await postgres.create();
+  const { server: proxy, counter } = await countingProxy(new URL(database));
+  const proxied = Object.assign(new URL(database), { port: proxy.address().port }).href;
+  const { server, as } = await openTasks(database, { teams: 1, visible: 3000, others: 50_000 }, proxied);
+  const headers = { ...as('')(0).headers, 'x-rule': 'tenant equals' };
+  const rows = [];
+  for (const [method, body] of [['PATCH', { title: 'Done' }], ['DELETE']]) {
+    const rounds = [];
+    for (const first of [0, 1000, 2000]) {
+      const where = JSON.stringify({ id: { greater_than: first, less_than_equal: first + 1000 } });
+      counter.statements = 0;
+      const { json, ms } = ok(await server.call(method, `/api/tasks?depth=0&where=${where}`, body, headers));
+      if (json.docs.length !== 1000) throw new Error(`${method} wrote ${json.docs.length} rows.`);
+      rounds.push({ ms, statements: counter.statements });
+    }
+    rows.push([
+      method,
+      median(rounds.map(({ statements }) => statements)),
+      Math.round(median(rounds.map(({ ms }) => ms))),
+    ]);
+  }
+  await server.stop();
+  proxy.close();
+  return table(['1,000 rows', 'statements', 'ms'], rows);
+}
+
 async function memory() {
   const { server, scenarios, timing } = await openGrown();
   Object.assign(timing, { warm: 0, seconds: 12 });
@@ -145,9 +210,9 @@ async function memory() {
   return table(['minute', ...sizes.map((_, at) => at + 1)], [['RSS MB', ...sizes]]);
 }
 
-const PARTS = { users, size, postgres: postgresCost, memory };
+const PARTS = { users, size, rules, teams, cursor, bulk, postgres: postgresCost, memory };
 for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS)) {
   if (!Object.hasOwn(PARTS, name)) throw new Error(`Name one or more of: ${Object.keys(PARTS).join(', ')}.`);
-  console.log(`${await PARTS[name]()}\n`);
+  console.log(`${await PARTS[name](postgres)}\n`);
 }
 await postgres.stop();

@@ -14,11 +14,10 @@ function install(dir) {
   fs.writeFileSync(stamp, manifest);
 }
 
-/** Installs what the named servers need, if it is missing or out of date, and builds the product. */
+/** Installs what the named servers need, if it is missing or out of date, and builds the product unless BUILT is set. */
 export function prepare(names) {
   install(import.meta.dirname);
-  for (const name of names) {
-    if (name === 'product') npm(path.join(import.meta.dirname, '../..'), 'run', 'build');
-    else install(path.join(import.meta.dirname, 'peers', name));
-  }
+  const peers = names.map((name) => path.join(import.meta.dirname, 'peers', name)).filter((dir) => fs.existsSync(dir));
+  for (const dir of peers) install(dir);
+  if (!process.env.BUILT) npm(path.join(import.meta.dirname, '../..'), 'run', 'build');
 }

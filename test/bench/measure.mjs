@@ -3,15 +3,18 @@ import path from 'node:path';
 import autocannon from 'autocannon';
 import { SETUP_TOKEN, ok, sql, start } from './servers.mjs';
 
+export const PASSWORD = 'correct horse battery';
 const CONNECTIONS = 32,
-  PASSWORD = 'correct horse battery',
-  MODEL = path.join(import.meta.dirname, 'model.mjs');
+  MODEL = path.join(import.meta.dirname, 'model.mjs'),
+  FULL_MODEL = path.join(import.meta.dirname, 'full-model.mjs');
 const PAYLOAD = { login: '/api/users/login', me: '/api/users/me', signUp: '/api/users', documents: true };
 const ROUTES = {
   product: PAYLOAD,
+  express: { ...PAYLOAD, host: true },
+  fastify: { ...PAYLOAD, host: true },
   payload3: PAYLOAD,
   'better-auth': { login: '/api/auth/sign-in/email', me: '/api/auth/get-session', signUp: '/api/auth/sign-up/email' },
-  'nest-recipe': { login: '/auth/login', me: '/me', signUp: '/auth/register', unguarded: '/constant' },
+  'nest-recipe': { login: '/auth/login', me: '/me', signUp: '/auth/register' },
 };
 const email = (i) => `u${i}@example.test`,
   apiKey = (i) => `11111111-2222-4333-8444-${String(i).padStart(12, '0')}`;
@@ -34,7 +37,9 @@ async function seed(server, routes, database) {
             {
               ...who,
               firstName: 'Made-up',
-              ...(routes.documents ? { role: 'author', enableAPIKey: true, apiKey: apiKey(i) } : { name: 'Made-up' }),
+              ...(routes.documents
+                ? { role: 'author', _verified: true, enableAPIKey: true, apiKey: apiKey(i) }
+                : { name: 'Made-up' }),
             },
             headers,
           ),
@@ -72,9 +77,9 @@ async function load(url, request, connections, { warm, seconds }) {
     setupClient(connection) {
       // each connection is a different user
       const { check, ...sent } = request(next++);
-      const onResponse = (status, body) => {
+      const onResponse = (status, body, context) => {
         try {
-          good = status < 300 && Boolean(check(JSON.parse(body)));
+          good = status < 300 && Boolean(check(JSON.parse(body), context));
         } catch {
           good = false;
         }
@@ -90,15 +95,33 @@ async function load(url, request, connections, { warm, seconds }) {
   });
   const { errors } = await run;
   if (bad + errors) throw new Error(`${bad} wrong replies, ${errors} errors`);
+  times.sort((a, b) => a - b);
   return {
     replies,
     rps: Math.round(times.length / seconds),
-    p99: Math.round(times.sort((a, b) => a - b)[Math.floor(times.length * 0.99)]),
+    p50: times[Math.floor(times.length / 2)],
+    p99: Math.round(times[Math.floor(times.length * 0.99)]),
+  };
+}
+
+/** The unguarded route gets the same headers. Each user asks for a post of their own. */
+async function hostScenarios(database, { run, as, me }) {
+  const posts = await sql(
+    database,
+    'select email, min(p.id) as id from posts p join users u on u.id = author_id group by 1',
+  );
+  const postOf = (i) => posts.find((post) => post.email === email(i)).id;
+  const isOk = (json) => json.ok;
+  return {
+    me: () => run(me),
+    unguarded: () => run(as('/host/open', isOk)),
+    '@Auth': () => run(as('/host/auth', isOk)),
+    '@Access': () => run((i) => as(`/host/posts/${postOf(i)}`, isOk)(i)),
   };
 }
 
 /** Starts and seeds a server. `timing` may be changed between scenarios; `most` caps their connections. */
-export async function open(name, database, { config = MODEL, env } = {}) {
+export async function open(name, database, { config = name === 'payload3' ? MODEL : FULL_MODEL, env } = {}) {
   const routes = ROUTES[name],
     timing = { warm: 3, seconds: 5, most: CONNECTIONS },
     server = await start(name, { database, config, env });
@@ -126,8 +149,8 @@ export async function open(name, database, { config = MODEL, env } = {}) {
         docs.length === 10 &&
         (depth ? docs[0].author.email : Number.isInteger(docs[0].author)),
     );
+  if (routes.host) return { server, scenarios: await hostScenarios(database, { run, as, me }), timing };
   const scenarios = {
-    unguarded: routes.unguarded && (() => run(() => ({ path: routes.unguarded, check: (json) => json.ok }))),
     me: () => run(me),
     'api key':
       routes.documents && (() => run((i) => ({ ...me(i), headers: { authorization: `users API-Key ${apiKey(i)}` } }))),

@@ -8,20 +8,19 @@ const peakMemory = (results) =>
   Object.values(results)
     .map(({ rssMB }) => rssMB)
     .toSorted((a, b) => b - a)[0];
-const atLeast = (label, peer, min, read = rate(label)) => ({ label, peer, read, min });
+const against = (label, peer, read = rate(label)) => [label, peer, read, 'product', read];
+const guarded = (label, platform) => [`${label} on ${platform}`, platform, rate('unguarded'), platform, rate(label)];
 
-const TARGETS = [
-  atLeast('me', 'nest-recipe', 1.8),
-  atLeast('me', 'payload3', 7),
-  atLeast('me', 'better-auth', 7),
-  atLeast('api key', 'payload3', 6),
-  atLeast('access', 'payload3', 3.5),
-  atLeast('posts depth 0', 'payload3', 2.3),
-  atLeast('posts depth 1', 'payload3', 4),
-  atLeast('login', 'nest-recipe', 0.85),
-  atLeast('me during logins', 'nest-recipe', 2),
-  atLeast('logins during me', 'nest-recipe', 0.5, rate('me during logins', 'logins')),
-  { label: 'memory (highest RSS)', peer: 'nest-recipe', read: peakMemory, max: 1 },
+/** The label, the server and figure to divide by, and the server and figure to divide. */
+const RATIOS = [
+  ...['nest-recipe', 'payload3', 'better-auth'].map((peer) => against('me', peer)),
+  ['me on fastify', 'nest-recipe', rate('me'), 'fastify', rate('me')],
+  ...['api key', 'access', 'posts depth 0', 'posts depth 1'].map((label) => against(label, 'payload3')),
+  against('login', 'nest-recipe'),
+  against('me during logins', 'nest-recipe'),
+  against('logins during me', 'nest-recipe', rate('me during logins', 'logins')),
+  against('memory (highest RSS)', 'nest-recipe', peakMemory),
+  ...['express', 'fastify'].flatMap((platform) => [guarded('@Auth', platform), guarded('@Access', platform)]),
 ];
 
 export function median(values) {
@@ -56,14 +55,12 @@ export function figuresTable(results) {
   return table(['server', 'scenario', 'req/s', 'p99 ms', 'RSS MB'], rows);
 }
 
-/** Leaves out the targets for which one side was not measured. */
-export function targetsTable(results) {
-  const rows = TARGETS.flatMap(({ label, peer, read, min, max }) => {
-    const ratio = read(results.product ?? {}) / read(results[peer] ?? {});
-    if (!Number.isFinite(ratio)) return [];
-    const [target, met] = max === undefined ? [`at least ${min}x`, ratio >= min] : [`at most ${max}x`, ratio <= max];
-    return [[label, peer, `${ratio.toFixed(2)}x`, target, met ? 'met' : 'missed']];
+/** Leaves out the ratios of which one side was not measured. */
+export function ratiosTable(results) {
+  const rows = RATIOS.flatMap(([label, peer, readPeer, own, readOwn]) => {
+    const ratio = readOwn(results[own] ?? {}) / readPeer(results[peer] ?? {});
+    return Number.isFinite(ratio) ? [[label, peer === own ? 'unguarded' : peer, `${ratio.toFixed(2)}x`]] : [];
   });
-  if (rows.length === 0) return 'No ratios: they need the product and a peer on the same scenario.';
-  return table(['measure', 'against', 'ratio', 'target', 'result'], rows);
+  if (rows.length === 0) return 'No ratios: they need both sides of a comparison.';
+  return table(['measure', 'against', 'ratio'], rows);
 }

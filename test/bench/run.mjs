@@ -1,9 +1,9 @@
-// Usage: [RUNS=3] [ONLY=<regex>] npm run bench -- [product payload3 better-auth nest-recipe]
+// Usage: [RUNS=3] [ONLY=<regex>] npm run bench -- [product express fastify payload3 better-auth nest-recipe]
 import { prepare } from './install.mjs';
-import { figuresTable, medians, targetsTable } from './report.mjs';
-import { startPostgres } from './servers.mjs';
+import { figuresTable, medians, ratiosTable } from './report.mjs';
+import { PLATFORMS, startPostgres } from './servers.mjs';
 
-const SERVERS = ['product', 'payload3', 'better-auth', 'nest-recipe'];
+const SERVERS = ['product', ...PLATFORMS, 'payload3', 'better-auth', 'nest-recipe'];
 const names = process.argv.length > 2 ? process.argv.slice(2) : SERVERS;
 const runs = Number(process.env.RUNS ?? 3);
 const only = new RegExp(process.env.ONLY ?? '.');
@@ -28,4 +28,4 @@ for (const [index, round] of rounds.entries()) {
 await postgres.stop();
 
 const results = medians(rounds);
-console.log(`${figuresTable(results)}\n\n${targetsTable(results)}`);
+console.log(`${figuresTable(results)}\n\n${ratiosTable(results)}`);

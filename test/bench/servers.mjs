@@ -11,6 +11,9 @@ import { SMTPServer } from 'smtp-server';
 import { startEmbeddedPostgres } from '../../src/embedded-postgres/embedded-postgres.ts';
 
 const PRODUCT = path.join(import.meta.dirname, '../../dist/cli/main.js');
+const HOST = path.join(import.meta.dirname, 'host.mjs');
+export const PLATFORMS = ['express', 'fastify'];
+export const AUTH_SECRET = 'made-up-auth-secret-0123456789abcdef0123456789';
 export const SETUP_TOKEN = 'made-up-setup-token-0123456789abcdef';
 const scratch = fs.mkdtempSync(path.join(os.tmpdir(), 'auth-'));
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
@@ -147,7 +150,7 @@ async function launch(command, args, { cwd, env, port, waitMs = 40000 }) {
   };
 }
 
-/** Starts `product` or a folder of peers/ in production mode. */
+/** Starts `product`, a host's app on `express` or `fastify`, or a folder of peers/, in production mode. */
 export async function start(name, { database, config, env: extra = {}, port }) {
   port ??= await freePort();
   const env = {
@@ -157,13 +160,15 @@ export async function start(name, { database, config, env: extra = {}, port }) {
     CONFIG: config,
     SETUP_TOKEN,
     SERVER_URL: `http://127.0.0.1:${port}`,
-    AUTH_SECRET: 'made-up-auth-secret-0123456789abcdef0123456789',
+    AUTH_SECRET,
     SMTP_URL: await (mailSink ??= startMailSink()),
     MAIL_FROM: 'auth@example.test',
     ...extra,
   };
   if (name === 'product')
     return launch(process.execPath, [PRODUCT, 'serve', '--config', config], { cwd: scratch, env, port });
+  if (PLATFORMS.includes(name))
+    return launch(process.execPath, [HOST], { cwd: scratch, env: { ...env, PLATFORM: name }, port });
   const cwd = path.join(import.meta.dirname, 'peers', name);
   execFileSync(process.execPath, ['server.js'], {
     cwd,
