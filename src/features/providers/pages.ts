@@ -17,7 +17,8 @@ export const LINKED: PageNotice = { name: 'provider-linked', text: 'The account 
 export const UNLINKED: PageNotice = { name: 'provider-unlinked', text: 'The account is unlinked.' };
 
 /** A link, since the policy's `form-action` would stop a form's redirect to the provider. */
-export function providerButton(visit: Visit, { model, name, label }: Provider): Markup {
+export function providerButton(visit: Visit, { model, name, label }: Provider): Content {
+  if (!visit.offers('providerStart', model)) return undefined;
   const returnTo = visit.nextPage() ? visit.endHref() : visit.returnTo;
   // With its origin: the provider returns to `serverURL`, and the flow's cookie must be on that host.
   const href = withParameters(visit.call.runtime.urls.api(`/${model.slug}/auth/${name}`), { returnTo });
@@ -36,7 +37,8 @@ function identityEntry(visit: Visit, entry: IdentityEntry): Markup {
   return listEntry(
     markup`<strong>${label}</strong> <span class="muted">${email}</span>`,
     markup`Linked ${time(createdAt)}`,
-    action(visit.href('account/identities/unlink'), buttonAbout('Unlink', [label, email].join(' ').trim()), { id }),
+    visit.offers('unlinkIdentity') &&
+      action(visit.href('account/identities/unlink'), buttonAbout('Unlink', [label, email].join(' ').trim()), { id }),
   );
 }
 
@@ -50,11 +52,15 @@ export class ProviderPages {
 
   pages(): Page[] {
     return [
-      this.account.page('account/identities/link', (visit) => this.link(visit)),
-      this.account.page('account/identities/unlink', async (visit) => {
-        await this.linking.unlink(visit.call, visit.model, visit.body.id, visit.body);
-        return visit.done('account', UNLINKED);
-      }),
+      this.account.page('account/identities/link', (visit) => this.link(visit), { operation: 'linkIdentity' }),
+      this.account.page(
+        'account/identities/unlink',
+        async (visit) => {
+          await this.linking.unlink(visit.call, visit.model, visit.body.id, visit.body);
+          return visit.done('account', UNLINKED);
+        },
+        { operation: 'unlinkIdentity' },
+      ),
     ];
   }
 
@@ -66,8 +72,10 @@ export class ProviderPages {
     const buttons = providers.map(({ name, label }) => action(href, `Link ${label}`, { provider: name }));
     return section('identities', 'Linked accounts', 'You can sign in with each of them.', [
       linkError(visit),
-      entries.length > 0 && markup`<ul class="entries">${entries.map((entry) => identityEntry(visit, entry))}</ul>`,
-      markup`<div class="controls">${buttons}</div>`,
+      entries.length > 0 &&
+        visit.offers('listIdentities') &&
+        markup`<ul class="entries">${entries.map((entry) => identityEntry(visit, entry))}</ul>`,
+      visit.offers('linkIdentity') && markup`<div class="controls">${buttons}</div>`,
     ]);
   }
 

@@ -78,6 +78,7 @@ export function separateContexts(options: { context?: unknown }): void {
   if (!context) return;
   options.context = async (...args: unknown[]): Promise<unknown> => {
     const given: unknown = typeof context === 'function' ? await Reflect.apply(context, options, args) : context;
-    return isObject(given) ? Object.assign(Object.create(Object.getPrototypeOf(given) as object | null), given) : given;
+    if (!isObject(given)) return given;
+    return Object.assign(Object.create(Object.getPrototypeOf(given) as object | null) as object, given);
   };
 }

@@ -48,7 +48,8 @@ const eventGuard: NestInterceptor = {
     const { guard, user } = findingOf(context) ?? {};
     const check = async (): Promise<void> => {
       forgetRequest(context);
-      await guard?.canActivate(context);
+      if (!guard) return;
+      await guard.canActivate(context);
       // Also under `@Public()`: the handler may have chosen its events for the user who subscribed.
       if (user && !isSameUser(user, findingOf(context)?.user)) throw new AuthError('UNAUTHENTICATED');
     };
