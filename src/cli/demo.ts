@@ -7,6 +7,7 @@ import {
   type ConfigFile,
   type GlobalConfig,
   hasRole,
+  memberOf,
   owner,
   self,
   signedInTo,
@@ -72,6 +73,30 @@ const posts: CollectionConfig = {
   ],
 };
 
+const inTeam = memberOf('team');
+
+const teams: CollectionConfig = {
+  slug: 'teams',
+  members: { of: 'users', roles: ['owner', 'admin', 'member'], managedBy: 'admin' },
+  access: {
+    create: signedInTo('users'),
+    read: anyOf(isAdmin, memberOf('id')),
+    update: anyOf(isAdmin, memberOf('id', 'admin')),
+    delete: anyOf(isAdmin, memberOf('id', 'owner')),
+  },
+  fields: [{ name: 'name', type: 'text', required: true }],
+};
+
+const tasks: CollectionConfig = {
+  slug: 'tasks',
+  access: { create: inTeam, read: inTeam, update: inTeam, delete: memberOf('team', 'admin') },
+  fields: [
+    { name: 'title', type: 'text', required: true },
+    { name: 'done', type: 'checkbox', defaultValue: false },
+    { name: 'team', type: 'relationship', relationTo: 'teams', required: true, onDelete: 'cascade' },
+  ],
+};
+
 const settings: GlobalConfig = {
   slug: 'settings',
   access: { read: anyone, update: isAdmin },
@@ -79,4 +104,4 @@ const settings: GlobalConfig = {
 };
 
 /** What the commands use when no `--config` is given. */
-export const demo: ConfigFile = { collections: [users, posts], globals: [settings] };
+export const demo: ConfigFile = { collections: [users, posts, teams, tasks], globals: [settings] };

@@ -97,6 +97,9 @@ describe('the demo', () => {
       ];
       expect(replies.map(({ status }) => status)).toEqual([403, 403, 403, 403, 403]);
     }
+    const { id: team } = (await t.post('/api/teams', { name: 'Red' }, author.token)).body.doc;
+    const addTask = async ({ token }) => (await t.post('/api/tasks', { title: 'Plan', team }, token)).status;
+    expect(await Promise.all([author, third, ...strangers].map(addTask))).toEqual([201, 403, 403, 403]);
   });
 
   test("the OpenAPI document keeps SERVER_URL's path", async () => {

@@ -8,7 +8,7 @@ import type { PaginatedDocs } from '../../config/types/payload.js';
 import type { ID } from '../../config/types/request.js';
 import { type Account, findAccount } from '../../credentials/account-rows.js';
 import { byId, parseId } from '../../database/read-rows.js';
-import { findDocuments, type ListQuery } from '../../documents/read.js';
+import { type CursorQuery, listDocuments } from '../../documents/list.js';
 import { AuthError, refusal } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
 import { deleteInvitationTo } from './invitation-rows.js';
@@ -38,12 +38,13 @@ export class Members {
     return user.collection === roster.users.slug ? membershipsOf(call, roster, user.id) : [];
   }
 
-  async list(call: Call, roster: Roster, id: unknown, query: ListQuery): Promise<PaginatedDocs<Member>> {
+  /** With `count` or `after`, which only REST passes, the page is one by cursor. */
+  async list(call: Call, roster: Roster, id: unknown, query: CursorQuery): Promise<PaginatedDocs<Member>> {
     const { doc } = await standingIn(call, roster, id, 'read');
     const model = { ...membersModel(call, roster), access: { read: () => ({ docId: { equals: String(doc.id) } }) } };
     // Never trusted, since the rule is what picks the document. A key's scope has been checked.
     const reader = call.with({ trusted: false, user: undefined, showHidden: false });
-    return (await findDocuments(reader, model, { ...query, sort: query.sort ?? 'email' })) as PaginatedDocs<Member>;
+    return (await listDocuments(reader, model, { ...query, sort: query.sort ?? 'email' })) as PaginatedDocs<Member>;
   }
 
   async add(outer: Call, roster: Roster, given: Target & { role: unknown }): Promise<Member> {

@@ -155,6 +155,10 @@ describe('members', () => {
     expect((await t.get(`${path}/members?where[role][equals]=owner`, ann.token)).body.docs).toMatchObject([
       { id: owner.id },
     ]);
+    const { nextCursor } = (await t.get(`${path}/members?sort=id&limit=2&count=false`, ann.token)).body;
+    expect((await t.get(`${path}/members?sort=id&after=${nextCursor}`, ann.token)).body.docs).toMatchObject([
+      { id: bob.id },
+    ]);
     const { token } = await t.person();
     const [real, missing] = [await t.get(`${path}/members`, token), await t.get('/api/teams/999999/members', token)];
     expect([real.status, real.body]).toEqual([404, missing.body]);

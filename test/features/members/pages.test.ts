@@ -81,3 +81,11 @@ test('the forms hold to the same rules as REST', async () => {
   expect(await post(team.ann, `remove${query}&user=${team.ann.id}`)).toBe(303);
   expect([await team.roles(), (await view(team.bob)).text.includes('waiting@')]).toEqual([['owner', 'admin'], false]);
 });
+
+test("the console shows a user's memberships, and leads an admin to manage them", async () => {
+  const [team, admin] = [await t.team({}, { name: 'Blue' }), await t.person({ role: 'admin' })];
+  const view = async (path) =>
+    (await t.send('GET', path, { headers: { cookie: `payload-token=${admin.token}` } })).text;
+  const [, href] = /<strong>Blue<.*?Owner.*?href="(.*?)"/s.exec(await view(`/admin/console/users/${team.owner.id}`));
+  expect(await view(href.replaceAll('&amp;', '&'))).toContain(`Role of ${team.owner.email}`);
+});
