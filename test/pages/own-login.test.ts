@@ -4,6 +4,8 @@ import { afterAll, beforeAll, expect, it } from 'vitest';
 import { ageProof } from '../accounts/sign-in/support.js';
 import { start } from '../credentials/support.js';
 import { mailedCode } from '../features/email-code/support.js';
+import { startMock } from '../features/providers/mock.js';
+import { someone } from '../features/providers/support.js';
 import { expectAccessible } from '../support/accessible.js';
 import { PASSWORD } from '../support/app.js';
 import { describeInBrowser } from '../support/browser.js';
@@ -20,23 +22,27 @@ class OrdersController {
 describeInBrowser('the pages as an app’s own login', () => {
   const open = useTabs();
   const BEGAN = '/orders?tab=open&page=2';
-  let app;
+  let app, provider, site;
 
   beforeAll(async () => {
+    provider = await startMock('oidc');
     const auth = {
       ...Users.auth,
+      providers: [{ ...provider.config, label: 'Acme', signUp: true }],
+      passkeys: true,
       emailCode: { signUp: true },
       requireSecondFactor: ({ user }) => user.role === 'editor',
     };
     const collections = [{ ...Users, auth }, ...SITE.collections.slice(1), { slug: 'staff', auth: true }];
-    app = await start({ ...SITE, collections, host: { controllers: [OrdersController] } });
+    // Browsers take no passkey on an IP address.
+    app = await start({ ...SITE, collections, hostname: 'localhost', host: { controllers: [OrdersController] } });
+    site = app.url.replace('127.0.0.1', 'localhost');
     await app.user();
   });
-  afterAll(() => app?.close());
+  afterAll(() => Promise.all([app?.close(), provider?.close()]));
 
-  const begin = (page, options?) =>
-    open(`${app.url}/admin/${page}?${new URLSearchParams({ returnTo: BEGAN })}`, options);
-  const expectBack = (tab) => expect(tab.url()).toBe(app.url + BEGAN);
+  const begin = (page, options?) => open(`${site}/admin/${page}?${new URLSearchParams({ returnTo: BEGAN })}`, options);
+  const expectBack = (tab) => expect(tab.url()).toBe(site + BEGAN);
 
   it('brings a newcomer back through sign-up, the mailed link and a wrong password', async () => {
     const [tab, email] = [await begin('login'), 'newcomer@example.test'];
@@ -93,7 +99,7 @@ describeInBrowser('the pages as an app’s own login', () => {
     await expectAccessible(tab);
     await send(tab, 'Confirm', { 'Current password': PASSWORD });
     expectBack(tab);
-    await tab.goto(`${app.url}/admin/account`);
+    await tab.goto(`${site}/admin/account`);
     await send(tab, 'Create key', { 'Key name': 'first' });
     expect(await tab.locator('.secret').count()).toBe(1);
     await expectAccessible(tab);
@@ -115,7 +121,7 @@ describeInBrowser('the pages as an app’s own login', () => {
     expectBack(tab);
 
     await ageProof(app, (await app.auth.find({ collection: 'users', sort: '-id' })).docs[0].id, 301);
-    await tab.goto(`${app.url}/admin/account`);
+    await tab.goto(`${site}/admin/account`);
     await send(tab, 'Set password', { 'New password': PASSWORD });
     await press(tab, 'Email me a code');
     await expectAccessible(tab, 'Confirm by email');
@@ -138,6 +144,42 @@ describeInBrowser('the pages as an app’s own login', () => {
     expect(await heading(elsewhere)).toBe('Your account');
   });
 
+  it('brings one user back by a provider, by the passkey that they add, and by a mailed code', async () => {
+    const login = `${site}/admin/login?${new URLSearchParams({ returnTo: BEGAN })}`;
+    const tab = await open(`${site}/admin/forgot`);
+    const device = await tab.context().newCDPSession(tab);
+    await device.send('WebAuthn.enable');
+    const traits = { hasResidentKey: true, hasUserVerification: true, isUserVerified: true };
+    await device.send('WebAuthn.addVirtualAuthenticator', {
+      options: { protocol: 'ctap2', transport: 'internal', ...traits },
+    });
+    // The virtual device would answer autofill before any button is pressed.
+    await tab.addInitScript(() => void (PublicKeyCredential.isConditionalMediationAvailable = async () => false));
+    const { email } = (provider.person = someone());
+    async function expectBackAndSignOut(onAccountPage?) {
+      await tab.waitForURL(site + BEGAN);
+      await tab.goto(`${site}/admin/account`);
+      expect(await tab.innerText('.viewer span')).toBe(email);
+      await onAccountPage?.();
+      await press(tab, 'Sign out');
+      await tab.goto(login);
+    }
+
+    await tab.goto(login);
+    await press(tab, 'Continue with Acme', 'link');
+    await expectBackAndSignOut(async () => {
+      await press(tab, 'Add a passkey');
+      await send(tab, 'Create passkey', { 'Passkey name': 'Laptop' });
+      await expectAccessible(tab, 'An account with every way in');
+    });
+    await press(tab, 'Sign in with a passkey');
+    await expectBackAndSignOut();
+    await press(tab, 'Email me a code', 'link');
+    await send(tab, 'Email me a code', { Email: email });
+    await send(tab, 'Sign in', { 'Email code': (await mailedCode(app, email)).emailCode });
+    await expectBackAndSignOut();
+  });
+
   it('passes axe-core on the remaining pages', async () => {
     const tab = await begin('logout', { token: (await app.user({ role: 'admin' })).token });
     await expectAccessible(tab);
@@ -147,7 +189,7 @@ describeInBrowser('the pages as an app’s own login', () => {
       'first-user',
       'first-user?collection=staff',
     ]) {
-      await tab.goto(`${app.url}/admin/${path}`);
+      await tab.goto(`${site}/admin/${path}`);
       await expectAccessible(tab);
     }
   });

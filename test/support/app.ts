@@ -15,6 +15,8 @@ export const PLATFORM = process.env.TEST_PLATFORM === 'fastify' ? 'fastify' : 'e
 export interface AppSetup extends ConfigFile {
   /** An existing database's URL. Default: a new one. */
   databaseUrl?: string;
+  /** The name in `serverURL`. */
+  hostname?: '127.0.0.1' | 'localhost';
   /** Further options for `TypeOrmModule.forRoot`. */
   typeorm?: object;
   /** The host's own imports, controllers and providers. */
@@ -50,7 +52,7 @@ export async function startApp({
   fastify,
   ...setup
 }: AppSetup) {
-  const { databaseUrl = await createDatabase(), ...options } = setup;
+  const { databaseUrl = await createDatabase(), hostname = '127.0.0.1', ...options } = setup;
   const [port, mail] = [await freePort(), await startSmtp()];
   const url = `http://127.0.0.1:${port}`;
   // Nest has one logger for the process, so the app started last gets the lines of all.
@@ -72,7 +74,13 @@ export async function startApp({
         retryAttempts: 0,
         ...typeorm,
       }),
-      AuthModule.forRoot({ secret: SECRET, serverURL: url, email, rateLimit: false, ...options }),
+      AuthModule.forRoot({
+        secret: SECRET,
+        serverURL: `http://${hostname}:${port}`,
+        email,
+        rateLimit: false,
+        ...options,
+      }),
       ...collections.map((config) => AuthModule.forCollection(config)),
       ...globals.map((config) => AuthModule.forGlobal(config)),
       ...(host.imports ?? []),

@@ -13,6 +13,7 @@ import {
 } from 'nest-collection-auth';
 import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
 import { codeOf, CONFIRMED, login, makeKey, start, users, withKey } from '../../credentials/support.js';
+import { addPasskey } from '../../features/passkeys/authenticator.js';
 import { submit } from '../../pages/site.js';
 import { PASSWORD } from '../../support/app.js';
 import { addAuthenticator, ageProof } from './support.js';
@@ -43,7 +44,7 @@ beforeAll(async () => {
     collections: [
       { ...base, fields: [...base.fields, { name: 'note', type: 'relationship', relationTo: 'notes' }] },
       users({ requireSecondFactor: true }, { slug: 'staff' }),
-      users({ requireConfirm: true, totp: { window: 0 } }, { slug: 'careful' }),
+      users({ requireConfirm: true, totp: { window: 0 }, passkeys: true }, { slug: 'careful' }),
       { slug: 'notes', access: { read: signedIn, create: provedWithin(60) }, fields: [{ name: 'text', type: 'text' }] },
       { slug: 'news', access: { read: anyone }, fields: [] },
     ],
@@ -173,6 +174,14 @@ describe('the strictest options', () => {
     const { finish } = await enrolled();
     const outcomes = [await outcome(finish(-1)), await outcome(finish(1)), await outcome(finish(0))];
     expect(outcomes).toEqual(['TOTP_INVALID', 'TOTP_INVALID', 200]);
+  });
+
+  it('with requireConfirm, take no password from a user whose factor is a passkey', async () => {
+    const user = await t.user({}, 'careful');
+    await post('confirm', CONFIRMED, user.token);
+    const passkey = await addPasskey(t, user, { slug: 'careful' });
+    expect(await outcome(post('confirm', CONFIRMED, user.token))).toBe('SECOND_FACTOR_REQUIRED');
+    expect(await outcome(post('confirm', { response: await passkey.answer() }, user.token))).toBe(200);
   });
 
   it('with requireConfirm, change no credential and end no session on the password alone', async () => {
