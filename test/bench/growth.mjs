@@ -175,13 +175,13 @@ async function bulk() {
   const database = await postgres.create();
   const { server: proxy, counter } = await countingProxy(new URL(database));
   const proxied = Object.assign(new URL(database), { port: proxy.address().port }).href;
-  const { server, as } = await openTasks(database, { teams: 1, visible: 3000, others: 50_000 }, proxied);
+  const { server, as } = await openTasks(database, { teams: 1, visible: 3000, others: 27_000 }, proxied);
   const headers = { ...as('')(0).headers, 'x-rule': 'tenant equals' };
   const rows = [];
   for (const [method, body] of [['PATCH', { title: 'Done' }], ['DELETE']]) {
     const rounds = [];
-    for (const first of [0, 1000, 2000]) {
-      const where = JSON.stringify({ id: { greater_than: first, less_than_equal: first + 1000 } });
+    for (const first of [0, 10_000, 20_000]) {
+      const where = JSON.stringify({ id: { greater_than: first, less_than_equal: first + 10_000 } });
       counter.statements = 0;
       const { json, ms } = ok(await server.call(method, `/api/tasks?depth=0&where=${where}`, body, headers));
       if (json.docs.length !== 1000) throw new Error(`${method} wrote ${json.docs.length} rows.`);

@@ -8,13 +8,14 @@ import { ok, sql } from './servers.mjs';
 const config = path.join(import.meta.dirname, 'lists-model.mjs');
 
 /**
- * The caller is in the first `teams` teams, which hold the `visible` oldest tasks, as far as can be from the head of
- * the default order. The other tasks come a hundred to a team, project, tenant and user.
+ * The caller is in the first `teams` teams, which hold `visible` tasks, spread evenly through the table. The other
+ * tasks come a hundred to a team, project, tenant and user.
  */
 export async function openTasks(database, { teams, visible, others }, url = database) {
   const app = await open('product', url, { config });
   const [{ id: me }] = await sql(database, "select id from users where email = 'u0@example.test'");
   const groups = teams + others / 100;
+  const step = Math.floor((visible + others) / visible);
   const userOf = (group) => `case when ${group} <= ${teams} then ${me} else 1000 + ${group} end`;
   const statements = [
     `insert into users (id, email) select 1000 + g, 'many' || g || '@example.test' from generate_series(1, ${groups}) g`,
@@ -29,7 +30,7 @@ export async function openTasks(database, { teams, visible, others }, url = data
      select 'Task ' || n, case when g <= ${teams} then 1 else g end, g, g, ${userOf('g')},
             jsonb_build_array(${userOf('g')}), timestamptz '2025-01-01' + n * interval '1 second'
      from generate_series(1, ${visible + others}) n,
-       lateral (select case when n <= ${visible} then 1 + n % ${teams} else ${teams} + 1 + n % ${groups - teams || 1} end) t(g)`,
+       lateral (select case when n % ${step} = 0 and n <= ${visible * step} then 1 + n / ${step} % ${teams} else ${teams} + 1 + n % ${groups - teams || 1} end) t(g)`,
     'vacuum analyze',
     'checkpoint',
   ];
