@@ -35,6 +35,7 @@ import { UserAdminService } from './user-admin.service.js';
 
 /** The optional capabilities. Their order is that of their identifiers, endpoints, page sections and menu items. */
 export const FEATURES: readonly FeatureModule[] = [
+  SuspensionModule,
   PasskeysModule,
   ProvidersModule,
   StrategiesModule,
@@ -44,7 +45,6 @@ export const FEATURES: readonly FeatureModule[] = [
   InviteModule,
   ImpersonationModule,
   MembersModule,
-  SuspensionModule,
   SelfDeleteModule,
   ExplorerModule,
   ConsoleModule,
