@@ -7,9 +7,9 @@ const ON_FASTIFY_TOO = [
   'test/http/guards/{guards,host-guards}.test.ts',
   'test/http/removed-routes.test.ts',
   'test/host/own-routes.test.ts',
-  'test/pages/{http,options,sign-in}.test.ts',
+  'test/pages/{http,sign-in}.test.ts',
   'test/credentials/cookies.test.ts',
-  'test/features/strategies/{providers,header-strategies}.test.ts',
+  'test/features/strategies/providers.test.ts',
 ];
 
 const shared = {
