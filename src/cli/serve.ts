@@ -5,6 +5,7 @@ import { drainable } from './drain.js';
 import { openEnvironment } from './environment.js';
 import { ServeLogger } from './logger.js';
 import { reworded } from './reword.js';
+import { fillSample } from './sample.js';
 import type { Variables } from './variables.js';
 import { welcome } from './welcome.js';
 
@@ -12,17 +13,21 @@ import { welcome } from './welcome.js';
 const CLOSE_MS = 7000;
 
 /** Resolves once a signal has stopped the server. */
-export async function serve(configPath?: string): Promise<void> {
+export async function serve(configPath?: string, { sample = false } = {}): Promise<void> {
+  if (sample && configPath !== undefined) throw new Error('--sample fills the demo only. Leave out --config.');
   const environment = await openEnvironment(configPath, { serving: true });
   const logger = new ServeLogger();
   let app: NestExpressApplication | undefined;
   try {
+    if (sample && environment.variables.isProduction) throw new Error('--sample is refused with NODE_ENV=production.');
     app = await createApp(environment, logger);
     await app.init();
-    const greeting = await welcome(app, environment, configPath === undefined);
     const drain = drainable(app.getHttpServer());
     await listen(app, environment.variables);
     const stopped = stopSignal();
+    // Only now, since a start that fails must not take the sample's password with it.
+    const sampled = sample ? `\n${await fillSample(app)}` : '';
+    const greeting = (await welcome(app, environment, configPath === undefined)) + sampled;
     logger.hasStarted = true;
     console.log(greeting);
     console.log(`${await stopped}: finishing the requests in flight, then stopping.`);
