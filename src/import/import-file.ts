@@ -44,6 +44,7 @@ async function load(job: Job, query: Query): Promise<number> {
   if (report.total === 0) await lockTable(query, model);
   const isNew = ({ columns: [name] }: UniqueKey): boolean => !facts.keys.some((key) => key.columns.join() === name);
   await new Checks(query, model, staging, columns, report).run([...facts.keys, ...keys.filter(isNew)]);
+  await states?.check(report);
   if (report.total > 0) return rows;
 
   progress.step(`${options.dryRun ? 'Trying' : 'Writing'} ${count(rows, 'row')}`);

@@ -37,7 +37,7 @@ export class Staging {
        alter table ${STAGED} add ${ROW_NUMBER} integer ${loosened.join('')};
        create temp table ${PROBE} on commit drop as select * from ${name} with no data;
        create temp table ${REFERENCES} (${ROW_NUMBER} integer, path text, source text, id text) on commit drop;
-       create temp table ${STATES} (${ROW_NUMBER} integer, suspension jsonb, totp text) on commit drop`,
+       create temp table ${STATES} (${ROW_NUMBER} integer, suspension jsonb, totp text, identities jsonb) on commit drop`,
     );
   }
 

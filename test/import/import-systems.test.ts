@@ -1,5 +1,7 @@
 import { TOTP } from 'otpauth';
 import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest';
+import { startMock } from '../features/providers/mock.js';
+import { through } from '../features/providers/support.js';
 import { importInto, saved } from '../fixtures/import/in-process.js';
 import { jsonLines } from '../fixtures/import/support.js';
 import {
@@ -16,9 +18,11 @@ import {
 import { PASSWORD, startApp, type TestApp } from '../support/app.js';
 
 let app: TestApp;
+let google: Awaited<ReturnType<typeof startMock>>;
 
 beforeAll(async () => {
-  const auth = { verify: true, totp: true };
+  google = await startMock('google');
+  const auth = { verify: true, totp: true, providers: [google.config] };
   const fields = [{ name: 'role', type: 'select', options: ['admin', 'user'], defaultValue: 'user' }];
   app = await startApp({
     collections: [
@@ -33,7 +37,7 @@ beforeEach(() =>
     'delete from users; delete from people; delete from plain; delete from nca_suspensions; delete from nca_identities',
   ),
 );
-afterAll(() => app.close());
+afterAll(() => Promise.all([app.close(), google.close()]));
 
 const run = (files: string | string[], ...flags: string[]) => importInto(app, 'users', files, ...flags);
 
@@ -71,6 +75,8 @@ describe('an export of a known system', () => {
       if (name in SIGN_IN) expect([name, await login(name)]).toEqual([name, SIGN_IN[name]]);
     if (users.includes('totp'))
       expect(await login('totp', { code: new TOTP({ secret: TOTP_SECRET }).generate() })).toBe(200);
+    const { user } = await through(app, google, 'google', collection).signIn({ sub: '42' });
+    expect(user?.email).toBe(given.hasIdentity && at('active'));
     const [active] = await app.sql(`select hash from ${collection} where email = $1`, [at('active')]);
     expect(active.hash).toMatch(/^\$argon2id\$v=19\$m=19456/);
   });
@@ -91,6 +97,20 @@ describe('an export of a known system', () => {
     const reset = await app.post('/api/users/reset-password', { ...data, token });
     expect([reset.body.token, reset.cookie]).toEqual([undefined, '']);
     expect((await app.post('/api/users/login', data)).code).toBe('ACCOUNT_SUSPENDED');
+  });
+
+  it('gives an account at a provider to one user, and only if its id is whole', async () => {
+    const file = (...ids: string[]) =>
+      ['email,provider,socialId,statusId', ...ids.map((id, n) => `${at(`u${n}-${ids.length}`)},google,${id},1`)].join(
+        '\n',
+      );
+    expect((await run(file('7', '7'))).problems).toEqual(['Row 3: Row 2 has the same account at a provider.']);
+    expect(rowsOf((await run(file('1.08E+20', '108123456789012000000'))).problems)).toBe('2,3');
+    await run(file('7'));
+    expect((await run(file('8', '7'))).problems).toEqual([expect.stringMatching(/^Row 3: A user of "users" has/)]);
+    await app.sql('delete from users');
+    expect((await run(file('8', '7'))).problems).toEqual([]);
+    expect((await importInto(app, 'plain', file('7'))).notes).toMatch(/none of that name: "google"/);
   });
 
   it('is read as --from says', async () => {

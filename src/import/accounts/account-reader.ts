@@ -9,6 +9,7 @@ import type { Report } from '../report.js';
 import type { System } from '../systems/system.js';
 import type { AccountState } from './account-states.js';
 import { ApiKeyReader } from './api-keys.js';
+import { Identities } from './identities.js';
 import { type FactorChoices, SecondFactors } from './second-factors.js';
 import { flagOf } from './signs.js';
 import { says, Standing } from './standing.js';
@@ -35,6 +36,7 @@ export class AccountReader {
   private readonly keys: ApiKeyReader;
   private readonly standing: Standing;
   private readonly factors: SecondFactors;
+  private readonly identities: Identities;
   private readonly columns: Columns;
   private readonly report: Report;
   private readonly leavesOutNoAddress: boolean;
@@ -49,6 +51,7 @@ export class AccountReader {
     this.keys = new ApiKeyReader(choices.payloadSecret, report);
     this.standing = new Standing(dates, report);
     this.factors = new SecondFactors(model, choices, report);
+    this.identities = new Identities(model, report);
     this.leavesOutNoAddress = !!choices.system?.hasRowsWithoutAddress && !!fieldNamed(model.fields, 'email')?.required;
   }
 
@@ -71,7 +74,11 @@ export class AccountReader {
       _verified: says(signs, 'unverified') ? false : this.verified(cells.get('_verified')),
       apiKey: this.keys.read(cells.get('apiKey'), cells.get(KEY_INDEX), enableAPIKey === false),
     };
-    const state = { suspension: await this.standing.suspension(signs), totpSecret: this.factors.read(signs) };
+    const state = {
+      suspension: await this.standing.suspension(signs),
+      totpSecret: this.factors.read(signs),
+      identities: this.identities.read(signs),
+    };
     this.hasUnverified ||= values._verified === false;
     if (values._verified === false && !this.model.auth.verify) this.report.noteRow(NOT_ASKED, row);
     if (state.suspension) this.report.noteRow(SUSPENDED, row);
