@@ -1,5 +1,5 @@
 import { IsNotEmpty, IsOptional, IsString, MaxLength, ValidateBy, validateSync } from 'class-validator';
-import { MAX_PASSWORD } from '../config/auth.js';
+import { MAX_PASSWORD, MAX_USERNAME } from '../config/auth.js';
 import type { Model } from '../config/model.js';
 import { isStorableText, normaliseEmail } from '../config/values.js';
 import { REQUIRED } from '../documents/field-values.js';
@@ -27,6 +27,15 @@ export class EmailInput {
 }
 
 export class LoginInput extends EmailInput {
+  @Text(MAX_PASSWORD) password = '';
+  @IsOptional() @Text(64) code: string | undefined = undefined;
+}
+
+export class UsernameInput {
+  @Text(MAX_USERNAME) username = '';
+}
+
+export class UsernameLoginInput extends UsernameInput {
   @Text(MAX_PASSWORD) password = '';
   @IsOptional() @Text(64) code: string | undefined = undefined;
 }

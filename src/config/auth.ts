@@ -15,7 +15,10 @@ const PASSWORD_DEFAULTS: AuthSettings['password'] = {
   refuseCommon: true,
   refuseBreached: false,
 };
+export const MAX_USERNAME = 320;
+
 const DAY_SECONDS = 86_400;
+const USERNAME: Partial<Field> = { unique: true, folded: true, max: MAX_USERNAME };
 const GENERATORS = check.each(['generateEmailHTML', 'generateEmailSubject'], check.func);
 
 function sameSiteOf(given: unknown): AuthSettings['cookie']['sameSite'] | undefined {
@@ -36,7 +39,8 @@ export const AUTH_SHAPE: check.Shape = {
   maxLoginAttempts: check.whole(0),
   lockTime: check.whole(1, 2 ** 42),
   depth: check.whole(0),
-  disableLocalStrategy: check.flag,
+  ...check.each(['disableLocalStrategy', 'removeTokenFromResponses'], check.flag),
+  loginWithUsername: check.flagOr(check.each(['allowEmailLogin', 'requireEmail', 'requireUsername'], check.flag)),
   requireConfirm: check.flag,
   requireSecondFactor: check.is('true, false or a function', (value) => ['boolean', 'function'].includes(typeof value)),
   verify: check.flagOr({ ...GENERATORS, expiration: check.whole(1) }),
@@ -68,6 +72,22 @@ export function keepsRoute({ auth }: Model, operation: string): boolean {
   return typeof routes === 'boolean' ? routes : !routes.except.includes(operation);
 }
 
+function usernameOf(owner: string, config: AuthConfig): AuthSettings['username'] {
+  const given = settingsOf(config.loginWithUsername);
+  if (!given) return undefined;
+  const { allowEmailLogin = false, requireEmail = false, requireUsername = true } = given;
+  const option = `${owner}: "auth.loginWithUsername`;
+  if (config.disableLocalStrategy)
+    throw new ConfigError(`${option}" needs password login. Remove it or "disableLocalStrategy".`);
+  if (!requireUsername && !allowEmailLogin) {
+    throw new ConfigError(
+      `${option}.requireUsername" is false, so some users could not sign in. Set "allowEmailLogin".`,
+    );
+  }
+  // A user with no address could never be verified.
+  return { allowEmailLogin, requireUsername, requireEmail: requireEmail || Boolean(config.verify) };
+}
+
 export function normaliseAuth(owner: string, config: AuthConfig): AuthSettings {
   const { tokenExpiration = 7200, cookies = {} } = config;
   const { sessionLifetime = Math.max(30 * DAY_SECONDS, tokenExpiration) } = config;
@@ -91,6 +111,7 @@ export function normaliseAuth(owner: string, config: AuthConfig): AuthSettings {
     lockTimeMs: config.lockTime ?? 600_000,
     depth: config.depth ?? 0,
     local: !config.disableLocalStrategy,
+    username: usernameOf(owner, config),
     useAPIKey: config.useAPIKey ?? false,
     verify: verify && { ...verify, expiration: verify.expiration ?? DAY_SECONDS },
     forgotPassword: config.forgotPassword,
@@ -106,7 +127,8 @@ export function accountFields(auth: AuthSettings): Field[] {
   const secret: Partial<Field> = { hidden: true, secret: true, writers: 'library' };
   const switchFor = (on: boolean): Partial<Field> => (on ? { writers: 'admins' } : { ...secret, writers: 'trusted' });
   return [
-    makeField('email', 'email', { required: auth.local, unique: true }),
+    makeField('email', 'email', { required: auth.username?.requireEmail ?? auth.local, unique: true }),
+    ...(auth.username ? [makeField('username', 'text', { ...USERNAME, required: auth.username.requireUsername })] : []),
     makeField('_verified', 'checkbox', switchFor(auth.verify !== undefined)),
     makeField('enableAPIKey', 'checkbox', switchFor(auth.useAPIKey)),
     makeField('apiKey', 'text', { ...secret, writers: auth.useAPIKey ? 'admins' : 'library', unique: true }),

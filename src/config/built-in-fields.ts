@@ -50,5 +50,6 @@ export function addLoginField(owner: string, own: Field[], added: Field): Field[
     throw new ConfigError(`${owner}, field "${added.name}": give it type "${added.type}", and do not localize it.`);
   }
   Object.assign(declared, { unique: true, required: added.required || declared.required, folded: added.folded });
+  if (added.max) declared.max = Math.min(added.max, declared.max ?? Infinity);
   return [];
 }

@@ -41,12 +41,16 @@ type Basics<Config> = Config extends { entity: unknown }
   ? { id: ID }
   : { id: Config extends { idType: 'uuid' } ? string : number; createdAt: string; updatedAt: string };
 
+interface ByUsername {
+  loginWithUsername: true | object;
+}
+
 type Account<Config> = Config extends { auth: true | object }
   ? {
-      email: Config extends { auth: { disableLocalStrategy: true } } ? string | null : string;
+      email: Config extends { auth: { disableLocalStrategy: true } | ByUsername } ? string | null : string;
       _verified?: boolean | null;
       enableAPIKey?: boolean | null;
-    }
+    } & (Config extends { auth: ByUsername } ? { username: string | null } : unknown)
   : unknown;
 
 /** The type of a collection's documents, in one locale: `DocumentOf<typeof Posts>`. */

@@ -1,5 +1,5 @@
 import type { AccessRule, FieldAccessRule, FieldOperation, Operation } from './types/access.js';
-import type { AuthConfig, ForgotPasswordConfig, PasswordConfig, VerifyConfig } from './types/auth.js';
+import type { AuthConfig, ForgotPasswordConfig, PasswordConfig, UsernameConfig, VerifyConfig } from './types/auth.js';
 import type { CollectionConfig, EntityClass, Hooks } from './types/collection.js';
 import type { DataField } from './types/field-hooks.js';
 import type { OnDelete } from './types/fields.js';
@@ -94,6 +94,7 @@ export interface AuthSettings {
   lockTimeMs: number;
   depth: number;
   local: boolean;
+  username?: Required<UsernameConfig>;
   /** Whether the key columns of `AuthUser` are in use. */
   useAPIKey: boolean;
   verify?: VerifyConfig & { expiration: number };

@@ -24,6 +24,9 @@ export const isStorableText = (text: string): boolean => !text.includes('\0') &&
 /** An address as typed, less case and outer spaces. `canonicalEmail` gives the form to store. */
 export const normaliseEmail = (email: string): string => email.trim().toLowerCase();
 
+/** A username as it is stored and looked up. */
+export const foldedText = (text: string): string => text.trim().toLowerCase().normalize('NFC');
+
 /** Says why a JSON value cannot be stored, if it cannot. */
 export function jsonProblem(value: unknown, depth = 0): string | undefined {
   if (typeof value === 'string') return isStorableText(value) ? undefined : 'holds a NUL byte or broken Unicode';

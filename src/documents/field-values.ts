@@ -1,7 +1,8 @@
 import { isEmail } from 'class-validator';
+import { MAX_USERNAME } from '../config/auth.js';
 import { canonicalEmail } from '../config/email-address.js';
 import type { Field } from '../config/model.js';
-import { convertValue, expectedValue, idOf, isBlank, isNil, isObject } from '../config/values.js';
+import { convertValue, expectedValue, foldedText, idOf, isBlank, isNil, isObject } from '../config/values.js';
 
 export type Checked = { value: unknown } | { problem: string };
 
@@ -39,8 +40,12 @@ function checkOne(field: Field, given: unknown): Checked {
   return problem ? { problem } : { value: text };
 }
 
+/** Long text is refused as it is, since composing it would take quadratic time. */
+const foldedName = (text: string): string | null => (text.length > 2 * MAX_USERNAME ? text : foldedText(text) || null);
+
 /** Checks a value of a field that is no group or array, and gives its stored form. */
-export function checkValue(field: Field, given: unknown): Checked {
+export function checkValue(field: Field, input: unknown): Checked {
+  const given = field.folded && typeof input === 'string' ? foldedName(input) : input;
   const keepsEmptyText = ['text', 'textarea', 'json'].includes(field.type);
   if (field.required && (field.type === 'json' ? isNil(given) : isBlank(given))) return { problem: REQUIRED };
   if (isNil(given) || (given === '' && !keepsEmptyText)) return { value: field.hasMany ? [] : null };

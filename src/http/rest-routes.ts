@@ -3,11 +3,13 @@ import { asVisitor, Callers } from '../accounts/callers/callers.js';
 import { keepsRoute } from '../config/auth.js';
 import { type AuthModel, isAuthModel, type Model } from '../config/model.js';
 import { AuthError, ConfigError } from '../errors.js';
+import { Sessions } from '../credentials/sessions.js';
 import type { Call } from '../runtime/call.js';
 import { WebFramework } from '../runtime/http.js';
 import { routeOf } from '../runtime/refusal-log.js';
 import { Runtime } from '../runtime/runtime.js';
 import { BodyReader } from './body.js';
+import { withoutCookieOnlyTokens } from './cookie-only.js';
 import { AccessEndpoints } from './endpoints/access.js';
 import { AccountEndpoints } from './endpoints/account.js';
 import { ConfirmEndpoints } from './endpoints/confirm.js';
@@ -54,6 +56,7 @@ export class RestRoutes {
     private readonly documents: DocumentEndpoints,
     private readonly features: EndpointFeatures,
     private readonly web: WebFramework,
+    private readonly sessions: Sessions,
   ) {}
 
   routes(): Route[] {
@@ -102,6 +105,7 @@ export class RestRoutes {
     const { runtime, callers, bodies } = this;
     const preferred = preferredBy(endpoint);
     const takesBody = endpoint.method !== 'get';
+    const hidesTokens = runtime.registry.authModels.some(({ auth }) => auth.options.removeTokenFromResponses);
     return async (req, res) => {
       if (endpoint.sparedIds?.includes(String(req.params.id))) {
         res.passOn();
@@ -116,7 +120,8 @@ export class RestRoutes {
         if (call.identity?.isRestricted) call = restrictedCall(call, endpoint);
         res.status = 200;
         const reply = await endpoint.run({ call, res, params: req.params, query, body });
-        if (reply !== undefined) sendJson(res, res.status, reply);
+        if (reply !== undefined)
+          sendJson(res, res.status, hidesTokens ? withoutCookieOnlyTokens(this.sessions, reply) : reply);
       } catch (error) {
         sendError(runtime, res, error);
       }

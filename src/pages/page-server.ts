@@ -57,7 +57,7 @@ async function menuOf(visit: Visit): Promise<Content> {
     (await isAdmin(call)) &&
     visit.adminPages.map(({ path, title }) => item(path, title));
   return markup`<nav aria-label="Pages">${visit.offers(ANY_ROUTE, model) && item('account', 'Account')}${forAdmins}</nav>
-    <div class="viewer"><span>${user.email}</span>${!user._impersonator && visit.offers('logout', model) && action(visit.href('logout', {}, model), 'Sign out')}</div>`;
+    <div class="viewer"><span>${user.email ?? (typeof user.username === 'string' && user.username)}</span>${!user._impersonator && visit.offers('logout', model) && action(visit.href('logout', {}, model), 'Sign out')}</div>`;
 }
 
 /** What every page has in common: it reads the request, finds the caller, and writes the screen or the error. */

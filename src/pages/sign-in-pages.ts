@@ -13,7 +13,7 @@ import { SignUpPages } from './sign-up-pages.js';
 import { Form } from './view/form.js';
 import type { Screen } from './view/layout.js';
 import { type Content, markup } from './view/markup.js';
-import { action, currentPasswordInput, emailInput, footer, link } from './view/parts.js';
+import { action, currentPasswordInput, footer, link, nameInput } from './view/parts.js';
 import { ANY_ROUTE, type Page, type Reply, type Visit } from './visit.js';
 
 /** A provider's callback names its error in the address. Only a known code is shown, and in our own words. */
@@ -98,7 +98,7 @@ export class SignInPages {
     const offer = await this.signUp.offer(visit);
     const needsLink = error?.code === 'EMAIL_NOT_VERIFIED' || visit.query.done === 'verify-first';
     const inputs = (): Content => [
-      emailInput(form, 'Email', autocompleteOf(visit)),
+      nameInput(form, model, autocompleteOf(visit)),
       currentPasswordInput(form, 'password', 'Password'),
     ];
     return {

@@ -4,7 +4,7 @@ import { asVisitor } from '../accounts/callers/callers.js';
 import type { Field, Values } from '../config/model.js';
 import { type Form, type Option, textsOf } from './view/form.js';
 import { type Attributes, type Content, markup } from './view/markup.js';
-import { EMAIL_INPUT } from './view/parts.js';
+import { EMAIL_INPUT, USERNAME_INPUT } from './view/parts.js';
 import type { Visit } from './visit.js';
 
 const AUTOCOMPLETE = new Map([
@@ -57,7 +57,8 @@ export function formDefaults(fields: Field[]): Values {
   return values;
 }
 
-function inputKind({ type, path }: Field): Attributes {
+function inputKind({ type, path, folded }: Field): Attributes {
+  if (folded) return USERNAME_INPUT;
   if (type === 'number') return { type, step: 'any' };
   if (type === 'date') return { type };
   return type === 'email' ? EMAIL_INPUT : { autocomplete: AUTOCOMPLETE.get(path) };

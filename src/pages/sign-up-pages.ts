@@ -4,6 +4,7 @@ import { requireFeature } from '../accounts/callers/requirements.js';
 import { FirstUser } from '../accounts/sign-in/first-user.js';
 import { Writes } from '../accounts/writes/writes.js';
 import type { Field, Values } from '../config/model.js';
+import { accountField } from '../credentials/account-rows.js';
 import { Cookies } from '../credentials/cookies.js';
 import { AuthError } from '../errors.js';
 import { keepReturn } from './kept-return.js';
@@ -23,9 +24,10 @@ const dataOf = ({ body }: Visit, fields: Field[]): Values => ({
 });
 
 const inputs = ({ model }: Visit, form: Form, fields: Field[]): Content => [
-  emailInput(form),
+  model.auth.username ? fieldInput(form, accountField(model, 'email')) : emailInput(form),
+  fields.filter(({ folded }) => folded).map((username) => fieldInput(form, username)),
   newPasswordInput(form, model, 'Password'),
-  fields.map((field) => fieldInput(form, field)),
+  fields.filter(({ folded }) => !folded).map((field) => fieldInput(form, field)),
 ];
 
 async function signUpForm(visit: Visit): Promise<Content> {

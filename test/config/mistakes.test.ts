@@ -54,6 +54,7 @@ describe('start-up stops, names the option and the fix, and makes no table', () 
     ['a rule on a layout field', posts({ type: 'row', fields: [], access: {} }), /"row": "access" is not an option/],
     ['a hidden tab', posts({ type: 'tabs', tabs: [{ fields: [], hidden: true }] }), /no name: "hidden" is not/],
     ['a name in two rows', posts({ type: 'row', fields: [text('a'), { type: 'row', fields: [text('a')] }] }), /twice/],
+    ['a user with no way in', users({ loginWithUsername: { requireUsername: false } }), /Set "allowEmailLogin"/],
     ['no timestamps', users(true, { timestamps: false }), /"timestamps" must be true/],
     ['a shown reset token', users(true, { fields: [text('resetPasswordToken', { hidden: false })] }), /"hidden" must/],
     ['a hook on a password', users(true, { fields: [text('password', { hooks: {} })] }), /"hooks" is not an option/],

@@ -74,12 +74,31 @@ const Notes = {
   ],
 };
 
+const byCode = {
+  name: 'code',
+  async authenticate({ headers, payload, canSetHeaders, strategyName }) {
+    const code = headers.get('x-code');
+    if (code === 'fault') throw new Error('The directory is down.');
+    if (!code) return { user: null };
+    const { docs } = await payload.find({ collection: 'robots', where: { code: { equals: code } } });
+    return { user: docs[0] ?? null, responseHeaders: new Headers({ 'x-by': `${strategyName} ${canSetHeaders}` }) };
+  },
+};
+
 let app: TestApp;
 
 beforeAll(async () => {
+  const players = { loginWithUsername: true, removeTokenFromResponses: true, maxLoginAttempts: 2 };
+  const fans = { loginWithUsername: { allowEmailLogin: true, requireUsername: false } };
   app = await startApp({
     localization: { locales: ['en', 'de'], defaultLocale: 'en' },
-    collections: [Users, Notes, { slug: 'robots' }],
+    collections: [
+      Users,
+      Notes,
+      { slug: 'players', auth: players, access: { create: anyone, unlock: anyone } },
+      { slug: 'fans', auth: fans, access: open, fields: [text('username', { minLength: 2 })] },
+      { slug: 'robots', auth: { disableLocalStrategy: true, strategies: [byCode] }, fields: [text('code')] },
+    ],
     globals: [{ slug: 'site', access: { read: admin }, fields: [text('a'), text('b')] }],
   });
 });
@@ -181,4 +200,85 @@ describe('select and disableErrors', () => {
     await expect(app.auth.find({ collection: 'notes', sort: 'nothing', ...quiet })).rejects.toThrow(/nothing/);
     await expect(app.auth.find({ collection: 'robots', user: undefined })).rejects.toThrow(/not allowed/);
   });
+});
+
+describe('loginWithUsername', () => {
+  const post = (path: string, data: object) => app.post(`/api/${path}`, { password: PASSWORD, ...data });
+
+  it('gives a name to one of two simultaneous sign-ups, in any spelling', async () => {
+    const replies = await Promise.all([' Zoë ', 'zoe\u0308'].map((username) => post('players', { username })));
+    expect(replies.map(({ status }) => status).sort()).toEqual([201, 400]);
+    expect((await post('players/login', { username: 'ZOË' })).body.user).toMatchObject({
+      username: 'zoë',
+      email: null,
+    });
+    for (const username of [undefined, ' ', 'x'.repeat(321)])
+      expect((await post('players', { username })).status).toBe(400);
+  });
+
+  it('takes an address only with allowEmailLogin, and lets no username shadow it', async () => {
+    const email = 'kit@example.test';
+    await post('players', { username: 'kit', email });
+    expect((await post('players/login', { email })).status).toBe(400);
+    expect((await post('players/login', { username: email })).code).toBe('INVALID_CREDENTIALS');
+    await post('fans', { username: email });
+    const { id } = (await post('fans', { email })).body.doc;
+    for (const name of [{ email }, { username: email }]) expect((await post('fans/login', name)).body.user.id).toBe(id);
+    expect((await post('fans', {})).status).toBe(400);
+    expect((await post('fans', { username: 'x' })).status).toBe(400);
+  });
+
+  it('locks, unlocks and resets by username, and mails only a stored address', async () => {
+    await post('players', { username: 'max', email: 'max@example.test' });
+    await post('players', { username: 'nobody@example.test' });
+    for (const password of ['wrong', 'wrong']) await post('players/login', { username: 'max', password });
+    expect((await post('players/login', { username: 'max' })).code).toBe('ACCOUNT_LOCKED');
+    await post('players/unlock', { username: 'Max' });
+    expect((await post('players/login', { username: 'max' })).status).toBe(200);
+    for (const username of ['nobody@example.test', 'unknown', 'max'])
+      expect((await post('players/forgot-password', { username })).status).toBe(200);
+    const asked = await app.sql('select username from players where reset_password_token is not null');
+    expect(asked).toEqual([{ username: 'max' }]);
+  });
+
+  it('has its box on the pages', async () => {
+    const form = (path: string, values: Record<string, string>) =>
+      app.send('POST', `/admin/${path}?collection=players`, {
+        body: new URLSearchParams({ password: PASSWORD, ...values }).toString(),
+        headers: { 'content-type': 'application/x-www-form-urlencoded', origin: app.url },
+      });
+    for (const page of ['login', 'sign-up'])
+      expect((await app.get(`/admin/${page}?collection=players&ordinary=1`)).text).toContain('name="username"');
+    expect((await form('sign-up', { username: 'Paige', email: '' })).status).toBe(303);
+    const { cookie } = await form('login', { username: 'paige' });
+    expect((await app.send('GET', '/admin/account?collection=players', { headers: { cookie } })).text).toContain(
+      'paige',
+    );
+  });
+});
+
+it('removeTokenFromResponses leaves the token in the cookie alone', async () => {
+  const data = { username: 'cookie', password: PASSWORD };
+  await app.post('/api/players', data);
+  const login = await app.post('/api/players/login', data);
+  const headers = { cookie: login.cookie, origin: app.url };
+  const replies = [login, await app.send('GET', '/api/players/me', { headers })];
+  replies.push(await app.send('POST', '/api/players/refresh-token', { headers }));
+  const { token } = await app.auth.forgotPassword({ collection: 'players', data, disableEmail: true });
+  replies.push(await app.post('/api/players/reset-password', { token, password: PASSWORD }));
+  for (const { body, text: whole } of replies) {
+    expect(body.user.username).toBe('cookie');
+    expect(whole).not.toContain('eyJ');
+  }
+  expect(replies.at(-1).cookie).toContain('eyJ');
+});
+
+it('an authenticate strategy names the user of a request, and may set headers', async () => {
+  const { id } = await app.auth.create({ collection: 'robots', data: { code: 'r2' } });
+  const me = (code: string) => app.send('GET', '/api/robots/me', { headers: { 'x-code': code } });
+  const reply = await me('r2');
+  expect([reply.body.user.id, reply.body.strategy, reply.headers.get('x-by')]).toEqual([id, 'code', 'code true']);
+  for (const code of ['', 'r3', 'fault']) expect((await me(code)).body.user).toBeNull();
+  expect(app.logs.join()).toContain('The directory is down');
+  expect(await app.auth.identify({ headers: { 'x-code': 'r2' } })).toMatchObject({ id, collection: 'robots' });
 });

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { AuditTrail } from '../../audit/audit-trail.js';
 import { canonicalEmail } from '../../config/email-address.js';
 import type { AuthModel } from '../../config/model.js';
-import { findByEmail, requireFreeEmail } from '../../credentials/account-emails.js';
+import { requireFreeEmail } from '../../credentials/account-emails.js';
 import { type Account, isUnverified, UNLOCKED, updateAccount } from '../../credentials/account-rows.js';
 import { findByLink, type LinkKind, linkValues, NO_LINKS } from '../../credentials/links.js';
 import { PasswordHasher } from '../../credentials/password-hasher.js';
@@ -18,7 +18,8 @@ import { EMAIL_CHANGED, PASSWORD_CHANGED } from '../../mail/templates.js';
 import type { Call } from '../../runtime/call.js';
 import { requireFeature } from '../callers/requirements.js';
 import { AccountFeatures, tellRecovered, watchersOf } from '../contracts.js';
-import { EmailInput, parseInput, TokenInput } from '../inputs.js';
+import { parseInput, TokenInput } from '../inputs.js';
+import { allowanceOf, findByName, parseName } from '../login-name.js';
 import { type SignedIn, SignIn } from '../sign-in/sign-in.js';
 import { forgetCredentials, NO_CREDENTIALS } from '../writes/owned-rows.js';
 import { endContest } from './contested-address.js';
@@ -56,6 +57,7 @@ export class Recovery {
       throw new AuthError('FEATURE_DISABLED', 'Password reset is turned off: the app has no "email" option.');
     }
     return this.forAddress(outer, model, given.data, async (call, user, email) => {
+      if (!email && !given.disableEmail) return undefined;
       const [token, owner] = [randomToken(), { model, id: user.id }];
       await updateAccount(call, owner, await linkValues(call, 'reset', token, seconds));
       if (!given.disableEmail) await this.mail.sendLink(call, model, { kind: 'reset', token, user, to: email });
@@ -68,7 +70,7 @@ export class Recovery {
   async resendVerification(outer: Call, model: AuthModel, data: unknown): Promise<void> {
     requireFeature(model, 'verify');
     await this.forAddress(outer, model, data, async (call, user, email) => {
-      if (!isUnverified(model, user)) return;
+      if (!email || !isUnverified(model, user)) return;
       const token = randomToken();
       const values = {
         ...(await linkValues(call, 'verify', token, model.auth.verify?.expiration ?? 0)),
@@ -176,18 +178,18 @@ export class Recovery {
     return { resetToken: token };
   }
 
-  /** `work` gets the address as it is stored, which is where mail goes. */
+  /** `work` gets the address as it is stored, which is where mail goes. It is empty for a user with none. */
   private async forAddress<T>(
     outer: Call,
     model: AuthModel,
     data: unknown,
     work: (call: Call, account: Account, email: string) => Promise<T>,
   ): Promise<T | undefined> {
-    const { email } = parseInput(model, EmailInput, data);
-    await this.limiter.count(outer, 'mail', model, { email: canonicalEmail(email) });
-    return evenly(outer, model, email, async (call) => {
-      const account = await findByEmail(call, model, email, true);
-      return account && work(call, account, account.email ?? email);
+    const name = parseName(model, data);
+    await this.limiter.count(outer, 'mail', model, allowanceOf(name));
+    return evenly(outer, model, name, async (call) => {
+      const account = await findByName(call, model, name, { lock: true });
+      return account && work(call, account, account.email ?? '');
     });
   }
 }

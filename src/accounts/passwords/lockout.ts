@@ -2,14 +2,13 @@ import { Injectable } from '@nestjs/common';
 import { decide, enforce } from '../../access/evaluate.js';
 import { AuditTrail } from '../../audit/audit-trail.js';
 import type { AuthModel } from '../../config/model.js';
-import { findByEmail } from '../../credentials/account-emails.js';
 import { findAccount, type Owner, UNLOCKED, updateAccount } from '../../credentials/account-rows.js';
 import { addFailures, addPendingFailure, isLocked, takePendingFailures } from '../../credentials/failed-attempts.js';
 import { byId } from '../../database/read-rows.js';
 import { AuthError, type ErrorCode, refusal } from '../../errors.js';
 import { afterEnd } from '../../runtime/after-end.js';
 import type { Call } from '../../runtime/call.js';
-import { EmailInput, parseInput } from '../inputs.js';
+import { findByName, parseName } from '../login-name.js';
 
 @Injectable()
 export class Lockout {
@@ -31,16 +30,17 @@ export class Lockout {
   /** Records a refusal that does not count. */
   async refusal(call: Call, about: Partial<Owner> & { model: AuthModel }, code: ErrorCode): Promise<AuthError> {
     await this.audit.record(call.lasting(), 'login.failed', about, { reason: code });
-    return new AuthError(code);
+    const isByUsername = code === 'INVALID_CREDENTIALS' && about.model.auth.username;
+    return new AuthError(code, isByUsername ? 'The username or password provided is incorrect.' : undefined);
   }
 
   /** Gives `false` for an unknown email. */
   unlock(outer: Call, model: AuthModel, data: unknown): Promise<boolean> {
-    const { email } = parseInput(model, EmailInput, data);
-    return outer.withInput(model, { email }).transaction(async (call) => {
-      const decision = await decide(call, model, 'unlock', { data: { email } });
+    const name = parseName(model, data);
+    return outer.withInput(model, name).transaction(async (call) => {
+      const decision = await decide(call, model, 'unlock', { data: name });
       const filter = enforce(decision);
-      const account = await findByEmail(call, model, email);
+      const account = await findByName(call, model, name);
       if (!account) return false;
       const owner = { model, id: account.id };
       if (!(await updateAccount(call, owner, UNLOCKED, filter)))

@@ -4,7 +4,6 @@ import type { AuthModel } from '../../config/model.js';
 import type { ID } from '../../config/types/request.js';
 import { isNil } from '../../config/values.js';
 import { barOn } from '../../credentials/account-bars.js';
-import { findByEmail } from '../../credentials/account-emails.js';
 import { findAccount, updateAccount } from '../../credentials/account-rows.js';
 import { forgetFailures, isLocked } from '../../credentials/failed-attempts.js';
 import { PasswordHasher } from '../../credentials/password-hasher.js';
@@ -14,7 +13,8 @@ import { depthOf } from '../../documents/options.js';
 import { AuthError } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
 import { isCaller, refuseImpersonator, requireFeature } from '../callers/requirements.js';
-import { CodeInput, LoginInput, parseInput, PasswordInput } from '../inputs.js';
+import { CodeInput, LoginInput, parseInput, PasswordInput, UsernameLoginInput } from '../inputs.js';
+import { allowanceOf, findByName, namesByUsername } from '../login-name.js';
 import { PasswordCheck } from '../passwords/password-check.js';
 import { Factors } from './factors.js';
 import { orThrow, type SignedIn, SignIn } from './sign-in.js';
@@ -33,23 +33,31 @@ export class Login {
 
   async login(outer: Call, model: AuthModel, given: { data: unknown; depth?: unknown }): Promise<SignedIn> {
     requireFeature(model, 'local');
-    const { email, password, code } = parseInput(model, LoginInput, given.data);
+    const input = namesByUsername(model, given.data, model.auth.username?.allowEmailLogin)
+      ? parseInput(model, UsernameLoginInput, given.data)
+      : parseInput(model, LoginInput, given.data);
     const depth = depthOf(outer, given.depth, model.auth.depth);
-    const key = { email: canonicalEmail(email) };
-    const attempt = (): Promise<SignedIn> => this.attempt(outer, model, { email, password, code }, depth);
+    const key = allowanceOf(input);
+    const attempt = (): Promise<SignedIn> => this.attempt(outer, model, input, depth);
     if (outer.trail.length > 0) return this.limiter.countIfWrong(outer, model, key, attempt);
     await this.limiter.count(outer, 'password', model, key);
     return attempt();
   }
 
-  private async attempt(outer: Call, model: AuthModel, input: LoginInput, depth: number): Promise<SignedIn> {
-    const { email, password, code } = input;
+  private async attempt(
+    outer: Call,
+    model: AuthModel,
+    input: LoginInput | UsernameLoginInput,
+    depth: number,
+  ): Promise<SignedIn> {
+    const { password, code } = input;
+    const name = 'email' in input ? { email: input.email } : { username: input.username };
     // The hash can change under a login. After another login's rehash the password is still right; after a reset it is not.
     for (let tries = 0; tries < MAX_TRIES; tries++) {
-      const found = await findByEmail(outer, model, email);
+      const found = await findByName(outer, model, name, { allowsEmail: model.auth.username?.allowEmailLogin });
       const { id, hash = '' } = await this.check.verify(outer, model, found, password, 'INVALID_CREDENTIALS');
       const newHash = this.hasher.isCurrent(hash) ? undefined : await this.hasher.hash(password);
-      const result = await outer.withInput(model, { email }).transaction(async (call) => {
+      const result = await outer.withInput(model, name).transaction(async (call) => {
         let account = await findAccount(call, model, byId(model, id), true);
         if (account?.hash !== hash) return undefined;
         if (newHash) account = await updateAccount(call, { model, id }, { hash: newHash, salt: null });

@@ -59,6 +59,7 @@ export class AccountChange {
     if (typeof changes.email === 'string' && isStoredEmail(stored?.email, changes.email)) changes.email = stored?.email;
     for (const watcher of watchersOf(this.services.features)) watcher.beforeChange?.(call, this.model, changes, stored);
     this.changedFields = Object.keys(changes).filter((name) => changes[name] !== stored?.[name]);
+    this.requireName(changes, stored);
     if (hash) Object.assign(changes, { hash, salt: null }, NO_LINKS, UNLOCKED);
     if (!stored) {
       await this.refuseOtherSpelling(call, changes.email);
@@ -108,6 +109,14 @@ export class AccountChange {
     const subject = { id: doc?.id, doc, data, siblingData: data, siblingDoc: doc };
     if (await fieldAllows(call, { model, field, operation }, subject)) return;
     throw refusal('FORBIDDEN', `${model.slug}.password.access.${operation}: The rule does not allow it.`);
+  }
+
+  /** Where each is optional, one of the two is still needed to sign in. */
+  private requireName(changes: Values, stored?: Stored): void {
+    const { email, username }: Values = { ...stored, ...changes };
+    const isDue = !stored || 'email' in changes || 'username' in changes;
+    if (this.model.auth.username && isDue && !email && !username)
+      this.refuse('username', 'Give a username or an email address.');
   }
 
   private async changeEmail(call: Call, changes: Values, stored: Stored): Promise<void> {

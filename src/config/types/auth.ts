@@ -1,6 +1,6 @@
 import type { Payload } from './payload.js';
 import type { ProviderConfig } from './providers.js';
-import type { PayloadRequest, Untyped, User } from './request.js';
+import type { PayloadRequest, TypeWithID, Untyped, User } from './request.js';
 
 type MailGenerator = (args: { req: PayloadRequest; token: string; user: Untyped }) => Promise<string> | string;
 
@@ -53,6 +53,26 @@ export interface AuthStrategy {
   label?: string;
 }
 
+export interface AuthenticateArgs {
+  headers: Headers;
+  payload: Payload;
+  strategyName: string;
+  /** Whether `responseHeaders` would reach a reply. */
+  canSetHeaders: boolean;
+}
+
+export interface AuthenticateResult {
+  /** Only its `id` counts, and its `collection` if it names one. */
+  user: (TypeWithID & { collection?: string }) | null;
+  responseHeaders?: Headers;
+}
+
+/** Payload 3's kind of strategy, which is tried on each request. */
+export interface AuthenticateStrategy {
+  name: string;
+  authenticate: (args: AuthenticateArgs) => AuthenticateResult | Promise<AuthenticateResult>;
+}
+
 export interface PasswordConfig {
   /** Default 8. */
   minLength?: number;
@@ -82,6 +102,15 @@ export interface EmailCodeConfig {
   generateEmailSubject?: (args: EmailCodeMail) => Promise<string> | string;
 }
 
+export interface UsernameConfig {
+  /** Default false. */
+  allowEmailLogin?: boolean;
+  /** Default false, but `verify` always needs an address. */
+  requireEmail?: boolean;
+  /** Default true. It can be false only with `allowEmailLogin`. */
+  requireUsername?: boolean;
+}
+
 export interface AuthConfig {
   /** Seconds that a token works. Default 7200. */
   tokenExpiration?: number;
@@ -99,7 +128,11 @@ export interface AuthConfig {
   forgotPassword?: ForgotPasswordConfig;
   /** Turns password login off. */
   disableLocalStrategy?: boolean;
-  strategies?: AuthStrategy[];
+  /** Adds a unique `username` to sign in with. */
+  loginWithUsername?: boolean | UsernameConfig;
+  /** REST gives a token only as its cookie. */
+  removeTokenFromResponses?: boolean;
+  strategies?: (AuthStrategy | AuthenticateStrategy)[];
   /** OpenID Connect issuers, and Google, Microsoft, Apple or GitHub. */
   providers?: ProviderConfig[];
   password?: PasswordConfig;

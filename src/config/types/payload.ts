@@ -31,10 +31,13 @@ export interface CallOptions extends Caller {
   context?: Record<string, unknown>;
 }
 
+/** `username` needs `auth.loginWithUsername`. */
+export type AccountName = { email: string } | { username: string };
+
 export interface LoginOptions extends CallOptions {
   collection: string;
   /** `code` is the second factor. */
-  data: { email: string; password: string; code?: string };
+  data: AccountName & { password: string; code?: string };
   /** Gets the cookie. */
   res?: CookieReply;
 }
@@ -68,7 +71,7 @@ export interface EndSessionsOptions extends CallOptions, TypeWithID {
 
 export interface ForgotPasswordOptions extends CallOptions {
   collection: string;
-  data: { email: string };
+  data: AccountName;
   /** Seconds. Default 3600. */
   expiration?: number;
   disableEmail?: boolean;
@@ -100,7 +103,7 @@ export interface VerifyEmailOptions extends CallOptions {
 
 export interface UnlockOptions extends CallOptions {
   collection: string;
-  data: { email: string };
+  data: AccountName;
 }
 
 export interface UserDocumentOptions extends Pick<Caller, 'manager'>, TypeWithID {

@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { answer, isYes } from '../../access/explain.js';
 import { administeredAccount, isCaller } from '../../accounts/callers/requirements.js';
 import { Recovery } from '../../accounts/links/recovery.js';
+import { nameOf } from '../../accounts/login-name.js';
 import { Lockout } from '../../accounts/passwords/lockout.js';
 import { hasPassword } from '../../accounts/passwords/password-check.js';
 import { AccountSessions } from '../../accounts/sign-in/account-sessions.js';
@@ -31,10 +32,10 @@ export class AccountSteps {
     done: 'The user is unlocked.',
     async isOffered({ call }, user) {
       const { model, id, account } = user;
-      const data = { email: account.email };
+      const data = nameOf(account);
       return (await isLocked(call, user)) && isYes(await answer(call, { model, operation: 'unlock', id, data }));
     },
-    run: ({ call }, { model, account }) => this.lockout.unlock(call, model, { email: account.email }),
+    run: ({ call }, { model, account }) => this.lockout.unlock(call, model, nameOf(account)),
   };
 
   private readonly sendVerification: UserStep = {

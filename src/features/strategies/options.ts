@@ -17,11 +17,15 @@ const STRATEGY_SHAPE: check.Shape = {
   label: check.text,
 };
 
+const AUTHENTICATE_SHAPE: check.Shape = { name: check.required(check.text), authenticate: check.required(check.func) };
+
 export const STRATEGY_OPTIONS: OptionCheck = {
   auth: { strategies: check.list },
   check(owner, { auth }) {
     settingsOf(auth)?.strategies?.forEach((entry, at) => {
-      check.checkOptions(owner, entry, STRATEGY_SHAPE, `auth.strategies[${at}].`);
+      // A passport strategy that lacks its `{ strategy }` has an `authenticate` too, on its prototype.
+      const shape = Object.hasOwn(asObject(entry), 'authenticate') ? AUTHENTICATE_SHAPE : STRATEGY_SHAPE;
+      check.checkOptions(owner, entry, shape, `auth.strategies[${at}].`);
     });
   },
 };

@@ -11,8 +11,9 @@ import type { Queryable } from '../../database/database.js';
 import { byId } from '../../database/read-rows.js';
 import { ConfigError, describeError, hasCode } from '../../errors.js';
 import { Call } from '../../runtime/call.js';
-import type { HttpRequest } from '../../runtime/http.js';
+import { type HttpRequest, WebFramework } from '../../runtime/http.js';
 import { Runtime } from '../../runtime/runtime.js';
+import { asPassport } from './authenticate.js';
 import { runStrategy } from './run-strategy.js';
 import { isOpenIdClient, sessionObstacle } from './strategy-kinds.js';
 
@@ -40,7 +41,10 @@ function ownName(strategy: Strategy): string | undefined {
 export class Strategies {
   private loaded?: { redirecting: LoadedStrategy[]; byHeader: LoadedStrategy[] };
 
-  constructor(private readonly runtime: Runtime) {}
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly web: WebFramework,
+  ) {}
 
   get redirecting(): LoadedStrategy[] {
     return this.load().redirecting;
@@ -81,7 +85,9 @@ export class Strategies {
   private load(): NonNullable<typeof this.loaded> {
     if (this.loaded) return this.loaded;
     const all = this.runtime.registry.authModels.flatMap((model) => {
-      const loaded = (model.auth.options.strategies ?? []).map((config, index) => this.loadOne(model, config, index));
+      const loaded = (model.auth.options.strategies ?? [])
+        .map((given) => ('strategy' in given ? given : asPassport(given, this.runtime, this.web)))
+        .map((config, index) => this.loadOne(model, config, index));
       const names = [...BUILT_IN_NAMES];
       for (const { name } of loaded) {
         if (names.includes(name) || !FIT_FOR_URL.test(name)) {

@@ -4,7 +4,7 @@ import { Lockout } from '../../accounts/passwords/lockout.js';
 import type { AuthModel } from '../../config/model.js';
 import { Cookies } from '../../credentials/cookies.js';
 import { AuthError, refusal } from '../../errors.js';
-import { EMAIL_BODY, userShaping } from '../openapi/accounts.js';
+import { nameBody, userShaping } from '../openapi/accounts.js';
 import { examplePassword } from '../openapi/examples.js';
 import { documentOf, newPassword } from '../openapi/field-schemas.js';
 import { body } from '../openapi/operation.js';
@@ -34,7 +34,7 @@ export class RecoveryEndpoints {
           summary: 'Mail a link to reset the password',
           description: SAME_REPLY,
           caller: 'anyone',
-          body: EMAIL_BODY,
+          body: nameBody(model),
           reply: withMessage(),
           errors: ['RATE_LIMITED'],
         }),
@@ -91,7 +91,7 @@ export class RecoveryEndpoints {
           summary: 'Mail a new verification link',
           description: SAME_REPLY,
           caller: 'anyone',
-          body: EMAIL_BODY,
+          body: nameBody(model),
           reply: withMessage(),
           errors: ['RATE_LIMITED'],
         }),
@@ -106,7 +106,7 @@ export class RecoveryEndpoints {
           summary: 'Unlock an account',
           description: 'Needs `access.unlock`.',
           caller: 'rules',
-          body: EMAIL_BODY,
+          body: nameBody(model),
           reply: withMessage(),
         }),
         run: async ({ call, body }) => {

@@ -6,12 +6,23 @@ import { Login } from '../../accounts/sign-in/login.js';
 import { WayBack } from '../../accounts/sign-in/way-back.js';
 import type { AuthModel } from '../../config/model.js';
 import { Cookies } from '../../credentials/cookies.js';
-import { EXP, signedInReply, userShaping } from '../openapi/accounts.js';
-import { createExample, examplePassword, FIRST_EMAIL, SIGN_UP_EMAIL } from '../openapi/examples.js';
+import { selector } from '../../documents/select.js';
+import { EXP, signedInReply, tokenAs, userShaping } from '../openapi/accounts.js';
+import { createExample, examplePassword, FIRST_EMAIL, SIGN_UP_EMAIL, usernameOf } from '../openapi/examples.js';
 import { documentOf, modelSchema } from '../openapi/field-schemas.js';
 import { body, type Parameter } from '../openapi/operation.js';
 import { inQuery } from '../openapi/parameters.js';
-import { described, EMAIL, FLAG, nullable, object, PASSWORD, TEXT, withMessage } from '../openapi/schema.js';
+import {
+  described,
+  EMAIL,
+  FLAG,
+  nullable,
+  object,
+  PASSWORD,
+  type Properties,
+  TEXT,
+  withMessage,
+} from '../openapi/schema.js';
 import { type Endpoint, ofCollection } from './endpoint.js';
 
 const SETUP_HEADER: Parameter = {
@@ -50,10 +61,11 @@ export class SignInEndpoints {
             { collection: TEXT, strategy: TEXT, exp: EXP, token: TEXT },
           ),
         }),
-        run: async ({ call, query }) => ({
-          ...(await this.sessions.me(call, model, query.depth)),
-          message: 'Account',
-        }),
+        run: async ({ call, query }) => {
+          const trim = selector(call, model, query.select);
+          const reply = await this.sessions.me(call, model, query.depth);
+          return { ...reply, user: trim(reply.user), message: 'Account' };
+        },
       }),
       on('init', 'GET /init', {
         describe: () => ({
@@ -88,6 +100,9 @@ export class SignInEndpoints {
           const { auth } = model;
           const factor = this.factors.offered(model);
           const password = examplePassword(model);
+          const nameOf = (email: string): object => (auth.username ? { username: usernameOf(email) } : { email });
+          const names: Properties = auth.username ? { username: TEXT } : { email: EMAIL };
+          const takesEither = auth.username?.allowEmailLogin === true;
           return {
             summary: 'Log in',
             description: 'Gives a token, and sets it as a cookie.',
@@ -95,12 +110,15 @@ export class SignInEndpoints {
             parameters: userShaping(subject),
             body: {
               schema: object(
-                { email: EMAIL, password: PASSWORD },
-                factor && { code: described(TEXT, factor.codeHint) },
+                { ...(!takesEither && names), password: PASSWORD },
+                {
+                  ...(takesEither && { ...names, email: EMAIL }),
+                  ...(factor && { code: described(TEXT, factor.codeHint) }),
+                },
               ),
               examples: {
-                'The user who signed up': { email: SIGN_UP_EMAIL, password },
-                'The first user': { email: FIRST_EMAIL, password },
+                'The user who signed up': { ...nameOf(SIGN_UP_EMAIL), password },
+                'The first user': { ...nameOf(FIRST_EMAIL), password },
               },
             },
             reply: signedInReply(subject),
@@ -147,7 +165,7 @@ export class SignInEndpoints {
           caller: 'session',
           parameters: userShaping(subject),
           reply: withMessage({
-            refreshedToken: TEXT,
+            ...tokenAs('refreshedToken', model),
             exp: EXP,
             setCookie: FLAG,
             strategy: TEXT,

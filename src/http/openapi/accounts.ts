@@ -1,6 +1,6 @@
-import type { AuthModel } from '../../config/model.js';
+import type { AuthModel, Model } from '../../config/model.js';
 import type { ErrorCode } from '../../errors.js';
-import { examplePassword, SIGN_UP_EMAIL } from './examples.js';
+import { examplePassword, SIGN_UP_EMAIL, SIGN_UP_USERNAME } from './examples.js';
 import { documentOf } from './field-schemas.js';
 import { body, type Operation, type Parameter, type Subject } from './operation.js';
 import { shaping } from './parameters.js';
@@ -18,6 +18,11 @@ import {
 
 export const ADMINS_OF_USER = 'Needs `access.admin`, and update access to that user.';
 export const EMAIL_BODY = body(object({ email: EMAIL }), { email: SIGN_UP_EMAIL });
+export const nameBody = ({ auth }: AuthModel): Operation['body'] =>
+  auth.username ? body(object({}, { username: TEXT, email: EMAIL }), { username: SIGN_UP_USERNAME }) : EMAIL_BODY;
+/** The token's place in a reply, if it has one. */
+export const tokenAs = (name: string, { auth }: Model): Properties =>
+  auth?.options.removeTokenFromResponses ? {} : { [name]: TEXT };
 export const EXP = described(WHOLE, 'When the token expires, in epoch seconds.');
 const CURRENT = described(
   PASSWORD,
@@ -32,7 +37,7 @@ export const CONFIRM_ERRORS: ErrorCode[] = [
 ];
 
 export const signedInReply = (subject: Subject): Schema =>
-  withMessage({ token: TEXT, exp: EXP, user: documentOf(subject) });
+  withMessage({ ...tokenAs('token', subject.model), exp: EXP, user: documentOf(subject) });
 export const userShaping = (subject: Subject<AuthModel>): Parameter[] => shaping(subject, subject.model.auth.depth);
 
 /** An operation that the user confirms with their password. */

@@ -8,6 +8,9 @@ const SOME_UUID = '00000000-0000-4000-8000-000000000000';
 
 const fitted = (text: string, min = 0, max?: number): string => text.padEnd(min, '.').slice(0, max);
 
+export const usernameOf = (email: string): string => email.replace(/@.*/, '');
+export const SIGN_UP_USERNAME = usernameOf(SIGN_UP_EMAIL);
+
 export const examplePassword = ({ auth }: Model, text = 'choose a long password'): string =>
   fitted(text, auth?.password.minLength, auth?.password.maxLength);
 
@@ -37,6 +40,7 @@ function harmlessValues({ fields, auth }: Model): Values {
 /** The least that a create takes. */
 export function minimalExample(model: Model, email = SIGN_UP_EMAIL): Values {
   const values = neededValues(model.fields);
+  if (model.auth?.username) values.username = usernameOf(email);
   return model.auth?.local ? { ...values, email, password: examplePassword(model) } : values;
 }
 

@@ -31,6 +31,8 @@ export const section = (id: string, title: string, about: Content, body: Content
 /** Not `type="email"`: browsers refuse some addresses that are valid, and rewrite others as Punycode. */
 export const EMAIL_INPUT = { inputmode: 'email', autocapitalize: 'none', spellcheck: 'false' };
 
+export const USERNAME_INPUT = { autocomplete: 'username', autocapitalize: 'none', spellcheck: 'false' };
+
 export const CODE_INPUT = {
   autocomplete: 'one-time-code',
   autocapitalize: 'none',
@@ -40,6 +42,13 @@ export const CODE_INPUT = {
 
 export const emailInput = (form: Form, label = 'Email', autocomplete = 'username'): Markup =>
   form.input({ name: 'email', label }, { ...EMAIL_INPUT, autocomplete, required: true });
+
+/** What a user of this collection signs in with. */
+export function nameInput(form: Form, { auth }: AuthModel, autocomplete = 'username'): Markup {
+  if (!auth.username) return emailInput(form, 'Email', autocomplete);
+  const label = auth.username.allowEmailLogin ? 'Username or email' : 'Username';
+  return form.input({ name: 'username', label }, { ...USERNAME_INPUT, autocomplete, required: true });
+}
 
 export const currentPasswordInput = (form: Form, name = 'currentPassword', label = 'Current password'): Markup =>
   form.input({ name, label }, { type: 'password', autocomplete: 'current-password', required: true });
