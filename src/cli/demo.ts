@@ -1,3 +1,5 @@
+import { settingsOf } from '../config/auth.js';
+import { passkeyOriginOf } from '../features/passkeys/options.js';
 import {
   type AccessArgs,
   allOf,
@@ -23,7 +25,15 @@ const published = { status: { equals: 'published' } };
 
 const users: CollectionConfig = {
   slug: 'users',
-  auth: { verify: true, maxLoginAttempts: 5, lockTime: 600_000, useAPIKey: true, totp: true },
+  auth: {
+    verify: true,
+    maxLoginAttempts: 5,
+    lockTime: 600_000,
+    useAPIKey: true,
+    totp: true,
+    emailCode: true,
+    passkeys: true,
+  },
   access: {
     create: anyone,
     read: anyOf(isAdmin, self),
@@ -105,3 +115,10 @@ const settings: GlobalConfig = {
 
 /** What the commands use when no `--config` is given. */
 export const demo: ConfigFile = { collections: [users, posts, teams, tasks], globals: [settings] };
+
+/** The demo also starts where no browser offers passkeys, as on a network address, and then has none. */
+export function demoAt(serverURL: string): ConfigFile {
+  if (passkeyOriginOf(serverURL)) return demo;
+  const without = { ...users, auth: { ...settingsOf(users.auth), passkeys: false } };
+  return { ...demo, collections: demo.collections?.map((config) => (config === users ? without : config)) };
+}

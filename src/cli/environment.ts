@@ -31,7 +31,10 @@ export interface Environment {
  */
 export async function openEnvironment(configPath?: string, { serving = false } = {}): Promise<Environment> {
   const variables = readVariables();
-  const file = configPath === undefined ? (await import('./demo.js')).demo : await loadConfigFile(configPath);
+  const file =
+    configPath === undefined
+      ? (await import('./demo.js')).demoAt(variables.serverURL ?? localUrl(variables))
+      : await loadConfigFile(configPath);
   const { collections = [], globals = [], ...given } = file;
   if (serving && variables.isProduction) requireProductionSettings(variables, given);
   const options = mergeOptions(variables, given, () => (serving ? keptSecret(variables.dataDir) : newSecret()));

@@ -35,6 +35,9 @@ test('a new user walks through the demo, and loses nothing to kill -9', async ()
   const titles = async (token) =>
     (await server.get('/api/posts?sort=title', token)).body.docs.map(({ title }) => title);
   expect(server.log()).toContain(`${url}/docs`);
+  expect(server.log()).toContain(`Passkeys    http://localhost:${port}/admin/login\n`);
+  expect((await server.post('/api/users/passkeys/login/options')).body.rpId).toBe('localhost');
+  expect((await server.post('/api/users/email-code', { email: 'nobody@example.com' })).status).toBe(200);
   expect(server.log()).not.toMatch(/WARN|Mapped|dependencies initialized/);
   expect(fs.statSync(path.join(cwd, '.data/secret')).mode & 0o777).toBe(0o600);
 

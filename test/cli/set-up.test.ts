@@ -102,6 +102,13 @@ describe('the demo', () => {
     expect(await Promise.all([author, third, ...strangers].map(addTask))).toEqual([201, 403, 403, 403]);
   });
 
+  test('on an address where browsers offer no passkeys, it starts without them', async () => {
+    const server = await serve({ SERVER_URL: 'http://example.test' });
+    expect(server.log()).not.toContain('Passkeys');
+    expect((await server.get('/admin/login')).text).not.toContain('passkey');
+    await server.stop();
+  });
+
   test("the OpenAPI document keeps SERVER_URL's path", async () => {
     const server = await serve({ SERVER_URL: 'https://example.test/auth/' });
     const { servers, paths } = (await server.get('/docs-json')).body;
