@@ -16,7 +16,7 @@ beforeAll(async () => {
   );
   const Users = users(auth);
   Object.assign(Users.access, ...started.map((one) => one.access));
-  t = await start({ collections: [Users] });
+  t = await start({ collections: [Users, ...started.flatMap((one) => one.collections ?? [])] });
 });
 afterAll(() => Promise.all([t?.close(), ...started.map((one) => one.close?.())]));
 
