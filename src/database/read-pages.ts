@@ -3,11 +3,13 @@ import { decodeRow, ROW, selectList } from './columns.js';
 import type { Queryable } from './database.js';
 import { from, limitOf, pageClauses, type Selection } from './read-rows.js';
 import { Statement } from './sql.js';
-import { branchesOf, isIndirect, MAX_BRANCHES } from './where/branches.js';
+import { branchesOf, isIndirect } from './where/branches.js';
 import { idColumn } from './where/compile.js';
 import type { Condition, Order } from './where/condition.js';
 import { orderBy, type Position, rangesAfter, type SortKey, sortKeys } from './where/order.js';
 import { splitForCounting } from './where/split.js';
+
+const MAX_RANGES = 16;
 
 /** `order` ends with the id, so that no two rows tie. */
 type Page = Omit<Selection, 'lock'> & { order: Order[] };
@@ -66,29 +68,39 @@ export async function selectPage(db: Queryable, model: Model, page: Page): Promi
 
 type Slice = Page & { limit: number; after?: Position };
 
-/** Sources that together hold the rows past `after`. Where an index has the order, each is one range of it. */
-function sourcesOf(model: Model, { filter, after }: Slice, keys: SortKey[], statement: Statement): string[] {
-  const sources = branchesOf(filter).map((branch) => from(model, branch, statement));
-  if (!after) return sources;
-  const ranges = rangesAfter(keys, after, statement);
-  const parts = sources.length * ranges.length <= MAX_BRANCHES ? ranges : [`(${ranges.join(' or ')})`];
-  return sources.flatMap((source) => parts.map((range) => `${source} and ${range}`));
+const isRelated = ({ path }: Order): boolean => path.steps.slice(0, -1).some(({ field }) => field.target);
+
+/** The `from` and all after it. Where an index has the order, each range past the cursor is read from that index. */
+function sliceSource(model: Model, slice: Slice, keys: SortKey[], statement: Statement): string {
+  const { filter, after, order } = slice;
+  // One row more tells whether there is a next page.
+  const limit = `${limitOf(slice.limit, statement)} + 1`;
+  const offset = slice.offset ? `${statement.bind(slice.offset)}::bigint` : '0';
+  const paging = ` limit ${limit} offset ${offset}`;
+  const branches = branchesOf(filter);
+  if (after && (order.some(isRelated) || branches.length * order.length > MAX_RANGES)) {
+    // Each range repeats the keys before it. `offset 0` has Postgres work them out once for each row.
+    const isAfter = rangesAfter(keysAsSelected(keys), after, statement).join(' or ');
+    return pickedFrom(
+      model,
+      keys,
+      `(${matches(model, filter, keys, statement)} offset 0) nca_matches where ${isAfter}`,
+      paging,
+    );
+  }
+  const ranges = after ? rangesAfter(keys, after, statement) : ['true'];
+  const sources = branches.flatMap((branch) => ranges.map((range) => `${from(model, branch, statement)} and ${range}`));
+  if (sources.length === 1) return `${sources.join()} ${orderBy(keys)}${paging}`;
+  const heads = sources.map(
+    (source) => `(${selectKeys(model, keys, source)} ${orderBy(keys)} limit ${limit} + ${offset})`,
+  );
+  return pickedFrom(model, keys, `(${heads.join(' union ')}) nca_heads`, paging);
 }
 
 function uncountedPage(model: Model, slice: Slice, statement: Statement): string {
   const keys = sortKeys(model, ROW, slice.order, statement);
   const position = `jsonb_build_array(${keys.map(({ sql }) => `(${sql})::text`).join(', ')}) as "$position"`;
-  const select = `select ${selectList(model, slice.secrets)}, ${position}`;
-  // One row more tells whether there is a next page.
-  const limit = `${limitOf(slice.limit, statement)} + 1`;
-  const offset = slice.offset ? `${statement.bind(slice.offset)}::bigint` : '0';
-  const paging = ` limit ${limit} offset ${offset}`;
-  const sources = sourcesOf(model, slice, keys, statement);
-  if (sources.length === 1) return `${select} ${sources.join()} ${orderBy(keys)}${paging}`;
-  const heads = sources.map(
-    (source) => `(${selectKeys(model, keys, source)} ${orderBy(keys)} limit ${limit} + ${offset})`,
-  );
-  return `${select} ${pickedFrom(model, keys, `(${heads.join(' union ')}) nca_heads`, paging)}`;
+  return `select ${selectList(model, slice.secrets)}, ${position} ${sliceSource(model, slice, keys, statement)}`;
 }
 
 /** A page with no count. `last` is the position of its last row, if more rows follow. */

@@ -19,7 +19,9 @@ export type ListQuery = Partial<
 >;
 
 export async function readableRows(call: Call, model: Model, where: unknown): Promise<Condition> {
-  return allOf(enforce(await decide(call, model, 'read')), await callersFilter(call, model, where));
+  const allowed = enforce(await decide(call, model, 'read'));
+  const asked = await callersFilter(call, model, where);
+  return allOf(allowed, isNil(where) ? asked : { kind: 'and', conditions: [asked], isFromOutside: !call.trusted });
 }
 
 /** The most documents that one call may read or write. Trusted calls have no cap. */

@@ -2,6 +2,7 @@ import { allowedIds } from '../access/allowed-rows.js';
 import { type Decision, enforce } from '../access/evaluate.js';
 import { columnFields, type Model, type Stored } from '../config/model.js';
 import type { ID } from '../config/types/request.js';
+import { pathsOf } from '../database/where/condition.js';
 import { groupByFilter } from '../database/where/group.js';
 import { deleteRows, type RowChanges, updateRows } from '../database/write-rows.js';
 import { AuthError } from '../errors.js';
@@ -13,6 +14,8 @@ import { changesFor, checkFor, type Write, type WriteSteps } from './write.js';
 /** Postgres takes 65,535 parameters, and each value of a row may need two. */
 const MAX_VALUES = 20_000;
 const MAX_ROWS = 1000;
+/** Characters of values in one statement. */
+const MAX_LENGTH = 8_000_000;
 const CHANGE_HOOKS = ['beforeValidate', 'beforeChange', 'afterChange'] as const;
 
 /** Undoes a try at writing rows together. */
@@ -36,12 +39,28 @@ function hasStepsByRow(model: Model, steps: WriteSteps, operation: 'update' | 'd
   return own.some(Boolean) || ofFields || steps.before !== undefined || steps.after !== undefined;
 }
 
+/** Whether a row may pass by what other rows of its table hold. Written together, two could vouch for each other. */
+function looksAtOtherRows(model: Model, decision: Decision): boolean {
+  const steps = pathsOf(enforce(decision)).flatMap((path) => path.steps);
+  return steps.some(({ field }) => field.target?.table.name === model.table.name);
+}
+
+function* batchesOf(model: Model, rows: RowChanges[]): Generator<RowChanges[]> {
+  const maxRows = Math.min(MAX_ROWS, Math.floor(MAX_VALUES / columnFields(model.fields).length));
+  let [start, length] = [0, 0];
+  for (const [at, { values }] of rows.entries()) {
+    length += JSON.stringify(values).length;
+    if (length < MAX_LENGTH && at + 1 - start < maxRows && at + 1 < rows.length) continue;
+    yield rows.slice(start, at + 1);
+    [start, length] = [at + 1, 0];
+  }
+}
+
 async function writeInBatches(call: Call, model: Model, rows: (RowChanges & Target)[]): Promise<Map<ID, Stored>> {
-  const size = Math.min(MAX_ROWS, Math.floor(MAX_VALUES / columnFields(model.fields).length));
   const written = new Map<ID, Stored>();
   for (const { filter, items } of groupByFilter(model, rows, ({ decision }) => enforce(decision))) {
-    for (let at = 0; at < items.length; at += size) {
-      for (const row of await updateRows(call.db, model, items.slice(at, at + size), filter)) written.set(row.id, row);
+    for (const batch of batchesOf(model, items)) {
+      for (const row of await updateRows(call.db, model, batch, filter)) written.set(row.id, row);
     }
   }
   return written;
@@ -63,7 +82,9 @@ export async function updateTogether(
     for (const target of targets) {
       const { id } = target.stored;
       rows.push({ ...target, id, values: (await changesFor(call, model, write, target.stored)).changes });
-      checks.set(id, await checkFor(call, model, target, write));
+      const check = await checkFor(call, model, target, write);
+      checks.set(id, check);
+      if (looksAtOtherRows(model, target.decision) || looksAtOtherRows(model, check)) throw new OneByOne();
       // A validator or rule that looks at other rows, as for a quota, must see the earlier ones written.
       if (call.hostCalls !== hostCalls) throw new OneByOne();
     }

@@ -68,6 +68,14 @@ describe('a bulk write of many rows', () => {
       localization: { locales: ['en', 'de'], defaultLocale: 'en' },
       collections: [
         {
+          slug: 'people',
+          access: { read: anyone, update: anyone, updateCheck: () => ({ 'sponsor.ok': { equals: true } }) },
+          fields: [
+            { name: 'ok', type: 'checkbox' },
+            { name: 'sponsor', type: 'relationship', relationTo: 'people' },
+          ],
+        },
+        {
           slug: 'cards',
           access: { read: () => ({ n: { greater_than: 0 } }), update: notSeven, delete: notSeven },
           fields: [
@@ -124,6 +132,18 @@ describe('a bulk write of many rows', () => {
     const before = await app.sql('select * from cards order by id limit 4');
     expect((await app.patch(FOUR, data)).body.errors.map(({ id }) => id)).toEqual(failed);
     expect(await app.sql('select * from cards order by id limit 4')).toEqual(before);
+  });
+
+  test('does not let two rows vouch for each other', async () => {
+    await app.sql('insert into people (id, sponsor_id) values (1, 2), (2, 1)');
+    const { errors } = (await app.patch('/api/people?where[id][exists]=true', { ok: true })).body;
+    expect(errors.map(({ code }) => code)).toEqual(['FORBIDDEN', 'FORBIDDEN']);
+  });
+
+  test('writes every row when their values are too long for one statement', async () => {
+    const title = 'x'.repeat(20_000);
+    expect((await app.patch(ALL, { title })).body.docs).toHaveLength(999);
+    expect(await app.sql(`select count(*)::int from cards where title->>'en' = $1`, [title])).toEqual([{ count: 999 }]);
   });
 
   test('answers with only the id of a row that can no longer be read', async () => {

@@ -1,7 +1,7 @@
 import { isList } from '../../config/model.js';
 import type { Condition } from './condition.js';
 
-export const MAX_BRANCHES = 8;
+const MAX_BRANCHES = 8;
 
 /** Whether rows are picked by a list or by another table. Postgres can only guess how many those are. */
 export function isIndirect(condition: Condition): boolean {
@@ -14,7 +14,9 @@ export function isIndirect(condition: Condition): boolean {
 
 function expand(condition: Condition): Condition[] {
   if (condition.kind === 'test' || condition.kind === 'not' || !isIndirect(condition)) return [condition];
-  const { kind, conditions } = condition;
+  const { kind, conditions, isFromOutside } = condition;
+  // Where no index helps, each side is a scan of its own, which a caller must not be able to ask for.
+  if (isFromOutside) return [condition];
   if (kind === 'or') return conditions.flatMap(expand);
   for (const [at, part] of conditions.entries()) {
     const branches = expand(part);

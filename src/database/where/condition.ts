@@ -36,7 +36,7 @@ export interface Membership {
 
 /** A test holds when some value on its path passes. Every negative operator is a `not` around a test. */
 export type Condition =
-  | { kind: 'and' | 'or'; conditions: Condition[] }
+  | { kind: 'and' | 'or'; conditions: Condition[]; isFromOutside?: boolean }
   | { kind: 'not'; condition: Condition }
   | { kind: 'test'; path: Path; comparison: Comparison | Membership };
 
