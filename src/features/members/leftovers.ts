@@ -86,7 +86,7 @@ export class Leftovers {
   }
 
   /** Follows the host's inserts through TypeORM. An upsert that meets an existing row must leave it its members. */
-  private subscriber(): EntitySubscriberInterface {
+  private subscriber(): EntitySubscriberInterface<ObjectLiteral | undefined> {
     const clear = async (event: InsertEvent<ObjectLiteral | undefined>, isInserted: boolean): Promise<void> => {
       const { metadata, entity, queryRunner } = event;
       const references = this.references.filter(({ tablePath }) => tablePath === metadata.tablePath);
