@@ -26,7 +26,7 @@ export interface Level {
 interface Pass extends Pick<FieldHookArgs, 'data' | 'operation' | 'originalDoc' | 'previousDoc'> {
   name: FieldHookName;
   /** A field that it refuses is passed over, with all that it holds. */
-  admits?(field: Field, level: Level): boolean | Promise<boolean>;
+  admits?: (field: Field, level: Level) => boolean | Promise<boolean>;
 }
 
 /** Runs one kind of hook on each field, parents first, and puts their results into `data`. */
