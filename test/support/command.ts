@@ -4,7 +4,7 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { promisify } from 'node:util';
-import { afterAll } from 'vitest';
+import { afterAll, inject } from 'vitest';
 import { client, eventually, freePort } from './http.js';
 
 const ROOT = path.join(import.meta.dirname, '../..');
@@ -30,14 +30,21 @@ export function tempFolder(parent = os.tmpdir()) {
   return folder;
 }
 
-/** Compiles the package into a folder of its own, once for a test file. Call it in `beforeAll`, with a long timeout. */
+async function compileInto(folder: string) {
+  fs.copyFileSync(path.join(ROOT, 'package.json'), path.join(folder, 'package.json'));
+  const tsc = path.join(ROOT, 'node_modules/typescript/bin/tsc');
+  const flags = ['--noCheck', '--declaration', 'false', '--outDir', path.join(folder, 'dist')];
+  await promisify(execFile)(process.execPath, [tsc, '-p', 'tsconfig.build.json', ...flags], { cwd: ROOT });
+}
+
+/** Compiles the package once for the run: the first file to ask does it. Call it in `beforeAll`, with a long timeout. */
 export function buildPackage() {
   return (built ??= (async () => {
-    const folder = tempFolder(path.join(ROOT, '.cache'));
-    fs.copyFileSync(path.join(ROOT, 'package.json'), path.join(folder, 'package.json'));
-    const tsc = path.join(ROOT, 'node_modules/typescript/bin/tsc');
-    const flags = ['--noCheck', '--declaration', 'false', '--outDir', path.join(folder, 'dist')];
-    await promisify(execFile)(process.execPath, [tsc, '-p', 'tsconfig.build.json', ...flags], { cwd: ROOT });
+    const folder = inject('packageFolder');
+    const done = path.join(folder, 'done');
+    const isFirst = fs.mkdirSync(folder, { recursive: true }) !== undefined;
+    if (isFirst) await compileInto(folder).finally(() => fs.writeFileSync(done, ''));
+    await eventually(() => fs.existsSync(done), 'the package to be compiled', 240_000);
     return folder;
   })());
 }
