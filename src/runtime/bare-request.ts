@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { asObject } from '../config/values.js';
-import type { HttpRequest } from './http.js';
+import { type HttpRequest, isHttpRequest } from './http.js';
 
 const handlerNames = new WeakMap<HttpRequest, string>();
 
@@ -36,3 +36,16 @@ export const handlerNameOf = (req: HttpRequest): string | undefined => handlerNa
 /** Whether a request opened a socket, and so outlives a logout. `_query` marks socket.io's, which may begin by polling. */
 export const isHandshake = (req: HttpRequest): boolean =>
   req.headers.upgrade?.toLowerCase() === 'websocket' || 'EIO' in asObject(asObject(req)._query);
+
+/**
+ * Under graphql-ws, what a resolver passes as `req` is the connection. This gives it a request's parts, or rate limits
+ * would pass over it. Anything else is given back.
+ */
+export function asRequest<Given>(given: Given): Given {
+  const { extra, connectionParams } = asObject(given);
+  const opening = asObject(extra).request;
+  if (isHttpRequest(given) || !isHttpRequest(opening)) return given;
+  const req = socketRequest('graphql-ws', opening.headers, connectionParams);
+  const ip = asObject(asObject(opening).socket).remoteAddress;
+  return Object.assign(Object.create(given as object) as object, req, { ip }) as Given;
+}

@@ -5,7 +5,7 @@ import type { User } from '../../config/types/request.js';
 import { isNil } from '../../config/values.js';
 import type { Queryable } from '../../database/database.js';
 import { queryError } from '../../errors.js';
-import { bareRequest, isHandshake } from '../../runtime/bare-request.js';
+import { asRequest, bareRequest, isHandshake } from '../../runtime/bare-request.js';
 import { Call, type CallState, type Identity, isUser } from '../../runtime/call.js';
 import { joinManager } from '../../runtime/host-manager.js';
 import { type HttpRequest, isHttpRequest } from '../../runtime/http.js';
@@ -17,6 +17,11 @@ type LocaleOptions = Partial<Record<'locale' | 'fallbackLocale', unknown>>;
 const NO_FALLBACK: unknown[] = [false, 'false', 'none', 'null'];
 
 export const asVisitor = (call: Call): Call => call.with({ user: undefined, identity: undefined });
+
+function withRequest(options: CallOptions): CallOptions {
+  const req = asRequest(options.req);
+  return req === options.req ? options : { ...options, req };
+}
 
 /** Starts a call for an HTTP request or for the options of an in-process operation. */
 @Injectable()
@@ -62,7 +67,8 @@ export class Callers {
   }
 
   /** `bound` is the call whose `req.payload` was used. A `req` that a call made joins that call too, unless `manager` says otherwise. */
-  async forOptions(options: CallOptions, bound?: Call): Promise<Call> {
+  async forOptions(given: CallOptions, bound?: Call): Promise<Call> {
+    const options = withRequest(given);
     const { req, overrideAccess = !('req' in options || 'user' in options) } = options;
     const maker = Call.of(req);
     const parent = (bound ?? maker)?.nested();

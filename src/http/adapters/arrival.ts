@@ -14,6 +14,8 @@ export interface Arrival {
   data: unknown;
   /** Tells the host's code who is calling, where that does not see `req`. */
   show?(user: User | undefined): void;
+  /** Keeps a key with scopes from this handler, where it shares `req` with others that the key may reach. */
+  hideScoped?(): void;
   /** What to throw for a refusal, where the transport would not pass ours on. */
   translate?(error: AuthError): Promise<Error>;
 }

@@ -15,7 +15,7 @@ interface Info {
 const DATA_ARGUMENT = /^(data|input|\w+Input)$/;
 
 const socketRequests = new WeakMap<object, HttpRequest>();
-/** For each `context.req` that shows a user: what it was before. */
+/** For each `context.req` that shows or hides a user: what it was before. */
 const originals = new WeakMap<object, Values>();
 
 function partsOf(context: ExecutionContext): { args: Values; shared: Values; info: Info } {
@@ -52,11 +52,26 @@ function showUser(shared: Values, user: User | undefined): void {
   shared.req = view ?? req;
 }
 
+const copyOf = (given: object): Values =>
+  Object.assign(Object.create(Object.getPrototypeOf(given) as object | null) as Values, given);
+
+/** Gives one resolver a context of its own. Its siblings run at the same time, and may yet put the key on theirs. */
+function hideScoped(context: ExecutionContext, shared: Values): void {
+  const { req } = shared;
+  if (!isObject(req)) return;
+  const user = asObject(req.user)._scopes === undefined ? req.user : undefined;
+  const view = Object.create(req, { user: { value: user, writable: true } }) as Values;
+  originals.set(view, originals.get(req) ?? req);
+  const args = context.getArgs<unknown[]>();
+  args[args.indexOf(shared)] = Object.assign(copyOf(shared), { req: view });
+}
+
 /** A call of a resolver, over HTTP or on a socket. */
 export function graphqlArrival(context: ExecutionContext): Arrival {
   const { args, shared, info } = partsOf(context);
-  const input = { params: args, data: dataOf(args) };
-  if (info.operation.operation !== 'subscription' && isLiveRequest(shared.req)) return { ...input, req: shared.req };
+  const input = { params: args, data: dataOf(args), hideScoped: () => hideScoped(context, shared) };
+  const given = originals.get(asObject(shared.req)) ?? shared.req;
+  if (info.operation.operation !== 'subscription' && isLiveRequest(given)) return { ...input, req: given };
   const req = socketRequests.get(info.variableValues) ?? newSocketRequest(context, shared);
   socketRequests.set(info.variableValues, req);
   return { ...input, req, show: (user) => showUser(shared, user) };
@@ -78,7 +93,6 @@ export function separateContexts(options: { context?: unknown }): void {
   if (!context) return;
   options.context = async (...args: unknown[]): Promise<unknown> => {
     const given: unknown = typeof context === 'function' ? await Reflect.apply(context, options, args) : context;
-    if (!isObject(given)) return given;
-    return Object.assign(Object.create(Object.getPrototypeOf(given) as object | null) as object, given);
+    return isObject(given) ? copyOf(given) : given;
   };
 }

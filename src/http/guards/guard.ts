@@ -112,7 +112,8 @@ export class RouteGuard implements CanActivate {
 
   private letIn(arrival: Arrival, user: User | undefined, checks: Check[]): void {
     const { req } = arrival;
-    if (checks.length > 0 || (user && !isOutOfScope(user, checks))) {
+    if (isOutOfScope(user, checks)) arrival.hideScoped?.();
+    else if (user || checks.length > 0) {
       req.user = user;
       arrival.show?.(user);
     }

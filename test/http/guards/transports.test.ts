@@ -97,6 +97,9 @@ class Posts {
   @Query() @Public() count(@Context('req') req) { return countNotes(this.service, req); }
   @Mutation() @Access('notes', 'update', { param: 'input.id' }) edit() { return OK; }
   @Mutation() @Access('notes', 'create') add() { return OK; }
+  @Mutation() @Access('notes', 'read') guarded(@Context('req') req) { return nameOf(req.user); }
+  @Mutation() @Public() open(@Context('req') req) { return nameOf(req.user); }
+  @Query() @Public() forgot(@Args('email') email, @Context('req') req) { return this.service.forgotPassword({ collection: 'users', data: { email }, req }).then(() => OK); }
   @ResolveField('bare') bareField() { return OK; }
   @ResolveField('auth') @Auth() authField(@CurrentUser('email') email) { return email; }
   @ResolveField('who') @Public() whoField(@CurrentUser() user) { return nameOf(user); }
@@ -113,9 +116,9 @@ const typeDefs = `
   type Post { bare: String, auth: String, who: String, note(id: Int): String }
   type Query {
     post: Post, bare: String, auth: String, staff: String, recent: String, who: String, found: String
-    note(id: Int): String, keyed(key: String): String, hosts: String, count: String
+    note(id: Int): String, keyed(key: String): String, hosts: String, count: String, forgot(email: String): String
   }
-  type Mutation { edit(input: Note): String, add(input: Note): String }
+  type Mutation { edit(input: Note): String, add(input: Note): String, guarded(id: Int): String, open: String }
   type Subscription { bareNews: String, news: Post, ownNews: String, noteNews(id: Int): String }`;
 
 // prettier-ignore
@@ -215,6 +218,7 @@ describe.each([
     });
     t = await startApp({
       ...{ globalGuard, platform, collections, csrf: [FRIEND], hashing: { memoryCost: 1024, timeCost: 1 } },
+      rateLimit: { mailByAccount: { max: 1, windowSeconds: 600 } },
       host: { imports: [graphql], controllers: [Jobs], providers: [Chat, Posts] },
       async beforeListen(app) {
         if (gateway === 'ws') app.useWebSocketAdapter(new WsAdapter(app));
@@ -314,6 +318,13 @@ describe.each([
       expect(both.body.data).toEqual({ note: OK, post: { who: 'nobody' } });
     });
 
+    if (transport !== gateway) {
+      test('a call that is given `req` is rate-limited', async () => {
+        const message = ['forgot', { email: (await t.user()).email }];
+        expect(await inTurn(await connect(), [message, message])).toEqual([OK, 'RATE_LIMITED']);
+      });
+    }
+
     if (['socket.io', 'graphql-ws'].includes(transport)) {
       test('a token may come with the connection, but no cookie or origin', async () => {
         const who = async (sent, headers = {}) => (await connect(headers, sent))('who');
@@ -368,6 +379,17 @@ describe.each([
         expect(await inTurn(ask, ['auth', 'count'])).toEqual([ANONYMOUS, 'FORBIDDEN']);
       });
     }
+  });
+
+  test('a key with scopes is in `req.user` only for the resolvers of an operation that have @Access', async () => {
+    const body = { name: 'siblings', scopes: ['notes:read'], currentPassword: PASSWORD };
+    const { key } = (await t.post('/api/users/api-keys', body, ada.token)).body;
+    const headers = { authorization: `users API-Key ${key}` };
+    const query = `mutation { guarded(id: ${note.id}) open again: guarded(id: ${note.id}) }`;
+    const overHttp = await t.send('POST', '/graphql', { headers, body: { query } });
+    const onSocket = await graphqlSocket(t.url, headers).iterate({ query }).next();
+    const expected = { guarded: ada.email, open: 'nobody', again: ada.email };
+    expect([overHttp.body.data, onSocket.value.data]).toEqual([expected, expected]);
   });
 
   test('field resolvers go by the caller, and not by their parent', async () => {
