@@ -1,7 +1,7 @@
 import { ownAccount } from '../accounts/callers/requirements.js';
 import type { SignedIn } from '../accounts/sign-in/sign-in.js';
 import { keepsRoute } from '../config/auth.js';
-import type { AuthModel, Values } from '../config/model.js';
+import type { AuthModel, Model, Values } from '../config/model.js';
 import { type Account, findAccount } from '../credentials/account-rows.js';
 import { byId } from '../database/read-rows.js';
 import { AuthError } from '../errors.js';
@@ -97,11 +97,11 @@ export class Visit implements Readonly<VisitState> {
   }
 
   /** Whether `auth.routes` has left the pages of an operation. */
-  offers(operation: string | undefined, model = this.model): boolean {
+  offers(operation: string | undefined, model: Model = this.model): boolean {
     return operation === undefined || keepsRoute(model, operation);
   }
 
-  requireOffer(operation: string | undefined, model = this.model): void {
+  requireOffer(operation: string | undefined, model: Model = this.model): void {
     if (!this.offers(operation, model)) throw new AuthError('NOT_FOUND');
   }
 

@@ -1,6 +1,6 @@
 import { Body, Controller, Get, Module, Post } from '@nestjs/common';
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
-import { anyone } from 'nest-collection-auth';
+import { anyone, MembersService } from 'nest-collection-auth';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { submit } from '../pages/site.js';
 import { PASSWORD, startApp, type TestApp } from '../support/app.js';
@@ -27,6 +27,7 @@ const except = [
   'suspend',
   'invite',
 ];
+const members = { of: 'staff', roles: ['owner', 'member'] };
 
 describe('beside a collection that keeps its routes', () => {
   let t: TestApp;
@@ -35,7 +36,9 @@ describe('beside a collection that keeps its routes', () => {
     const collections = [
       { slug: 'staff', auth: true, access: { admin: anyone } },
       { slug: 'users', auth: auth({ except }), access },
-      { slug: 'robots', auth: auth(false), access },
+      { slug: 'robots', auth: auth(false), access, members },
+      { slug: 'shops', auth: auth({ except: ['inviteMember', 'updateMember', 'listInvitations'] }), access, members },
+      { slug: 'fleets', access, members: { ...members, of: 'robots' } },
     ];
     t = await startApp({ collections, host: { imports: [OwnModule] } });
     ada = await t.user();
@@ -90,6 +93,50 @@ describe('beside a collection that keeps its routes', () => {
       expect((await submit(t, path, { email: 'guest@example.test' }, admin)).status).toBe(404);
   });
 
+  test('the console lists nothing whose route is removed', async () => {
+    const [admin, robot] = [await t.user({}, 'staff'), await t.user({}, 'robots')];
+    await t.sql("insert into nca_suspensions (collection, user_id) values ('robots', $1)", [robot.id]);
+    const shown = async (of, { id }) => {
+      const { text } = await t.get(`/admin/console/users/${id}?of=${of}`, admin.token);
+      return ['Details', 'Sessions', 'API keys', 'Suspension'].filter((title) => text.includes(`>${title}</h2>`));
+    };
+    expect(await shown('users', ada)).toEqual(['Details', 'Sessions', 'API keys']);
+    expect(await shown('robots', robot)).toEqual(['Details']);
+  });
+
+  test('the pages of members go by the collection that has the members', async () => {
+    const [service, owner] = [t.app.get(MembersService), await t.user({}, 'staff')];
+    const [robot, shop] = [await t.user({}, 'robots'), await t.user({}, 'shops')];
+    await service.add({ collection: 'robots', id: robot.id, userId: owner.id, role: 'owner' });
+    await service.add({ collection: 'shops', id: shop.id, userId: owner.id, role: 'owner' });
+    const guest = await t.user({}, 'staff');
+    const values = { email: guest.email, role: 'owner', user: owner.id };
+    await service.invite({ collection: 'robots', id: robot.id, email: guest.email, role: 'member', user: owner.user });
+    const invitation = `/admin/invitation/${(await t.mail.next(guest.email, /invited/)).token}`;
+    const [ofRobot, ofShop] = [`?of=robots&id=${robot.id}&user=${owner.id}`, `?of=shops&id=${shop.id}`];
+    const gone = [
+      [invitation, guest],
+      ...['invite', 'revoke', 'role', 'remove'].map((form) => [`/admin/members/${form}${ofRobot}`, owner]),
+      ...['invite', 'role'].map((form) => [`/admin/members/${form}${ofShop}`, owner]),
+    ];
+    for (const [path, user] of gone) {
+      const statuses = [(await t.get(path, user.token)).status, (await submit(t, path, values, user)).status];
+      expect([path, ...statuses]).toEqual([path, 404, 404]);
+    }
+    expect((await t.get(`/admin/members${ofRobot}`, owner.token)).status).toBe(404);
+    const { text } = await t.get(`/admin/members${ofShop}`, owner.token);
+    expect([...new Set(text.match(/(?<=\/admin\/members\/)\w+/g))]).toEqual(['remove']);
+    expect((await t.get('/admin/account', owner.token)).text.match(/(?<=members\?[^"]*of=)\w+/g)).toEqual(['shops']);
+  });
+
+  test('an invitation signs nobody in to a collection whose login is removed', async () => {
+    const [{ id }, email] = [await t.auth.create({ collection: 'fleets', data: {} }), 'new-robot@example.test'];
+    await t.app.get(MembersService).invite({ collection: 'fleets', id, email, role: 'member' });
+    const { token } = await t.mail.next(email, /invited/);
+    const { body } = await t.post('/api/fleets/invitations/accept', { token, password: PASSWORD });
+    expect(body).toEqual({ doc: { id, role: 'member' }, message: 'Invitation accepted.' });
+  });
+
   test('no page offers them', async () => {
     expect((await t.get('/admin/login?collection=staff')).text).toContain('/admin/forgot');
     expect((await t.get('/admin/login?collection=users')).text).not.toContain('/admin/forgot');
@@ -101,7 +148,7 @@ describe('beside a collection that keeps its routes', () => {
 
 test('with no collection that keeps them, no account page is left', async () => {
   const features = { verify: true, emailCode: true, passkeys: true, selfDelete: true };
-  const collections = [{ slug: 'users', auth: { ...auth(false), ...features } }];
+  const collections = [{ slug: 'users', auth: { ...auth(false), ...features }, members: { ...members, of: 'users' } }];
   const t = await startApp({ collections, serverURL: 'https://app.example.test' });
   await t.close();
   const pages = t.routes.flatMap(([, path]) => (/^\/admin(?!\/scripts)/.test(path) ? path.slice(6) : []));

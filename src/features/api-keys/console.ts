@@ -43,7 +43,9 @@ export class KeyConsole {
   async section(visit: Visit, user: ShownUser): Promise<Content> {
     const { model, id, account } = user;
     if (!model.auth.useAPIKey) return undefined;
-    const entries = (await this.keys.listOf(visit.call, model, id)).map((key) =>
+    const isListed = visit.offers('listUserKeys', model);
+    if (!isListed && !account.apiKey) return undefined;
+    const entries = (isListed ? await this.keys.listOf(visit.call, model, id) : []).map((key) =>
       listEntry(
         markup`<strong>${key.name}</strong> <span class="muted">${key.scopes ? key.scopes.join(', ') || 'No scopes' : 'All of their access'}</span>`,
         keyDates(key),

@@ -102,7 +102,19 @@ export class AccountSteps {
   ) {}
 
   async sections(visit: Visit, user: ShownUser): Promise<Content> {
-    const { model, id, account } = user;
+    const { model, account } = user;
+    const password = markup`<p>${hasPassword(model, account) ? 'They have one.' : 'They have none.'}</p>`;
+    const sessions = visit.offers('listUserSessions', model)
+      ? await this.sessionList(visit, user)
+      : stepButton(visit, user, this.endSessions);
+    return [
+      model.auth.local && section('password', 'Password', 'A password link lets them choose another.', password),
+      Boolean(sessions) && section('sessions', 'Sessions', 'Where they are signed in.', sessions),
+    ];
+  }
+
+  private async sessionList(visit: Visit, user: ShownUser): Promise<Content> {
+    const { model, id } = user;
     const entries = (await this.sessions.listOf(visit.call, model, id)).map((session) => {
       const { strategy, ip, createdAt } = session;
       const device = deviceOf(session.userAgent);
@@ -112,14 +124,7 @@ export class AccountSteps {
         stepButton(visit, user, this.endSession, { id: session.id, verb: 'End', name: `the session of ${device}` }),
       );
     });
-    const sessions =
-      entries.length > 0
-        ? [markup`<ul class="entries">${entries}</ul>`, stepButton(visit, user, this.endSessions)]
-        : markup`<p>None.</p>`;
-    const password = markup`<p>${hasPassword(model, account) ? 'They have one.' : 'They have none.'}</p>`;
-    return [
-      model.auth.local && section('password', 'Password', 'A password link lets them choose another.', password),
-      section('sessions', 'Sessions', 'Where they are signed in.', sessions),
-    ];
+    if (entries.length === 0) return markup`<p>None.</p>`;
+    return [markup`<ul class="entries">${entries}</ul>`, stepButton(visit, user, this.endSessions)];
   }
 }

@@ -5,6 +5,7 @@ import { ownAccount, refuseImpersonator, requireFeature } from '../../accounts/c
 import { parseInput, TokenInput } from '../../accounts/inputs.js';
 import { type SignedIn, SignIn } from '../../accounts/sign-in/sign-in.js';
 import { Writes } from '../../accounts/writes/writes.js';
+import { keepsRoute } from '../../config/auth.js';
 import { isStoredEmail } from '../../config/email-address.js';
 import type { AuthModel, Values } from '../../config/model.js';
 import type { Membership } from '../../config/types/members.js';
@@ -76,7 +77,8 @@ export class Acceptance {
 
   /** A newcomer whom the sign-in refuses has joined all the same, and learns the reason when they log in. */
   async signInNewcomer(outer: Call, { users: model }: Roster, { newcomer }: Accepted): Promise<SignedIn | undefined> {
-    if (!newcomer) return undefined;
+    // A host that removed `login` has a sign-in of its own, which this must not get round.
+    if (!newcomer || !keepsRoute(model, 'login')) return undefined;
     try {
       const result = await asVisitor(outer).transaction(async (call) => {
         const account = await findAccount(call, model, byId(model, newcomer.id), true);

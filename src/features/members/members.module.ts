@@ -1,4 +1,5 @@
 import { Module } from '@nestjs/common';
+import { keepsRoute } from '../../config/auth.js';
 import type { Model } from '../../config/model.js';
 import type { Account } from '../../credentials/account-rows.js';
 import type { LibraryTables } from '../../database/schema/library-tables.js';
@@ -17,7 +18,7 @@ import { MemberWatcher } from './member-watcher.js';
 import { Members } from './members.js';
 import { MembersService } from './members.service.js';
 import { InvitationPage } from './pages/invitation-page.js';
-import { NOTICES } from './pages/links.js';
+import { NOTICES, type RosterPage } from './pages/links.js';
 import { MemberPages } from './pages/member-pages.js';
 import { membershipsSection } from './pages/sections.js';
 import { MEMBERS_OPTIONS, type Roster, rostersOf } from './roster.js';
@@ -59,7 +60,8 @@ export class MembersModule implements Feature {
   }
 
   pages(): Page[] {
-    return this.rosters.length > 0 ? [this.invitationPage, ...this.memberPages.pages()] : [];
+    const isKept = ({ route }: RosterPage): boolean => this.rosters.some(({ model }) => keepsRoute(model, route));
+    return [this.invitationPage, ...this.memberPages.pages()].filter(isKept);
   }
 
   lastSection(visit: Visit, account: Account): Promise<Content> {
@@ -77,7 +79,8 @@ export class MembersModule implements Feature {
   private async sections(visit: Visit, users: Model, { id }: Account, about: string): Promise<Content> {
     const drawn: Content[] = [];
     for (const roster of this.rosters)
-      if (roster.users === users) drawn.push(await membershipsSection(visit, roster, id, about));
+      if (roster.users === users && visit.offers('listMemberships', roster.model))
+        drawn.push(await membershipsSection(visit, roster, id, about));
     return drawn;
   }
 }

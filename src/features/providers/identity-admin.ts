@@ -51,6 +51,7 @@ export class IdentityAdmin {
   }
 
   async section(visit: Visit, user: ShownUser): Promise<Content> {
+    if (!visit.offers('listUserIdentities', user.model)) return undefined;
     const entries = (await this.list(visit.call, user.model, user.id)).map((entry) => {
       const name = labelOf(user.model, entry);
       return listEntry(

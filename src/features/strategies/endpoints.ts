@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { keepsRoute } from '../../config/auth.js';
 import type { Model } from '../../config/model.js';
 import { below, type Endpoint, ofCollection } from '../../http/endpoints/endpoint.js';
 import { sendRedirect } from '../../http/reply.js';
@@ -39,7 +40,9 @@ export class ProviderEndpoints {
   ownCallbacks(): Endpoint[] {
     const root = new URL(this.runtime.settings.serverURL).pathname.replace(/\/$/, '');
     const byPath = new Map<string, LoadedStrategy[]>();
-    for (const loaded of this.strategies.redirecting.filter(({ callbackURL }) => callbackURL)) {
+    for (const loaded of this.strategies.redirecting) {
+      // Collections may share an address, and each has its own `auth.routes`.
+      if (!loaded.callbackURL || !keepsRoute(loaded.model, 'providerCallback')) continue;
       const { pathname } = new URL(this.providers.callbackURL(loaded));
       const path = pathname.startsWith(`${root}/`) ? pathname.slice(root.length) : pathname;
       byPath.set(path, [...(byPath.get(path) ?? []), loaded]);

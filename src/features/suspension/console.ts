@@ -34,8 +34,8 @@ export const suspensionSteps = (suspensions: Suspensions): UserStep[] => [
   },
 ];
 
-export async function suspensionSection({ call }: Visit, user: ShownUser, suspensions: Suspensions): Promise<Content> {
-  const found = await suspensions.find(call, user.model, user.id);
+export async function suspensionSection(visit: Visit, user: ShownUser, suspensions: Suspensions): Promise<Content> {
+  const found = visit.offers('findSuspension', user.model) && (await suspensions.find(visit.call, user.model, user.id));
   if (!found) return undefined;
   const { reason, until, createdAt } = found;
   return section('suspension', 'Suspension', 'They cannot sign in, and their keys do not work.', [

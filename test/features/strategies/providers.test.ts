@@ -35,7 +35,11 @@ beforeAll(async () => {
     collections: [users({ strategies: [{ strategy: provider.google({ clientID: 'other-client' }) }] })],
     beforeListen: (app) => app.setGlobalPrefix('v1'),
   });
-  t = await start({ collections: [users({ strategies: ofUsers }), users({ strategies: ofStaff }, { slug: 'staff' })] });
+  const ofGuests = [{ strategy: provider.google({ collection: 'guests', clientID: 'guests-client', callbackURL }) }];
+  const guests = users({ strategies: ofGuests, routes: { except: ['providerCallback'] } }, { slug: 'guests' });
+  t = await start({
+    collections: [users({ strategies: ofUsers }), users({ strategies: ofStaff }, { slug: 'staff' }), guests],
+  });
 });
 afterAll(() => Promise.all([t.close(), other.close(), provider.close()]));
 
@@ -83,6 +87,12 @@ test('the callback is served at its own callbackURL and at the standard route', 
   expect(await whoIs(t, tokenOf(await finish({ to: `/api/users/auth/google/callback${callback.search}` })))).toBe(
     user.id,
   );
+});
+
+test('a shared callbackURL signs nobody in to a collection whose callback is removed', async () => {
+  const done = await provider.signIn(t, (await linked('guests')).googleId, '/api/guests/auth/google');
+  expect(done.text).toContain('PROVIDER_SIGN_IN_FAILED');
+  expect(await t.sql("select from nca_sessions where collection = 'guests'")).toEqual([]);
 });
 
 test('nothing in the request chooses where the browser goes', async () => {

@@ -6,15 +6,19 @@ import { AuthError } from '../../../errors.js';
 import { fieldInput, formData, formDefaults, maySignUp, signUpFields } from '../../../pages/sign-up-fields.js';
 import { type Content, markup } from '../../../pages/view/markup.js';
 import { newPasswordInput } from '../../../pages/view/parts.js';
-import type { Page, Reply, Visit } from '../../../pages/visit.js';
+import type { Reply, Visit } from '../../../pages/visit.js';
 import { Acceptance, invitedTo, signUpModel } from '../acceptance.js';
 import { findInvitation, type OpenInvitation } from '../invitation-rows.js';
 import { type Roster, rosterOf } from '../roster.js';
-import { NOTICES } from './links.js';
+import { NOTICES, type RosterPage } from './links.js';
 
-async function invitationOf({ call, token }: Visit): Promise<[Roster, OpenInvitation]> {
+const ROUTE = 'acceptInvitation';
+
+async function invitationOf(visit: Visit): Promise<[Roster, OpenInvitation]> {
+  const { call, token } = visit;
   const invitation = await findInvitation(call, token);
   const model = call.runtime.registry.find(invitation?.slug);
+  if (model) visit.requireOffer(ROUTE, model);
   if (invitation && model?.config.members) return [rosterOf(call.runtime, model), invitation];
   throw new AuthError('INVALID_TOKEN', 'This invitation was used or revoked, or has expired. Ask for a new one.');
 }
@@ -46,8 +50,9 @@ async function wayIn(visit: Visit, roster: Roster, email: string, here: string):
 
 /** Where the link in an invitation leads. Opening it spends nothing. */
 @Injectable()
-export class InvitationPage implements Page {
+export class InvitationPage implements RosterPage {
   readonly path = 'invitation/:token';
+  readonly route = ROUTE;
 
   constructor(
     private readonly acceptance: Acceptance,

@@ -1,7 +1,12 @@
 import type { ID } from '../../../config/types/request.js';
 import type { PageNotice } from '../../../pages/contracts.js';
-import type { Visit } from '../../../pages/visit.js';
+import type { Page, Visit } from '../../../pages/visit.js';
 import type { Roster } from '../roster.js';
+
+export interface RosterPage extends Page {
+  /** As `operation`, but of the collection that has the members, which need be no auth collection. */
+  route: string;
+}
 
 export const NOTICES = {
   joined: { name: 'joined', text: 'The invitation is accepted.' },

@@ -10,18 +10,28 @@ import type { Option } from '../../../pages/view/form.js';
 import type { Screen } from '../../../pages/view/layout.js';
 import { attributes, type Content, markup } from '../../../pages/view/markup.js';
 import { action, emailInput, footer, hidden, link, section, time } from '../../../pages/view/parts.js';
-import type { Page, Visit } from '../../../pages/visit.js';
+import type { Visit } from '../../../pages/visit.js';
 import { Invitations } from '../invitations.js';
 import { findMember } from '../member-rows.js';
 import { Members } from '../members.js';
 import { isAtLeast, type Roster, rosterOf } from '../roster.js';
 import { manages, type Standing, standingIn } from '../standing.js';
 import { titleOf } from '../titles.js';
-import { membersHref, NOTICES } from './links.js';
+import { membersHref, NOTICES, type RosterPage } from './links.js';
 
 const PAGE_SIZE = 50;
 
 const rosterIn = ({ call: { runtime }, query }: Visit): Roster => rosterOf(runtime, runtime.registry.get(query.of));
+
+/** The same page, which is a 404 for a collection that `auth.routes` has taken its route from. */
+function unlessRemoved(page: RosterPage): RosterPage {
+  const checked = (visit: Visit): Visit => {
+    visit.requireOffer(page.route, rosterIn(visit).model);
+    return visit;
+  };
+  const submit = page.submit?.bind(page);
+  return { ...page, show: (visit) => page.show(checked(visit)), submit: submit && ((visit) => submit(checked(visit))) };
+}
 
 const standingOf = (visit: Visit): Promise<Standing> => standingIn(visit.call, rosterIn(visit), visit.query.id, 'read');
 
@@ -55,10 +65,12 @@ function memberEntry(visit: Visit, standing: Standing, member: Member): Content 
   const [isOwn, isInReach] = [isViewer(visit, standing, member), reaches(standing, member.role)];
   const href = hrefOf(visit, 'members/remove', { user: String(member.id) });
   const removal = markup`<a class="button" href="${href}">${isOwn ? 'Leave' : buttonAbout('Remove', nameOf(member))}</a>`;
+  const mayChange = isInReach && visit.offers('updateMember', standing.model);
+  const mayRemove = (isOwn || isInReach) && visit.offers('removeMember', standing.model);
   return listEntry(
     markup`<strong>${nameOf(member)}</strong> ${isOwn && markup`<span class="badge allow">You</span>`}`,
     titleCase(member.role),
-    markup`<div class="controls">${isInReach && roleForm(visit, standing, member)}${(isOwn || isInReach) && removal}</div>`,
+    markup`<div class="controls">${mayChange && roleForm(visit, standing, member)}${mayRemove && removal}</div>`,
   );
 }
 
@@ -88,33 +100,40 @@ export class MemberPages {
     private readonly invitations: Invitations,
   ) {}
 
-  pages(): Page[] {
+  pages(): RosterPage[] {
     const { members, invitations } = this;
     const list = { needsUser: true, show: (visit: Visit) => this.screen(visit) };
     const form = (
       path: string,
+      route: string,
       notice: PageNotice,
       change: (visit: Visit, roster: Roster) => Promise<unknown>,
-    ): Page => ({
-      ...{ ...list, path },
+    ): RosterPage => ({
+      ...{ ...list, path, route },
       submit: async (visit) => {
         await change(visit, rosterIn(visit));
         return hrefOf(visit, 'members', { done: notice.name });
       },
     });
     return [
-      { ...list, path: 'members' },
-      form('members/invite', NOTICES.invited, ({ call, query, body }, roster) =>
+      { ...list, path: 'members', route: 'listMembers' },
+      form('members/invite', 'inviteMember', NOTICES.invited, ({ call, query, body }, roster) =>
         invitations.invite(call, roster, query.id, body),
       ),
-      form('members/revoke', NOTICES.revoked, ({ call, query, body }, roster) =>
+      form('members/revoke', 'revokeInvitation', NOTICES.revoked, ({ call, query, body }, roster) =>
         invitations.revoke(call, roster, query.id, body.invitation),
       ),
-      form('members/role', NOTICES.changed, ({ call, query, body }, roster) =>
+      form('members/role', 'updateMember', NOTICES.changed, ({ call, query, body }, roster) =>
         members.changeRole(call, roster, { id: query.id, userId: body.user, role: body.role }),
       ),
-      { path: 'members/remove', needsUser: true, show: removalScreen, submit: (visit) => this.remove(visit) },
-    ];
+      {
+        path: 'members/remove',
+        route: 'removeMember',
+        needsUser: true,
+        show: removalScreen,
+        submit: (visit: Visit) => this.remove(visit),
+      },
+    ].map(unlessRemoved);
   }
 
   private async remove(visit: Visit): Promise<string> {
@@ -128,6 +147,8 @@ export class MemberPages {
     const { call, query } = visit;
     const standing = await standingOf(visit);
     const { model, doc, role } = standing;
+    // A form's address shows this list too.
+    visit.requireOffer('listMembers', model);
     const limit = Math.min(PAGE_SIZE, call.runtime.settings.limits.limit);
     const page = await this.members.list(call, standing, doc.id, { limit, page: query.page });
     const turn = (to: number | null, text: string): Content =>
@@ -143,12 +164,15 @@ export class MemberPages {
   }
 
   private async invitationsSection(visit: Visit, standing: Standing): Promise<Content> {
-    const open = await this.invitations.list(visit.call, standing, standing.doc.id);
+    const offers = (route: string): boolean => visit.offers(route, standing.model);
+    const open = offers('listInvitations') ? await this.invitations.list(visit.call, standing, standing.doc.id) : [];
+    if (open.length === 0 && !offers('inviteMember')) return undefined;
     const entries = open.map(({ id, email, role, expiresAt }) =>
       listEntry(
         markup`<strong>${email}</strong>`,
         markup`${titleCase(role)} · Expires ${time(new Date(expiresAt))}`,
         reaches(standing, role) &&
+          offers('revokeInvitation') &&
           action(hrefOf(visit, 'members/revoke'), buttonAbout('Revoke', `the invitation of ${email}`), {
             invitation: id,
           }),
@@ -161,7 +185,7 @@ export class MemberPages {
     ];
     return section('invitations', 'Invitations', 'We mail a link, which works once and only for that address.', [
       entries.length > 0 && markup`<ul class="entries">${entries}</ul>`,
-      form.post(hrefOf(visit, 'members/invite'), controls, 'Invite'),
+      offers('inviteMember') && form.post(hrefOf(visit, 'members/invite'), controls, 'Invite'),
     ]);
   }
 }

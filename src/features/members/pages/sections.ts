@@ -26,7 +26,8 @@ export async function membershipsSection(visit: Visit, roster: Roster, userId: I
     listEntry(
       markup`<strong>${titleOf(id)}</strong>`,
       titleCase(role),
-      markup`<a class="button" href="${membersHref(visit, roster, id)}">${buttonAbout('Members', `of ${titleOf(id)}`)}</a>`,
+      visit.offers('listMembers', model) &&
+        markup`<a class="button" href="${membersHref(visit, roster, id)}">${buttonAbout('Members', `of ${titleOf(id)}`)}</a>`,
     ),
   );
   return section(`memberships-${model.slug}`, model.plural, about, [
