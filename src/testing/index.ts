@@ -1,4 +1,5 @@
 export { accessMatrix } from './access-matrix.js';
+export { AuthTestingModule } from './auth-testing.module.js';
 export { emptyDatabase } from './empty-database.js';
 export { createMailbox, type Mailbox, type ReceivedMail } from './mailbox.js';
 export type { TestApp } from './parts.js';
