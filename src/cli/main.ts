@@ -18,7 +18,7 @@ Options:
 
 Environment, also read from .env:
   PORT (3000), HOST (127.0.0.1), SERVER_URL, AUTH_SECRET, SETUP_TOKEN, SMTP_URL, MAIL_FROM,
-  DATABASE_URL (an embedded Postgres), DATA_DIR (.data), DATABASE_POOL_SIZE (10),
+  DATABASE_URL (an embedded Postgres), DATA_DIR (.data), POSTGRES_BIN, DATABASE_POOL_SIZE (10),
   DATABASE_PREPARED_STATEMENTS (true), TRUST_PROXY (false)`;
 
 const OPTIONS = {
@@ -52,6 +52,9 @@ async function run(args: string[]): Promise<void> {
 
 function explain(error: unknown): string {
   if (!(error instanceof Error)) return String(error);
+  const missing = /Cannot find package '([^']+)'/.exec(error.message)?.[1];
+  if (missing !== undefined && Object.hasOwn(packageInfo().optionalDependencies, missing))
+    return `This needs the optional package ${missing}, which is not installed. Run "npm install --include=optional".`;
   const isUsage = 'code' in error && String(error.code).startsWith('ERR_PARSE_ARGS');
   return isUsage ? `${error.message.split('. ')[0] ?? ''}. See nest-collection-auth --help.` : error.message;
 }

@@ -1,7 +1,6 @@
 import type { MigrationInterface, QueryRunner } from 'typeorm';
 import { dataSourceOf, type LibraryTables, libraryTables } from '../library-tables.js';
 import { accounts } from './001-accounts.js';
-import { mailQueue } from './002-mail-queue.js';
 import { contestedAddresses } from './003-contested-addresses.js';
 import { suspensions } from './004-suspensions.js';
 import { identities } from './005-identities.js';
@@ -16,7 +15,8 @@ import { emailCodes } from './012-email-codes.js';
 /** Append only: a released migration is never edited. */
 const MIGRATIONS: ((tables: LibraryTables, runner: QueryRunner) => string | Promise<string>)[] = [
   accounts,
-  mailQueue,
+  // Imported only if it is to run, since it loads pg-boss.
+  async (tables, runner) => (await import('./002-mail-queue.js')).mailQueue(tables, runner),
   contestedAddresses,
   suspensions,
   identities,
