@@ -102,6 +102,18 @@ export default defineConfig(
     },
   },
   {
+    files: ['src/config/types/**'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: 'Program > TSInterfaceDeclaration',
+          message: "Export it: a host's compiler fails with TS4023 when it infers an interface that it cannot name.",
+        },
+      ],
+    },
+  },
+  {
     // The public types name Express's request, which is what a host's rules get.
     files: ['src/**/*.ts'],
     ignores: ['src/http/adapters/**', 'src/config/types/**', 'src/cli/**'],

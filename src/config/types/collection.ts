@@ -21,7 +21,7 @@ export interface HookArgs {
   afterDelete: { doc: Document; id: ID };
 }
 
-interface CommonHookArgs {
+export interface CommonHookArgs {
   req: PayloadRequest;
   collection: CollectionConfig;
   context: Record<string, unknown>;

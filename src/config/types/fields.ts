@@ -13,7 +13,7 @@ export type DefaultValue = (args: { req: PayloadRequest; user?: User; locale?: s
 
 export type OnDelete = 'set null' | 'cascade' | 'restrict';
 
-interface BaseField {
+export interface BaseField {
   name: string;
   required?: boolean;
   unique?: boolean;
@@ -31,31 +31,31 @@ interface BaseField {
   admin?: unknown;
 }
 
-interface TextField extends BaseField {
+export interface TextField extends BaseField {
   type: 'text' | 'textarea' | 'email';
   hasMany?: boolean;
   minLength?: number;
   maxLength?: number;
 }
 
-interface NumberField extends BaseField {
+export interface NumberField extends BaseField {
   type: 'number';
   hasMany?: boolean;
   min?: number;
   max?: number;
 }
 
-interface PlainField extends BaseField {
+export interface PlainField extends BaseField {
   type: 'checkbox' | 'date' | 'json';
 }
 
-interface ChoiceField extends BaseField {
+export interface ChoiceField extends BaseField {
   type: 'select' | 'radio';
   options: readonly (string | { value: string; label?: unknown })[];
   hasMany?: boolean;
 }
 
-interface RelationshipField extends BaseField {
+export interface RelationshipField extends BaseField {
   type: 'relationship';
   relationTo: string;
   hasMany?: boolean;
@@ -63,12 +63,12 @@ interface RelationshipField extends BaseField {
   onDelete?: OnDelete;
 }
 
-interface GroupField extends BaseField {
+export interface GroupField extends BaseField {
   type: 'group';
   fields: readonly FieldConfig[];
 }
 
-interface ArrayField extends BaseField {
+export interface ArrayField extends BaseField {
   type: 'array';
   fields: readonly FieldConfig[];
   minRows?: number;
