@@ -1,5 +1,6 @@
 import fs from 'node:fs/promises';
 import path from 'node:path';
+import { OAuth2Server } from 'oauth2-mock-server';
 import { beforeAll, expect, inject, onTestFinished, test } from 'vitest';
 import { createDatabase } from '../support/postgres.js';
 import { startSmtp } from '../support/smtp.js';
@@ -31,4 +32,18 @@ test('examples/teams-api compiles, starts and sends its mail', async () => {
   const ada = { email: 'ada@example.test', password: 'correct horse battery' };
   expect((await app.post('/teams', { name: 'Red', ...ada })).status).toBe(201);
   expect((await app.post(`/api/users/verify/${(await mail.next(ada.email)).token}`)).status).toBe(200);
+});
+
+test.for(NODES)("there, Jest runs the library's ESM-only dependencies on $version", async (node) => {
+  const provider = new OAuth2Server();
+  await provider.issuer.keys.generate('RS256');
+  await provider.start(0, '127.0.0.1');
+  onTestFinished(() => provider.stop());
+  provider.issuer.url = `http://127.0.0.1:${provider.address().port}`;
+
+  const file = path.join(example, 'src/dependencies.spec.ts');
+  await fs.copyFile(new URL('under-jest.ts', import.meta.url), file);
+  onTestFinished(() => fs.rm(file));
+  const env = { ...node.env, TEST_DATABASE_URL: inject('postgres').url, ISSUER: provider.issuer.url };
+  expect(await shell(example, 'npm test dependencies', env)).toMatch(/Tests: +3 passed/);
 });
