@@ -77,6 +77,11 @@ test('every package that the public types import is declared, itself or as its @
   expect(packagesOf(publicTypes()).filter((name) => !isDeclared(name))).toEqual([]);
 });
 
+test('the entry point exports every file of public types, so that a host can name what its compiler infers', () => {
+  const exported = importsOf(manifest.types).map((name) => path.join('dist', name));
+  expect(files.filter((file) => /^dist\/config\/types\/.+\.js$/.test(file) && !exported.includes(file))).toEqual([]);
+});
+
 test('no dependency or peer is unused', () => {
   const imported = packagesOf(files.filter((file) => file.endsWith('.js')));
   const types = packagesOf(publicTypes()).map((name) => `@types/${name}`);

@@ -1,10 +1,9 @@
 import { Controller, Get, Injectable, Module, UseGuards } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
 import { SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
-import { Access, Auth, AuthService, CurrentUser, Public } from 'nest-collection-auth';
+import { Access, Auth, AuthService, CurrentUser, Public, RouteGuard } from 'nest-collection-auth';
 import { io } from 'socket.io-client';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { RouteGuard } from '../../src/http/guards/guard.js';
 import { AuthTestingModule } from '../../src/testing/index.js';
 import { startApp } from '../support/app.js';
 import { client } from '../support/http.js';
