@@ -16,6 +16,8 @@ function refusalOf(user: User | undefined, demands: Demands): AuthError | undefi
 
 /** Takes the place of `RouteGuard` in a unit test. */
 export class FixedUserGuard implements CanActivate {
+  private readonly finder: CanActivate = { canActivate: (context) => this.findUser(context).then(() => true) };
+
   constructor(private readonly user: User | undefined) {}
 
   async canActivate(context: ExecutionContext): Promise<boolean> {
@@ -26,13 +28,13 @@ export class FixedUserGuard implements CanActivate {
     if (error) throw (await arrival.translate?.(error)) ?? error;
     arrival.req.user = this.user;
     arrival.show?.(this.user);
-    await this.findUser(context);
+    findings.set(arrival.req, { user: this.user, guard: this });
     return true;
   }
 
   findUser(context: ExecutionContext): Promise<void> {
     const req = arrivalOf(context)?.req;
-    if (req) findings.set(req, { user: this.user });
+    if (req && !findings.has(req)) findings.set(req, { user: this.user, guard: this.finder });
     return Promise.resolve();
   }
 }

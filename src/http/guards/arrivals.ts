@@ -12,7 +12,7 @@ export interface Finding {
   /** Judges what the host put in `req.user`. */
   asUser?(given: unknown): User | undefined;
   /** What a subscription runs again for each event. */
-  guard?: CanActivate;
+  guard: CanActivate;
 }
 
 export const findings = new WeakMap<object, Finding>();

@@ -4,13 +4,15 @@ import { Controller, Injectable, UseGuards } from '@nestjs/common';
 import { Args, Context, GraphQLModule, Mutation, Query, ResolveField, Resolver, Subscription } from '@nestjs/graphql';
 import { ClientProxyFactory, MessagePattern, Payload, Transport } from '@nestjs/microservices';
 import { WsAdapter } from '@nestjs/platform-ws';
+import { Test } from '@nestjs/testing';
 import { ConnectedSocket, MessageBody, SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
 import { createClient } from 'graphql-ws';
 import { Access, Auth, AuthService, CurrentUser, owner, Public, RecentSignIn, RouteGuard } from 'nest-collection-auth';
 import { firstValueFrom } from 'rxjs';
 import { io } from 'socket.io-client';
-import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import WebSocket from 'ws';
+import { AuthTestingModule } from '../../../src/testing/index.js';
 import { PASSWORD, startApp, type TestApp } from '../../support/app.js';
 import { eventually, freePort } from '../../support/http.js';
 
@@ -477,4 +479,18 @@ describe.each([
     expect(t.logs.filter((line) => line.includes('@CurrentUser()'))).toEqual([expect.stringMatching(/^Jobs.who: /)]);
     expect(t.logs.join().includes('Chat.handleConnection: "globalGuard" does not cover it')).toBe(globalGuard);
   });
+});
+
+test("under AuthTestingModule, a subscription's events keep the user", async () => {
+  const user = { id: 7, email: 'ada@example.test' };
+  const graphql = GraphQLModule.forRoot({ driver: ApolloDriver, typeDefs, subscriptions: { 'graphql-ws': true } });
+  const imports = [graphql, AuthTestingModule.forUser(user)];
+  const module = await Test.createTestingModule({ imports, providers: [Posts] }).compile();
+  const app = await module.createNestApplication({ logger: false }).init();
+  onTestFinished(() => app.close());
+  await app.listen(0, '127.0.0.1');
+  const events = graphqlSocket(await app.getUrl(), {}).iterate({ query: 'subscription { ownNews }' });
+  await eventually(() => bus.listenerCount('news') === 1, 'the subscription');
+  bus.emit('news', user.email);
+  expect(answerOf((await events.next()).value)).toBe(user.email);
 });
