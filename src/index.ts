@@ -26,7 +26,6 @@ export type { AccessOptions } from './http/guards/marks.js';
 export type * from './config/types/access.js';
 export type * from './config/types/auth.js';
 export type * from './config/types/collection.js';
-export type * from './config/types/field-hooks.js';
 export type * from './config/types/fields.js';
 export type * from './config/types/members.js';
 export type * from './config/types/options.js';

@@ -3,7 +3,7 @@ import * as check from './check.js';
 import { makeField } from './fields.js';
 import { INERT_KEYS } from './layout.js';
 import { type AuthSettings, type Field, fieldNamed } from './model.js';
-import type { DataField } from './types/field-hooks.js';
+import type { DataField } from './types/fields.js';
 
 // Payload's configs declare fields that the library adds itself. They keep the library's behaviour.
 

@@ -9,7 +9,7 @@ import { allFields, type AuthSettings, type Field, type Model } from './model.js
 import { singular, titleCase } from './names.js';
 import type { OptionCheck } from './option-check.js';
 import type { CollectionConfig, GlobalConfig } from './types/collection.js';
-import type { DataField } from './types/field-hooks.js';
+import type { DataField } from './types/fields.js';
 import { asObject, isObject } from './values.js';
 
 const RESERVED_SLUGS = ['access', 'audit', 'globals'];
@@ -69,7 +69,7 @@ export function normaliseModel(
   if (RESERVED_SLUGS.includes(slug.toLowerCase()) || /^nca[-_]/i.test(slug)) {
     throw new ConfigError(`${owner}: that slug is taken by the library's own routes or tables. Choose another.`);
   }
-  if (entity && asObject(config).timestamps) {
+  if (entity && config.timestamps) {
     throw new ConfigError(`${owner}: "timestamps" cannot add columns to an entity. Use @CreateDateColumn() there.`);
   }
   const auth = config.auth ? normaliseAuth(owner, config.auth === true ? {} : config.auth) : undefined;

@@ -1,4 +1,5 @@
 import type { CollectionConfig } from './types/collection.js';
+import type { FieldConfig } from './types/fields.js';
 import type { TypedCollection } from './types/payload.js';
 import type { Document, ID } from './types/request.js';
 
@@ -33,7 +34,22 @@ type Guarded = { hidden: true } | { access: { read: unknown } };
 
 type NameOf<Field> = Field extends { name: infer Name extends string } ? Name : never;
 
-type Values<Field> = { [F in Exclude<Field, Guarded> as NameOf<F>]: Value<F> } & {
+/** The fields of a level, lifted out of rows, collapsibles and tabs. */
+type Lifted<Field> = Field extends { type: 'ui' | 'password' }
+  ? never
+  : Field extends { tabs: readonly (infer Tab)[] }
+    ? Lifted<Tab extends { name: string } ? Tab & { type: 'group' } : Tab>
+    : Field extends { name: string }
+      ? Field
+      : Field extends { fields: readonly (infer Child)[] }
+        ? FieldConfig extends Child
+          ? never
+          : Lifted<Child>
+        : never;
+
+type Values<Field> = LevelValues<Lifted<Field>>;
+
+type LevelValues<Field> = { [F in Exclude<Field, Guarded> as NameOf<F>]: Value<F> } & {
   [F in Extract<Field, Guarded> as NameOf<F>]?: Value<F>;
 };
 

@@ -3,8 +3,7 @@ import * as check from './check.js';
 import { INERT_KEYS, LAYOUT_TYPES, withoutLayout } from './layout.js';
 import { type Field, fieldNamed, type ValueType } from './model.js';
 import { titleCase } from './names.js';
-import type { DataField } from './types/field-hooks.js';
-import type { FieldConfig } from './types/fields.js';
+import type { DataField, FieldConfig } from './types/fields.js';
 import { asObject, convertValue, isNil, isObject } from './values.js';
 
 /** Nothing is duplicated here, so `beforeDuplicate` has no occasion to run. */

@@ -1,6 +1,5 @@
 import * as check from './check.js';
-import type { DataField } from './types/field-hooks.js';
-import type { FieldConfig } from './types/fields.js';
+import type { DataField, FieldConfig } from './types/fields.js';
 import { asObject } from './values.js';
 
 /** Keys for Payload's admin panel and generated code, which change nothing that is stored or answered. */

@@ -1,8 +1,7 @@
 import type { AccessRule, FieldAccessRule, FieldOperation, Operation } from './types/access.js';
 import type { AuthConfig, ForgotPasswordConfig, PasswordConfig, UsernameConfig, VerifyConfig } from './types/auth.js';
 import type { CollectionConfig, EntityClass, Hooks } from './types/collection.js';
-import type { DataField } from './types/field-hooks.js';
-import type { OnDelete } from './types/fields.js';
+import type { DataField, OnDelete } from './types/fields.js';
 import type { ID } from './types/request.js';
 
 export type Values = Record<string, unknown>;

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { viewOf } from '../access/view.js';
 import { allFields, type Field, type Model, type Stored, type Values } from '../config/model.js';
-import type { FieldHookArgs, FieldHookName } from '../config/types/field-hooks.js';
+import type { FieldHookArgs, FieldHookName } from '../config/types/fields.js';
 import type { Document } from '../config/types/request.js';
 import { asList, asObject, isObject } from '../config/values.js';
 import type { Call } from '../runtime/call.js';

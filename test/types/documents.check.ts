@@ -103,3 +103,39 @@ export async function callsBySlug(auth: AuthService) {
   const { user } = await auth.login<User>({ collection: 'users', data: { email: 'a', password: 'b' } });
   expectTypeOf(user.role).toEqualTypeOf<'admin' | 'author'>();
 }
+
+const Players = defineCollection({
+  slug: 'players',
+  auth: {
+    loginWithUsername: true,
+    strategies: [{ name: 'none', authenticate: ({ headers }) => ({ user: headers.has('x') ? { id: 1 } : null }) }],
+  },
+  timestamps: true,
+  fields: [
+    { name: 'password', type: 'password' },
+    {
+      type: 'row',
+      fields: [{ name: 'nick', type: 'text', required: true, hooks: { beforeChange: [({ value }) => value] } }],
+    },
+    {
+      type: 'tabs',
+      tabs: [
+        { label: 'A', fields: [{ name: 'age', type: 'number' }] },
+        { name: 'home', fields: [{ name: 'city', type: 'text' }] },
+      ],
+    },
+  ],
+});
+
+export async function payloadShapes(auth: AuthService) {
+  const player = await auth.findByID({ collection: Players, id: 1, select: { nick: true } });
+  expectTypeOf(player.nick).toEqualTypeOf<string>();
+  expectTypeOf(player.age).toEqualTypeOf<number | null>();
+  expectTypeOf(player.home).toEqualTypeOf<{ city: string | null }>();
+  expectTypeOf(player.username).toEqualTypeOf<string | null>();
+  expectTypeOf(player).not.toHaveProperty('password');
+  expectTypeOf(await auth.findByID({ collection: Players, id: 1, disableErrors: true })).toEqualTypeOf<
+    typeof player | null
+  >();
+  await auth.login({ collection: 'players', data: { username: 'a', password: 'b' } });
+}

@@ -44,6 +44,9 @@ export interface CollectionConfig {
   entity?: EntityClass;
   /** Whether it has document routes. Default: yes, unless it has `entity`. */
   rest?: boolean;
+  /** They are always kept. */
+  timestamps?: true;
+  custom?: unknown;
   labels?: { singular?: unknown; plural?: unknown };
   admin?: unknown;
 }
@@ -55,4 +58,5 @@ export interface GlobalConfig {
   hooks?: Pick<Hooks, 'beforeValidate' | 'beforeChange' | 'afterChange' | 'afterRead'>;
   label?: unknown;
   admin?: unknown;
+  custom?: unknown;
 }

@@ -1,5 +1,6 @@
 import type { FieldAccessRule, FieldOperation } from './access.js';
-import type { ID, PayloadRequest, Untyped, User } from './request.js';
+import type { CollectionConfig, GlobalConfig } from './collection.js';
+import type { Document, ID, PayloadRequest, Untyped, User } from './request.js';
 
 export interface ValidateArgs {
   req: PayloadRequest;
@@ -13,7 +14,41 @@ export type DefaultValue = (args: { req: PayloadRequest; user?: User; locale?: s
 
 export type OnDelete = 'set null' | 'cascade' | 'restrict';
 
-export interface BaseField {
+export interface FieldHookArgs {
+  value: Untyped;
+  previousValue?: Untyped;
+  /** In a write: the input, with stored values and defaults for what it lacks. Afterwards: the document. */
+  data: Record<string, Untyped>;
+  siblingData: Record<string, Untyped>;
+  operation: 'create' | 'read' | 'update';
+  /** Before a change: the stored document. Afterwards: the new one. */
+  originalDoc?: Document;
+  previousDoc?: Document;
+  previousSiblingDoc?: Record<string, Untyped>;
+  /** With the positions of rows, which `schemaPath` lacks. */
+  path: string[];
+  schemaPath: string[];
+  field: DataField;
+  collection: CollectionConfig | null;
+  global: GlobalConfig | null;
+  overrideAccess: boolean;
+  req: PayloadRequest;
+  context: Record<string, unknown>;
+}
+
+/** A result other than `undefined` replaces the value, except in `afterChange`. */
+export type FieldHook = (args: FieldHookArgs) => unknown;
+
+export type FieldHookName = 'beforeValidate' | 'beforeChange' | 'afterChange' | 'afterRead';
+
+/** Keys for Payload's admin panel. They have no effect. */
+export interface Presentation {
+  label?: unknown;
+  admin?: unknown;
+  custom?: unknown;
+}
+
+export interface BaseField extends Presentation {
   name: string;
   required?: boolean;
   unique?: boolean;
@@ -27,8 +62,8 @@ export interface BaseField {
   access?: Partial<Record<FieldOperation, FieldAccessRule>>;
   /** A string renames the claim. */
   saveToJWT?: boolean | string;
-  label?: unknown;
-  admin?: unknown;
+  hooks?: Partial<Record<FieldHookName | 'beforeDuplicate', readonly FieldHook[]>>;
+  interfaceName?: string;
 }
 
 export interface TextField extends BaseField {
@@ -73,7 +108,35 @@ export interface ArrayField extends BaseField {
   fields: readonly FieldConfig[];
   minRows?: number;
   maxRows?: number;
+  labels?: unknown;
 }
 
-export type FieldConfig =
+/** Only in an auth collection, to give the password write rules. */
+export interface PasswordField extends Pick<BaseField, 'required' | 'hidden' | 'access'>, Presentation {
+  name: 'password';
+  type: 'password';
+}
+
+/** Its fields belong to the level that it is in. */
+export interface WrapperField extends Presentation {
+  type: 'row' | 'collapsible' | 'group';
+  name?: never;
+  fields: readonly FieldConfig[];
+}
+
+/** A tab with a name is a group. */
+export interface TabsField extends Presentation {
+  type: 'tabs';
+  tabs: readonly ((Omit<GroupField, 'type'> | Omit<WrapperField, 'type'>) & { description?: unknown })[];
+}
+
+export interface UIField extends Presentation {
+  type: 'ui';
+  name: string;
+}
+
+export type FieldConfig = DataField | PasswordField | WrapperField | TabsField | UIField;
+
+/** A field that holds a value. */
+export type DataField =
   TextField | NumberField | PlainField | ChoiceField | RelationshipField | GroupField | ArrayField;
