@@ -12,6 +12,7 @@ import {
   demandsOf,
   isDecorated,
   isProtected,
+  protectedClasses,
   TAKES_USER,
   WRITTEN,
   type Written,
@@ -35,6 +36,7 @@ const GRAPHQL_FIELDS: Unguarded = {
 /** Stops start-up when a host's `@Auth` or `@Access` names something that does not exist, or would not be enforced. */
 export function checkDecorators(modules: ModulesContainer, runtime: Runtime): void {
   const unguarded = { ...NEVER_GUARDED, ...(guardsGraphqlFields(modules) ? {} : GRAPHQL_FIELDS) };
+  checkGraphqlTypes();
   for (const host of hostClasses(modules)) {
     checkClass(host, runtime);
     for (const handler of host.handlers) {
@@ -47,6 +49,14 @@ export function checkDecorators(modules: ModulesContainer, runtime: Runtime): vo
       if (Reflect.hasMetadata(TAKES_USER, host.type.prototype as object, handler.name))
         warnOfNoUser(where, handler, unguarded, runtime);
     }
+  }
+}
+
+/** A code-first type is no provider, so no module shows it. */
+function checkGraphqlTypes(): void {
+  for (const type of protectedClasses) {
+    if (Reflect.hasMetadata('graphql:class_type', type))
+      throw skipped(type.name, 'Nest runs no guard on a GraphQL type. Move it to a @ResolveField() of a resolver.');
   }
 }
 

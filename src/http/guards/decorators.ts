@@ -19,6 +19,7 @@ import {
   type Check,
   CHECKS,
   demandsOf,
+  protectedClasses,
   RECENT,
   TAKES_USER,
   WRITTEN,
@@ -33,6 +34,7 @@ type ParamDecorator = (...fieldOrPipes: (string | PipeTransform | Type<PipeTrans
 const noteWritten =
   (written: Written) =>
   (target: object, key?: string | symbol, descriptor?: PropertyDescriptor): void => {
+    protectedClasses.add((typeof target === 'function' ? target : target.constructor) as Type);
     if (key === undefined) {
       const earlier = (Reflect.getOwnMetadata(WRITTEN, target) ?? []) as Written[];
       Reflect.defineMetadata(WRITTEN, [...earlier, written], target);

@@ -1,4 +1,4 @@
-import type { ExecutionContext } from '@nestjs/common';
+import type { ExecutionContext, Type } from '@nestjs/common';
 import type { Operation } from '../../config/types/access.js';
 
 /** On the library's own controller. */
@@ -13,6 +13,9 @@ export const RECENT = Symbol('recent sign-in');
 export const WRITTEN = Symbol('written decorators');
 /** Under the name of a method that has a `@CurrentUser()` parameter. */
 export const TAKES_USER = Symbol('takes the user');
+
+/** Every class with a decorator that protects, also those that no module holds. */
+export const protectedClasses = new Set<Type>();
 
 /** Whether a request is for one of the library's own routes or pages, which keep their own rules. */
 export const isLibraryRoute = (context: ExecutionContext): boolean =>

@@ -129,3 +129,18 @@ test('start-up stops when the options come from a request-scoped provider', asyn
   await expect(app.init()).rejects.toThrow('"inject" names a request-scoped provider');
   await app.close().catch(() => undefined);
 });
+
+// Last, since no app starts in this process once the class exists.
+test('start-up stops for a decorator on a code-first GraphQL type', async () => {
+  const { ObjectType } = await import('@nestjs/graphql');
+  @ObjectType()
+  class Employee {
+    @Auth()
+    salary() {
+      return 1;
+    }
+  }
+  await expect(startApp({ collections: [{ slug: 'users', auth: true }] })).rejects.toThrow(
+    `${Employee.name}: @Auth or @Access would be skipped. Nest runs no guard on a GraphQL type.`,
+  );
+});
