@@ -2,7 +2,6 @@ import { ConfigError } from '../errors.js';
 import * as check from './check.js';
 import { allFields, columnFields, type Field, type Index, isList, type Model } from './model.js';
 import type { CollectionConfig } from './types/collection.js';
-import { asObject } from './values.js';
 
 const INDEX_SHAPE: check.Shape = { fields: check.required(check.listOf(check.text)), unique: check.flag };
 
@@ -44,7 +43,7 @@ function onDeleteFault({ auth, config, entity, fields, kind }: Model, field: Fie
   }
   if (field.onDelete !== 'cascade') return undefined;
   if (kind === 'global') return `a cascade would delete the global. Use 'set null' or 'restrict'.`;
-  const leftBehind = auth ? 'sessions and keys' : asObject(config).members ? 'memberships' : undefined;
+  const leftBehind = auth ? 'sessions and keys' : config.members ? 'memberships' : undefined;
   return (
     leftBehind &&
     `a cascade runs no rules or hooks, and would leave ${leftBehind} behind. Use 'restrict', and delete these documents in a beforeDelete hook.`

@@ -2,6 +2,7 @@ import type { EntitySchema } from 'typeorm';
 import type { AccessRule, Operation } from './access.js';
 import type { AuthConfig } from './auth.js';
 import type { FieldConfig } from './fields.js';
+import type { MembersConfig } from './members.js';
 import type { Document, ID, PayloadRequest, Untyped, User } from './request.js';
 
 type Data = Record<string, Untyped>;
@@ -37,6 +38,8 @@ export interface CollectionConfig {
   auth?: AuthConfig | boolean;
   access?: Partial<Record<Operation | 'updateCheck' | 'admin', AccessRule>>;
   hooks?: Hooks;
+  /** Lets users belong to its documents, each in a role. */
+  members?: MembersConfig;
   /** Indexes over several fields. A field in a group is named by its dotted path. */
   indexes?: readonly { fields: readonly string[]; unique?: boolean }[];
   idType?: 'integer' | 'uuid';

@@ -56,10 +56,3 @@ export interface MembersOptions extends Omit<CallOptions, 'depth' | 'showHiddenF
   /** The document's id. */
   id: ID;
 }
-
-declare module './collection.js' {
-  interface CollectionConfig {
-    /** Lets users belong to its documents, each in a role. */
-    members?: MembersConfig;
-  }
-}

@@ -1,7 +1,6 @@
 import { emailSpellings } from '../../config/email-address.js';
 import type { Field, Model, ValueType } from '../../config/model.js';
 import type { Operator } from '../../config/types/access.js';
-import type { MembersConfig } from '../../config/types/members.js';
 import type { User } from '../../config/types/request.js';
 import { convertValue, expectedValue, idOf, isNil, normaliseEmail } from '../../config/values.js';
 import { queryError } from '../../errors.js';
@@ -128,8 +127,8 @@ const like = (operand: Operand, value: unknown): Condition => containing(operand
 function memberOf(operand: Operand, role: unknown): Condition {
   const { path, asker } = operand;
   const model = collectionAt(operand.model, path);
-  const members = (model?.config as { members?: MembersConfig } | undefined)?.members;
-  if (!model || !members) refuse(operand, 'needs the id of a collection with "members", or a relationship to one');
+  const members = model?.config.members;
+  if (!members) refuse(operand, 'needs the id of a collection with "members", or a relationship to one');
   const roles = members.roles.slice(0, members.roles.indexOf(role as string) + 1);
   if (roles.length === 0) refuse(operand, `needs one of the roles ${members.roles.join(', ')}`);
   if (asker?.user?.collection !== members.of) throw new Unmatchable(false);
