@@ -113,6 +113,22 @@ export const watchersOf = ({ all }: AccountFeatures): AccountWatcher[] => all.fl
 export const secretFieldsOf = (features: AccountFeatures): string[] =>
   watchersOf(features).flatMap(({ secretFields = [] }) => secretFields);
 
+/** What a user has beside a password. */
+export async function countWays(
+  { all }: AccountFeatures,
+  call: Call,
+  model: AuthModel,
+  account: Account,
+): Promise<WayCount> {
+  const total = { ways: 0, factors: 0 };
+  for (const feature of all) {
+    const own = await feature.countWays?.(call, model, account);
+    total.ways += own?.ways ?? 0;
+    total.factors += own?.factors ?? 0;
+  }
+  return total;
+}
+
 export async function tellRecovered(features: AccountFeatures, call: Call, owner: Owner): Promise<void> {
   for (const watcher of watchersOf(features)) await watcher.recovered?.(call, owner);
 }

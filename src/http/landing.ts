@@ -1,5 +1,6 @@
 import { HttpException } from '@nestjs/common';
-import { SecondFactorRequired, type SignedIn, TICKET_SECONDS, TICKET_STEP } from '../accounts/sign-in/sign-in.js';
+import { SecondFactorRequired, type SignedIn } from '../accounts/sign-in/sign-in.js';
+import { TICKET_SECONDS, TICKET_STEP } from '../accounts/sign-in/tickets.js';
 import type { AuthModel } from '../config/model.js';
 import type { Cookies } from '../credentials/cookies.js';
 import { AuthError, type ErrorCode } from '../errors.js';

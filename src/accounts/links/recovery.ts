@@ -160,13 +160,14 @@ export class Recovery {
     await this.mail.sendNotice(call, EMAIL_CHANGED, account.email);
   }
 
-  /** Gives a contested account to whoever reads its mail, with no way in but a link to choose a password. */
+  /** Gives a contested account to whoever reads its mail, with no way in but a link to choose a password, if it can have one. */
   private async handOver(call: Call, model: AuthModel, account: Account): Promise<Verified> {
     const [token, owner] = [randomToken(), { model, id: account.id }];
-    const link = await linkValues(call, 'reset', token, RESET_SECONDS);
+    const link = model.auth.local ? await linkValues(call, 'reset', token, RESET_SECONDS) : {};
     await forgetCredentials(call, owner);
     await updateAccount(call, owner, { ...NO_CREDENTIALS, ...NO_LINKS, ...UNLOCKED, ...link, _verified: true });
     await this.audit.record(call, 'email.verified', owner, { contested: true });
+    if (!model.auth.local) return {};
     const user = { ...account, _verified: true };
     await this.mail.sendLink(call, model, {
       kind: 'reset',

@@ -11,21 +11,13 @@ import { byId } from '../../database/read-rows.js';
 import { AuthError, type ErrorCode, hasCode } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
 import { refuseImpersonator } from '../callers/requirements.js';
+import { AccountFeatures, countWays } from '../contracts.js';
 import { CurrentPasswordInput, parseInput } from '../inputs.js';
 import { Lockout } from './lockout.js';
 
 const RECENT_SECONDS = 300;
 
 export const hasPassword = (model: AuthModel, { hash }: Account): boolean => model.auth.local && Boolean(hash);
-
-/**
- * Whether the session was confirmed within five minutes. Its sign-in counts too for a user with no password, and for a
- * restricted session, which can only enrol.
- */
-export function hasRecentProof({ identity }: Call, model: AuthModel, account: Account): boolean {
-  if (!identity?.proof || identity.proof.ageSeconds >= RECENT_SECONDS) return false;
-  return identity.proof.isConfirmed || identity.isRestricted === true || !hasPassword(model, account);
-}
 
 const confirmFirst = (): AuthError =>
   new AuthError('RECENT_SIGN_IN_REQUIRED', 'Confirm that it is you, then repeat this within five minutes.');
@@ -58,6 +50,7 @@ export class PasswordCheck {
     private readonly lockout: Lockout,
     private readonly sessions: Sessions,
     private readonly limiter: RateLimiter,
+    private readonly features: AccountFeatures,
   ) {}
 
   async verify(
@@ -84,7 +77,7 @@ export class PasswordCheck {
     // Also with no password to hash, since what is confirmed sends mail.
     const account = await this.countTry(call, owner);
     const isDue = Boolean(asObject(data).currentPassword) && hasPassword(model, account);
-    const isRecent = hasRecentProof(call, model, account);
+    const isRecent = await this.hasRecentProof(call, model, account);
     if (!isDue && isRecent) return account;
     if (!isRecent && model.auth.options.requireConfirm) throw confirmFirst();
     if (!hasPassword(model, account)) throw new AuthError('RECENT_SIGN_IN_REQUIRED');
@@ -127,5 +120,19 @@ export class PasswordCheck {
       await this.sessions.requireLive(call);
       return work(call, current);
     });
+  }
+
+  /**
+   * Whether the session was confirmed within five minutes. Its sign-in counts too for a user with no password, and for
+   * a restricted session, which can only enrol.
+   */
+  private async hasRecentProof(call: Call, model: AuthModel, account: Account): Promise<boolean> {
+    const { proof, isRestricted } = call.identity ?? {};
+    if (!proof || proof.ageSeconds >= RECENT_SECONDS) return false;
+    if (proof.isConfirmed || isRestricted) return true;
+    if (hasPassword(model, account)) return false;
+    if (!model.auth.options.requireConfirm || proof.hasSecondFactor) return true;
+    // `confirm` would ask for the second factor, so a sign-in without it cannot stand in.
+    return (await countWays(this.features, call, model, account)).factors === 0;
   }
 }

@@ -5,7 +5,7 @@ import type { Account, Owner } from '../../credentials/account-rows.js';
 import type { Proved } from '../../credentials/sessions.js';
 import { AuthError, describeError } from '../../errors.js';
 import type { Call, Identity } from '../../runtime/call.js';
-import { AccountFeatures, type SecondFactor, type WayCount } from '../contracts.js';
+import { AccountFeatures, countWays, type SecondFactor, type WayCount } from '../contracts.js';
 import { Lockout } from '../passwords/lockout.js';
 import { hasPassword } from '../passwords/password-check.js';
 
@@ -37,13 +37,8 @@ export class Factors {
   }
 
   async count(call: Call, model: AuthModel, account: Account): Promise<WayCount> {
-    const total = { ways: hasPassword(model, account) ? 1 : 0, factors: 0 };
-    for (const feature of this.features.all) {
-      const own = await feature.countWays?.(call, model, account);
-      total.ways += own?.ways ?? 0;
-      total.factors += own?.factors ?? 0;
-    }
-    return total;
+    const { ways, factors } = await countWays(this.features, call, model, account);
+    return { ways: hasPassword(model, account) ? ways + 1 : ways, factors };
   }
 
   /** A function that throws requires one. */

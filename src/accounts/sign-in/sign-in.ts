@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { ruleLocales, viewOf } from '../../access/view.js';
 import { AuditTrail } from '../../audit/audit-trail.js';
 import type { AuthModel } from '../../config/model.js';
-import type { ID, User } from '../../config/types/request.js';
+import type { User } from '../../config/types/request.js';
 import { barOn } from '../../credentials/account-bars.js';
 import {
   type Account,
@@ -16,7 +16,6 @@ import { isLocked } from '../../credentials/failed-attempts.js';
 import { Keyring } from '../../credentials/keyring.js';
 import { RateLimiter } from '../../credentials/rate-limiter.js';
 import { methodOf, type Proved, Sessions } from '../../credentials/sessions.js';
-import { digest } from '../../credentials/tokens.js';
 import { byId } from '../../database/read-rows.js';
 import { runHooks } from '../../documents/hooks.js';
 import { AuthError, type ErrorCode } from '../../errors.js';
@@ -28,10 +27,7 @@ import { CodeInput, parseInput } from '../inputs.js';
 import { Lockout } from '../passwords/lockout.js';
 import { Factors, type FirstFactor } from './factors.js';
 import { claimsOf, ownRecord } from './own-record.js';
-
-export const TICKET_SECONDS = 300;
-/** The name of the cookie that carries a ticket. */
-export const TICKET_STEP = 'second-factor';
+import { isTicketLive, newTicket, purposeOfTickets, spendTicket, type Ticket, TICKET_SECONDS } from './tickets.js';
 
 export interface SignedIn {
   token: string;
@@ -46,14 +42,6 @@ export interface Attempt extends Partial<FirstFactor> {
   /** The way in, for the list of sessions and the audit trail. It is also the default of `method`. */
   strategy: string;
   depth: number;
-}
-
-interface Ticket {
-  id: ID;
-  strategy: string;
-  method?: string;
-  /** Ties the ticket to the password, so that it does not outlive a reset. */
-  password: string;
 }
 
 /** The first factor was right. The ticket lets a browser go on with the code alone. */
@@ -98,7 +86,9 @@ export class SignIn {
     if (bar) return this.lockout.refusal(call, owner, bar);
     const proved = await this.factors.pass(call, owner, { ...attempt, method });
     if (proved instanceof AuthError)
-      return attempt.code === undefined ? new SecondFactorRequired(proved.code, this.ticketFor(attempt)) : proved;
+      return attempt.code === undefined
+        ? new SecondFactorRequired(proved.code, await this.ticketFor(call, attempt))
+        : proved;
     const cleared = account.loginAttempts || account.lockUntil ? { ...account, ...UNLOCKED } : undefined;
     const stored = cleared ?? account;
     const user = await requestUser(call, model, stored, 'local-jwt');
@@ -129,7 +119,7 @@ export class SignIn {
   ): Promise<SignedIn> {
     const { code } = parseInput(model, CodeInput, given.data);
     const ticket = given.tickets
-      .map((sealed) => this.keyring.openUnexpired(`ticket ${model.slug}`, sealed))
+      .map((sealed) => this.keyring.openUnexpired(purposeOfTickets(model), sealed))
       .find(Boolean) as Ticket | undefined;
     const expired = new AuthError('UNAUTHENTICATED', 'This sign-in has expired. Start it again.');
     if (!ticket) throw expired;
@@ -137,27 +127,21 @@ export class SignIn {
     return orThrow(
       await outer.transaction(async (call) => {
         const account = await findAccount(call, model, byId(model, ticket.id), true);
-        const isDue =
-          account &&
-          digest(account.hash ?? '') === ticket.password &&
-          (await this.factors.codeOf(call, { model, id: account.id }));
-        return isDue
-          ? this.complete(call, {
-              model,
-              account,
-              code,
-              strategy: ticket.strategy,
-              method: ticket.method,
-              depth: given.depth,
-            })
-          : expired;
+        if (!account || !(await this.factors.codeOf(call, { model, id: account.id }))) return expired;
+        const { ways } = await this.factors.count(call, model, account);
+        if (!(await isTicketLive(call, ticket, account, ways))) return expired;
+        const { strategy, method } = ticket;
+        const result = await this.complete(call, { model, account, code, strategy, method, depth: given.depth });
+        if (!(result instanceof AuthError)) await spendTicket(call, ticket);
+        return result;
       }),
     );
   }
 
-  private ticketFor({ model, account, strategy, method }: Attempt): string {
-    const ticket: Ticket = { id: account.id, strategy, method, password: digest(account.hash ?? '') };
-    return this.keyring.sealUntil(`ticket ${model.slug}`, ticket, TICKET_SECONDS);
+  private async ticketFor(call: Call, { model, account, strategy, method }: Attempt): Promise<string> {
+    const { ways } = await this.factors.count(call, model, account);
+    const ticket = newTicket(account, { strategy, method, ways });
+    return this.keyring.sealUntil(purposeOfTickets(model), ticket, TICKET_SECONDS);
   }
 
   private async startSession(

@@ -62,6 +62,12 @@ export class WaysIn {
     });
   }
 
+  /** For the first step of an enrolment, which `change` would refuse at its end. */
+  async requireEnrollable(call: Call, model: AuthModel, account: Account): Promise<void> {
+    if (call.identity?.isRestricted && (await this.factors.hasAny(call, model, account)))
+      throw new AuthError('SECOND_FACTOR_SETUP_REQUIRED');
+  }
+
   /**
    * For a way in that has just shown who reads the account's mail. If nobody had until now, a stranger may have set
    * its password, factors, identities, keys and sessions, so they all go. The caller holds the row, and gets it anew.

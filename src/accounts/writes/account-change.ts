@@ -81,6 +81,8 @@ export class AccountChange {
     const owner = { model, id: row.id };
     if (verification) await mail.sendLink(call, model, { kind: 'verify', user: row, ...verification });
     if (!stored) return audit.record(call, 'account.created', owner);
+    // First, so that a write which also recovers the account goes by the new address.
+    for (const watcher of watchersOf(features)) await watcher.afterChange?.(call, owner, row, stored);
     if (this.credentials.hash) {
       const isOwn = isCaller(call, owner);
       await sessions.end(call, owner, { except: isOwn ? call.identity?.session?.id : undefined });
@@ -93,7 +95,6 @@ export class AccountChange {
       await audit.record(call, 'email.changed', owner);
       await mail.sendNotice(call, EMAIL_CHANGED, stored.email);
     } else if (verification) await audit.record(call, 'email.change-requested', owner);
-    for (const watcher of watchersOf(features)) await watcher.afterChange?.(call, owner, row, stored);
     const withOwnEvents = ['email', ...secretFieldsOf(features)];
     const fields = changedFields.filter((name) => !withOwnEvents.includes(name));
     if (fields.length > 0) await audit.record(call, 'account.updated', owner, { fields });
@@ -130,6 +131,7 @@ export class AccountChange {
     else if (!credentials.confirmed) this.refuse('currentPassword', REQUIRED);
     Object.assign(changes, NO_LINKS);
     if (isOwn && model.auth.verify) {
+      if (!email) this.refuse('email', 'Your address can be changed, but not removed.');
       await requireFreeEmail(call, model, email, stored.id);
       delete changes.email;
       changes._pendingEmail = email;
@@ -156,7 +158,8 @@ export class AccountChange {
       await requireFreeEmail(call, this.model, email, stored?.id);
   }
 
-  private async askToVerify(call: Call, changes: Values, to: string): Promise<void> {
+  private async askToVerify(call: Call, changes: Values, to: string | null | undefined): Promise<void> {
+    if (!to) return;
     this.verification = { token: randomToken(), to };
     Object.assign(
       changes,

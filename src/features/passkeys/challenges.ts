@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import type { AuthModel } from '../../config/model.js';
 import type { ID } from '../../config/types/request.js';
-import { type Owner, ownerKey } from '../../credentials/account-rows.js';
+import { OWNED, type Owner, ownerKey } from '../../credentials/account-rows.js';
 import { digest } from '../../credentials/tokens.js';
 import type { Call } from '../../runtime/call.js';
 import { Runtime } from '../../runtime/runtime.js';
@@ -39,6 +39,10 @@ export class Challenges {
       [...ownerKey(owner), purposes, digest(challenge)],
     );
     return held.length > 0;
+  }
+
+  async cancel(call: Call, owner: Owner): Promise<void> {
+    await call.db.query(`delete from ${this.table} where ${OWNED}`, ownerKey(owner));
   }
 
   async spend(call: Call, challenge: string): Promise<void> {

@@ -11,7 +11,6 @@ import {
 } from '../../accounts/callers/requirements.js';
 import { parseInput, Text } from '../../accounts/inputs.js';
 import { PasswordCheck } from '../../accounts/passwords/password-check.js';
-import { Factors } from '../../accounts/sign-in/factors.js';
 import { wayAdded, wayRemoved, WaysIn } from '../../accounts/sign-in/ways-in.js';
 import { AuditTrail } from '../../audit/audit-trail.js';
 import type { AuthModel } from '../../config/model.js';
@@ -46,7 +45,6 @@ export class OwnPasskeys {
     private readonly challenges: Challenges,
     private readonly store: PasskeyStore,
     private readonly check: PasswordCheck,
-    private readonly factors: Factors,
     private readonly waysIn: WaysIn,
     private readonly limiter: RateLimiter,
     private readonly audit: AuditTrail,
@@ -61,8 +59,7 @@ export class OwnPasskeys {
     const owner = this.own(outer, model);
     const party = this.parties.of(model);
     const { user, ...question } = await this.check.confirmed(outer, owner, data, async (call, account) => {
-      if (call.identity?.isRestricted && (await this.factors.hasAny(call, model, account)))
-        throw new AuthError('SECOND_FACTOR_SETUP_REQUIRED');
+      await this.waysIn.requireEnrollable(call, model, account);
       await this.requireRoom(call, owner);
       return {
         user: { handle: await this.store.handleOf(call, owner), name: account.email ?? String(account.id) },

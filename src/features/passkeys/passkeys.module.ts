@@ -1,5 +1,5 @@
 import { Module } from '@nestjs/common';
-import type { WayCount } from '../../accounts/contracts.js';
+import type { AccountWatcher, WayCount } from '../../accounts/contracts.js';
 import { type AuthModel, isAuthModel, type Model } from '../../config/model.js';
 import type { Account } from '../../credentials/account-rows.js';
 import type { LibraryTables } from '../../database/schema/library-tables.js';
@@ -44,6 +44,7 @@ export class PasskeysModule implements Feature {
   }
 
   readonly notices = PASSKEY_NOTICES;
+  readonly watcher: AccountWatcher = { recovered: (call, owner) => this.challenges.cancel(call, owner) };
   readonly signInStep: Feature['signInStep'] = {
     code: 'SECOND_FACTOR_REQUIRED',
     path: LOGIN,
@@ -54,6 +55,7 @@ export class PasskeysModule implements Feature {
     readonly proof: PasskeyProof,
     private readonly parties: RelyingParties,
     private readonly store: PasskeyStore,
+    private readonly challenges: Challenges,
     private readonly passkeyEndpoints: PasskeyEndpoints,
     private readonly signInPages: PasskeySignInPages,
     private readonly accountPages: PasskeyAccountPages,

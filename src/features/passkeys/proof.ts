@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { ownAccount } from '../../accounts/callers/requirements.js';
+import { ownAccount, refuseImpersonator } from '../../accounts/callers/requirements.js';
 import type { Accepted, Proof } from '../../accounts/contracts.js';
 import type { AuthModel } from '../../config/model.js';
 import type { Account, Owner } from '../../credentials/account-rows.js';
@@ -36,6 +36,7 @@ export class PasskeyProof implements Proof {
   async options(call: Call, model: AuthModel): Promise<RequestOptions> {
     const party = this.parties.of(model);
     const owner = ownAccount(call, model);
+    refuseImpersonator(call);
     await this.limiter.count(call, 'password', model, { id: owner.id });
     const known = await this.store.usable(call, owner, party.rpID);
     if (known.length === 0) throw new AuthError('NOT_FOUND', 'You have no passkey.');

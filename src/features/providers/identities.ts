@@ -82,8 +82,8 @@ export class Identities {
     ]);
   }
 
-  /** The caller holds the person and the user's row. */
-  async add(call: Call, provider: Provider, person: Person, account: Account, outlivesReset: boolean): Promise<true> {
+  /** The caller holds the person and the user's row. Only an identity that proves their address outlives a reset. */
+  async add(call: Call, provider: Provider, person: Person, account: Account): Promise<true> {
     if (await this.accountOf(call, provider, person)) throw new AuthError('IDENTITY_TAKEN');
     const [key, owner] = [keyOf(provider, person), { model: provider.model, id: account.id }];
     // Such a row is of a user whom plain SQL removed.
@@ -91,7 +91,7 @@ export class Identities {
     const [row] = await call.db.query(
       `insert into ${this.table} (collection, issuer, subject, user_id, provider, email, outlives_reset)
        values ($1, $2, $3, $4, $5, $6, $7) returning id`,
-      [...key, String(account.id), provider.name, person.email, outlivesReset],
+      [...key, String(account.id), provider.name, person.email, provesAddressOf(person, account)],
     );
     await this.audit.record(call, 'identity.linked', owner, { identity: row?.id, provider: provider.name });
     return true;
@@ -99,6 +99,11 @@ export class Identities {
 
   async remove(call: Call, owner: Owner, id: string): Promise<boolean> {
     return (await this.removeWhere(call, owner, 'id = $3', [id])) > 0;
+  }
+
+  /** After a change of address: what proved the old one says nothing of who owns the new one. */
+  async forgetProofs(call: Call, owner: Owner): Promise<void> {
+    await call.db.query(`update ${this.table} set outlives_reset = false where ${OWNED}`, ownerKey(owner));
   }
 
   /** After a reset: removes those that a thief, or someone who squatted the address, may have added. */

@@ -14,7 +14,7 @@ import { AuthError, refusal } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
 import type { HttpReply } from '../../runtime/http.js';
 import { Flows, type Linker } from './flows.js';
-import { Identities, type IdentityEntry, provesAddressOf } from './identities.js';
+import { Identities, type IdentityEntry } from './identities.js';
 import { isIssuerOf, type Person, type Provider, providersOf } from './provider.js';
 
 /** The provider through which an identity signs in, unless that has left the config. */
@@ -67,7 +67,7 @@ export class Linking {
         if (!isLive || (await barOn(call, owner))) throw new AuthError('UNAUTHENTICATED');
         if ((await this.identities.accountOf(call, provider, person))?.id === account.id) return false;
         const asUser = call.with({ user: await requestUser(call, model, account, 'local-jwt') });
-        return this.identities.add(asUser, provider, person, account, provesAddressOf(person, account));
+        return this.identities.add(asUser, provider, person, account);
       });
     });
   }

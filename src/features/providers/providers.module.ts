@@ -51,7 +51,12 @@ export class ProvidersModule implements Feature, OnModuleInit {
   }
 
   readonly notices = [LINKED, UNLINKED];
-  readonly watcher: AccountWatcher = { recovered: (call, owner) => this.identities.removeUnproved(call, owner) };
+  readonly watcher: AccountWatcher = {
+    afterChange: async (call, owner, row, stored) => {
+      if (row.email !== stored.email) await this.identities.forgetProofs(call, owner);
+    },
+    recovered: (call, owner) => this.identities.removeUnproved(call, owner),
+  };
 
   constructor(
     private readonly runtime: Runtime,

@@ -61,7 +61,7 @@ export class ProviderSignIn {
     }
     // The first proof of the address drops every way in, this one too.
     const proved = await this.waysIn.proveAddress(call, model, account);
-    await this.identities.add(call, provider, person, proved, true);
+    await this.identities.add(call, provider, person, proved);
     return this.complete(call, provider, proved);
   }
 
@@ -86,7 +86,7 @@ export class ProviderSignIn {
     if (outcome instanceof AuthError && !(outcome instanceof SecondFactorRequired)) return outcome;
     const [owner, notice] = [{ model: provider.model, id: account.id }, wayAdded(`Sign-in with ${provider.label}`)];
     await this.waysIn.change(asVisitor(call), owner, notice, (inner) =>
-      this.identities.add(inner, provider, person, account, true),
+      this.identities.add(inner, provider, person, account),
     );
     return outcome;
   }
@@ -99,9 +99,7 @@ export class ProviderSignIn {
       .catch((error: unknown) => {
         throw signUpRefusal(error, provider, call);
       });
-    // Without `verify`, a reset may be the first that the address's owner hears of this account.
-    const outlivesReset = model.auth.verify !== undefined || provesAddressOf(person, account);
-    await this.identities.add(call, provider, person, account, outlivesReset);
+    await this.identities.add(call, provider, person, account);
     return this.complete(call, provider, account);
   }
 

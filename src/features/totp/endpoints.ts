@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
-import { SignIn, TICKET_STEP } from '../../accounts/sign-in/sign-in.js';
+import { SignIn } from '../../accounts/sign-in/sign-in.js';
+import { TICKET_STEP } from '../../accounts/sign-in/tickets.js';
 import type { AuthModel } from '../../config/model.js';
 import { Cookies } from '../../credentials/cookies.js';
 import { type Endpoint, ofCollection } from '../../http/endpoints/endpoint.js';

@@ -46,9 +46,10 @@ export class TotpEnrolment {
 
   enroll(outer: Call, model: AuthModel, data: unknown): Promise<{ secret: string; uri: string }> {
     const owner = this.own(outer, model);
-    return this.check.confirmed(outer, owner, data, async (call, { email, id }) => {
-      const enrolment = await this.secrets.begin(call, owner, email ?? String(id));
+    return this.check.confirmed(outer, owner, data, async (call, account) => {
+      const enrolment = await this.secrets.begin(call, owner, account.email ?? String(account.id));
       if (!enrolment) throw new AuthError('CONFLICT', 'A second factor is already on. Turn it off first.');
+      await this.waysIn.requireEnrollable(call, model, account);
       return enrolment;
     });
   }

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
-import { SignIn, TICKET_STEP } from '../../accounts/sign-in/sign-in.js';
+import { SignIn } from '../../accounts/sign-in/sign-in.js';
+import { TICKET_STEP } from '../../accounts/sign-in/tickets.js';
 import { Cookies } from '../../credentials/cookies.js';
 import { Keyring } from '../../credentials/keyring.js';
 import { AccountPages } from '../../pages/account/account-pages.js';

@@ -81,6 +81,11 @@ export class TotpSecrets {
     return step === undefined ? 'recovery' : 'app';
   }
 
+  /** Drops a secret that does not count yet. */
+  async cancel(call: Call, owner: Owner): Promise<void> {
+    await call.db.query(`delete from ${this.table} where ${OWNED} and not confirmed`, ownerKey(owner));
+  }
+
   /** Says whether a second factor had counted. */
   async remove(call: Call, owner: Owner): Promise<boolean> {
     const [row] = await call.db.query(`delete from ${this.table} where ${OWNED} returning confirmed`, ownerKey(owner));

@@ -1,5 +1,5 @@
 import { Module } from '@nestjs/common';
-import type { WayCount } from '../../accounts/contracts.js';
+import type { AccountWatcher, WayCount } from '../../accounts/contracts.js';
 import { type AuthModel, isAuthModel, type Model } from '../../config/model.js';
 import type { Account } from '../../credentials/account-rows.js';
 import type { LibraryTables } from '../../database/schema/library-tables.js';
@@ -29,6 +29,7 @@ export class TotpModule implements Feature {
   }
 
   readonly notices = [TOTP_OFF];
+  readonly watcher: AccountWatcher = { recovered: (call, owner) => this.secrets.cancel(call, owner) };
   readonly signInStep = { code: 'TOTP_REQUIRED', path: 'login/code', show: codeScreen } as const;
   readonly userSteps: [UserStep];
 

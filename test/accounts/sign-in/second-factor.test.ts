@@ -184,6 +184,15 @@ describe('the strictest options', () => {
     expect(await outcome(post('confirm', { response: await passkey.answer() }, user.token))).toBe(200);
   });
 
+  it('with requireConfirm, take a sign-in as proof only if it showed the factor of a user with no password', async () => {
+    const { id } = await t.auth.create({ collection: 'careful', data: { email: 'no-password@example.test' } });
+    const withOneFactor = () => t.auth.createSession({ collection: 'careful', id });
+    const passkey = await addPasskey(t, await withOneFactor(), { slug: 'careful' });
+    const remove = ({ token }) => outcome(t.delete(`/api/careful/passkeys/${passkey.doc.id}`, token));
+    expect(await remove(await withOneFactor())).toBe('RECENT_SIGN_IN_REQUIRED');
+    expect(await remove((await passkey.signIn()).body)).toBe('LAST_WAY_IN');
+  });
+
   it('with requireConfirm, change no credential and end no session on the password alone', async () => {
     const { id, token, finish } = await enrolled();
     const [code] = (await finish(0)).body.recoveryCodes;

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { anyone, AuthModule, html } from 'nest-collection-auth';
+import { anyone, AuthModule, html, self } from 'nest-collection-auth';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { addAuthenticator, ageProof } from '../../accounts/sign-in/support.js';
 import {
@@ -32,7 +32,7 @@ const Guests = {
           <p>${url}</p>`,
     },
   },
-  access: { create: ({ data }) => !data.email?.startsWith('barred'), read: anyone },
+  access: { create: ({ data }) => !data.email?.startsWith('barred'), read: anyone, update: self },
   fields: [{ name: 'plan', type: 'text', defaultValue: 'free' }],
 };
 
@@ -203,6 +203,18 @@ describe('a link', () => {
     expect(await outcome(enter(user.email, user.emailCode))).toBe(INVALID);
   });
 
+  it('leaves a ticket for the second factor that signs in once, and not after a change of address', async () => {
+    const user = await asked();
+    const codes = await addAuthenticator(t, user.token);
+    const finish = ({ cookie }, code) =>
+      t.send('POST', '/api/users/totp/login', { body: { code }, headers: { cookie } });
+    const first = await pressLink(user);
+    expect(tally(await times(3, (at) => finish(first, codes[at])))).toEqual({ 200: 1, UNAUTHENTICATED: 2 });
+    const second = await pressLink(await askForCode(t, user.email));
+    await t.auth.update({ collection: 'users', id: user.id, data: { email: stranger() } });
+    expect(await outcome(finish(second, codes[3]))).toBe('UNAUTHENTICATED');
+  });
+
   it('is spent once the page goes on to the second factor', async () => {
     const user = await asked();
     await addAuthenticator(t, user.token);
@@ -222,6 +234,22 @@ describe('signUp', () => {
     const replies = await times(3, () => enter(email, emailCode, { plan: 'gold' }, 'guests'));
     expect(tally(replies)).toEqual({ 200: 1, [INVALID]: 2 });
     expect(await guests(email)).toMatchObject([{ plan: 'free', _verified: true }]);
+  });
+
+  it.each(['', null])('leaves a user who cannot set their address to %j, their last way in', async (blank) => {
+    const email = stranger();
+    const { token, user } = (await enter(email, (await askForCode(t, email, 'guests')).emailCode, {}, 'guests')).body;
+    expect(await outcome(t.patch(`/api/guests/${user.id}`, { email: blank }, token))).toBe('VALIDATION_FAILED');
+  });
+
+  it('is not needed for a user with no address, who gets no link to verify one', async () => {
+    const none = await t.auth.create({ collection: 'guests', data: {} });
+    const { id } = await t.auth.create({ collection: 'guests', data: { email: stranger() } });
+    await t.auth.update({ collection: 'guests', id, data: { email: null } });
+    for (const user of [none.id, id]) {
+      const stored = await t.auth.findByID({ collection: 'guests', id: user, showHiddenFields: true });
+      expect([stored.email, stored._verificationExpiration].filter(Boolean)).toEqual([]);
+    }
   });
 
   it('is held to the create rule', async () => {

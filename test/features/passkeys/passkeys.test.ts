@@ -8,6 +8,7 @@ import { relyingPartyOf } from '../../../src/features/passkeys/options.js';
 import { NEW_PASSWORD, resetToken } from '../../accounts/helpers.js';
 import { addAuthenticator, ageProof } from '../../accounts/sign-in/support.js';
 import {
+  codeOf,
   CONFIRMED,
   isAdmin,
   login,
@@ -337,10 +338,25 @@ describe('as a second factor', () => {
     expect((await remove(user, passkey.doc)).code).toBe('LAST_SECOND_FACTOR');
 
     expect((await t.post(`${ADD}/options`, CONFIRMED, earlier.token)).code).toBe('SECOND_FACTOR_SETUP_REQUIRED');
+    expect((await t.post('/api/users/totp/enroll', CONFIRMED, earlier.token)).code).toBe(
+      'SECOND_FACTOR_SETUP_REQUIRED',
+    );
     await expectRefused(ADD, { prepared }, earlier.token, 'SECOND_FACTOR_SETUP_REQUIRED');
     expect((await confirm(earlier, CONFIRMED)).code).toBe('SECOND_FACTOR_REQUIRED');
     expect((await confirm(earlier, { response: passkey.get(await confirmOptions(earlier)) })).status).toBe(200);
     expect(await listed(earlier)).toHaveLength(1);
+  });
+
+  test('a reset ends the enrolments that the old password began', async () => {
+    const user = await t.user();
+    const response = softwarePasskey(originOf(t)).create(await creationOptions(t, user));
+    const { secret } = (await t.post('/api/users/totp/enroll', CONFIRMED, user.token)).body;
+    const link = { token: await resetToken(t, user.email), password: NEW_PASSWORD };
+    const { token } = (await t.post('/api/users/reset-password', link)).body;
+    expect([
+      (await t.post(ADD, { response }, token)).code,
+      (await t.post('/api/users/totp/confirm', { code: codeOf(secret, 0) }, token)).code,
+    ]).toEqual(['PASSKEY_INVALID', 'TOTP_INVALID']);
   });
 
   test('a reset link neither removes nor gets round it', async () => {
@@ -422,10 +438,11 @@ describe('removing', () => {
       await t.post(`${ADD}/options`, CONFIRMED, acting.token),
       await t.post(ADD, { response }, acting.token),
       await t.patch(`${ADD}/${passkey.doc.id}`, { name: 'Mine' }, acting.token),
+      await t.post(`${ADD}/confirm/options`, {}, acting.token),
       await remove(acting, passkey.doc),
       await confirm(acting, { response: await passkey.answer() }),
     ];
-    expect(tally(replies)).toEqual({ FORBIDDEN: 5 });
+    expect(tally(replies)).toEqual({ FORBIDDEN: 6 });
     expect(await listed(acting)).toEqual([passkey.doc]);
   });
 

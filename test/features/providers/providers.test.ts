@@ -327,6 +327,44 @@ describe('an address that has an account', () => {
     expect(await rowsOf(squatter)).toEqual([]);
   });
 
+  test('a reset unlinks an identity that proved only an earlier address', async () => {
+    const [squatter, owner] = [someone(), someone()];
+    await t.post('/api/plain/change-email', { email: owner.email }, (await plain.signIn(squatter)).token);
+    await reset(owner, 'plain');
+    expect(await rowsOf(squatter)).toEqual([]);
+
+    const [user, thief] = [await t.user(), someone()];
+    await t.post('/api/users/change-email', { ...CONFIRMED, email: thief.email }, user.token);
+    await t.post(`/api/users/verify/${(await t.mail.next(thief.email, /Verify/)).token}`);
+    await open.link(user, thief);
+    await t.auth.update({ collection: 'users', id: user.id, data: { email: user.email, password: NEW_PASSWORD } });
+    expect(await rowsOf(thief)).toEqual([]);
+  });
+
+  test("a reset unlinks a squatter's identity, though the owner opened the verification link", async () => {
+    const squatter = someone({ email_verified: false });
+    await open.signIn(squatter);
+    await t.post(`/api/users/verify/${(await t.mail.next(squatter.email)).token}`);
+    expect(await rowsOf(squatter)).toHaveLength(1);
+    await reset(squatter);
+    expect(await rowsOf(squatter)).toEqual([]);
+  });
+
+  test('once contested, it gets no link to choose a password where there are none', async () => {
+    const squatter = someone({ email_verified: false });
+    await sso.signIn(squatter);
+    await sso.signIn(someone({ email: squatter.email, email_verified: false }));
+    await t.post(`/api/sso/verify/${(await t.mail.next(squatter.email)).token}`);
+    const stored = await t.auth.find({
+      collection: 'sso',
+      where: { email: { equals: squatter.email } },
+      showHiddenFields: true,
+    });
+    expect(stored.docs[0]._verified).toBe(true);
+    expect(stored.docs[0].resetPasswordExpiration).toBeFalsy();
+    expect(await rowsOf(squatter)).toEqual([]);
+  });
+
   test('a reset unlinks what a thief or a squatter may have added', async () => {
     const user = await t.user();
     const own = someone({ email: user.email });
@@ -384,6 +422,16 @@ describe('linking and unlinking', () => {
     expect((await unlink(acting, id, CONFIRMED)).code).toBe('FORBIDDEN');
     const { started, finish } = await open.beginLink(user, someone());
     expect(errorOf(await finish({ cookie: `${started.cookie}; payload-token=${acting.token}` }))).toBe('FORBIDDEN');
+  });
+
+  test('a sign-in that waits for its code ends when its identity is unlinked', async () => {
+    const [user, person] = [await t.user(), someone()];
+    await open.link(user, person);
+    const [code] = await addAuthenticator(t, user.token);
+    const { cookie } = await open.signIn(person);
+    await unlink(user, (await identitiesOf(t, user))[0].id, CONFIRMED);
+    const reply = await t.send('POST', '/api/users/totp/login', { body: { code }, headers: { cookie } });
+    expect(reply.code).toBe('UNAUTHENTICATED');
   });
 
   test('a sign-in in a signed-in browser links nothing', async () => {
