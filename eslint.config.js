@@ -13,7 +13,7 @@ const LAYERS = [
   ['index'],
   ['typeorm-schema'],
   ['auth.module'],
-  ['core.module'],
+  ['core.module', 'user-admin.service'],
   ['features'],
   ['pages'],
   ['http'],
@@ -28,8 +28,8 @@ const LAYERS = [
 ];
 /** The imports allowed within a row, as importer: imported. */
 const SIDEWAYS = { config: 'errors' };
-/** Outside its folder, a feature appears only in these parts: the list, the exports, the demo and the importer. */
-const KNOW_FEATURES = ['auth.module', 'index', 'cli', 'import'];
+/** Outside its folder, a feature appears only in these parts: the list, a service, the exports, the demo and the importer. */
+const KNOW_FEATURES = ['auth.module', 'user-admin.service', 'index', 'cli', 'import'];
 
 const stepsOf = (file) => path.relative(SRC, file).split(path.sep);
 const partOf = (file) => stepsOf(file)[0].replace(/\.[jt]s$/, '');

@@ -27,6 +27,7 @@ const users: CollectionConfig = {
   slug: 'users',
   auth: {
     verify: true,
+    selfDelete: true,
     maxLoginAttempts: 5,
     lockTime: 600_000,
     useAPIKey: true,
@@ -41,6 +42,7 @@ const users: CollectionConfig = {
     delete: isAdmin,
     admin: isAdmin,
     unlock: isAdmin,
+    impersonate: isAdmin,
   },
   fields: [
     { name: 'firstName', type: 'text' },

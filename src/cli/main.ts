@@ -13,6 +13,7 @@ Commands:
 Options:
   --config FILE   A JavaScript or TypeScript module whose default export holds the
                   options, collections and globals. Without it, the demo is used.
+  --sample        With serve: fill an empty demo with made-up people and teams
   -h, --help      Show this text
   -v, --version   Show the version
 
@@ -23,6 +24,7 @@ Environment, also read from .env:
 
 const OPTIONS = {
   config: { type: 'string' },
+  sample: { type: 'boolean' },
   help: { type: 'boolean', short: 'h' },
   version: { type: 'boolean', short: 'v' },
 } as const;
@@ -46,7 +48,8 @@ async function run(args: string[]): Promise<void> {
   }
   if (extra !== undefined)
     throw new Error(`${command} takes no argument "${extra}". Name a config with --config FILE.`);
-  if (command === 'serve') return (await import('./serve.js')).serve(values.config);
+  if (command === 'serve') return (await import('./serve.js')).serve(values.config, { sample: values.sample });
+  if (values.sample) throw new Error('--sample belongs to serve.');
   return (await import('./migrate.js')).migrate(values.config);
 }
 

@@ -281,3 +281,21 @@ describeInBrowser('Swagger UI', () => {
     }
   });
 });
+
+test('--sample fills an empty demo, and nothing else', async () => {
+  const env = { DATABASE_URL: await createDatabase() };
+  const server = await startServe({ flags: ['--sample'], env });
+  const [, email, password] = /Admin +(\S+)\s+Password +(\S+)/.exec(server.log());
+  const login = async (address) => (await server.post('/api/users/login', { email: address, password })).body.token;
+  const token = await login(email);
+  expect((await server.get('/admin/console/users', token)).text).toMatch(/Unverified[^]+Suspended[^]+Locked/);
+  const { docs } = (await server.get('/api/users?where[firstName][equals]=Dara', token)).body;
+  const acting = (await server.post(`/api/users/${docs[0].id}/impersonate`, {}, token)).body.token;
+  const tasks = (await server.get('/api/tasks?sort=title', acting)).body.docs;
+  expect(tasks.map(({ title }) => title)).toEqual(['Mend the gate', 'Order the seeds']);
+  await server.stop();
+  const again = await startServe({ flags: ['--sample'], env });
+  expect(again.log()).toContain('no sample was added');
+  await again.stop();
+  expect((await runCommand(['serve', '--sample', '--config', 'x.js'])).stderr).toContain('fills the demo only');
+});

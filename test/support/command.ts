@@ -94,10 +94,15 @@ export async function runCommand(args: string[], launch?: Launch) {
  * Runs `serve` on a free port and waits until it listens. `config` is a file's path (see `writeConfig`); without one it
  * is the demo. Without `env.DATABASE_URL` it starts an embedded Postgres in `cwd`.
  */
-export async function startServe({ config, env, cwd }: Launch & { config?: string } = {}) {
+export async function startServe({
+  config,
+  flags = [],
+  env,
+  cwd,
+}: Launch & { config?: string; flags?: string[] } = {}) {
   await buildPackage();
   const port = Number(env?.PORT ?? (await freePort()));
-  const args = ['serve', ...(config ? ['--config', config] : [])];
+  const args = ['serve', ...flags, ...(config ? ['--config', config] : [])];
   const started = await spawnCommand(args, { cwd, env: { ...env, PORT: port } });
   const { child, exited, log } = started;
   await eventually(() => log().includes('Swagger UI') || !running.has(child), 'serve to start', 90_000);

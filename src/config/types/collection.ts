@@ -36,7 +36,7 @@ export interface CollectionConfig {
   slug: string;
   fields?: readonly FieldConfig[];
   auth?: AuthConfig | boolean;
-  access?: Partial<Record<Operation | 'updateCheck' | 'admin', AccessRule>>;
+  access?: Partial<Record<Operation | 'updateCheck' | 'admin' | 'impersonate', AccessRule>>;
   hooks?: Hooks;
   /** Lets users belong to its documents, each in a role. */
   members?: MembersConfig;

@@ -5,7 +5,6 @@ import { type SignedIn, SignIn } from '../../accounts/sign-in/sign-in.js';
 import { WayBack } from '../../accounts/sign-in/way-back.js';
 import { type AuthModel, isAuthModel, type Model } from '../../config/model.js';
 import type { OptionCheck } from '../../config/option-check.js';
-import { asObject } from '../../config/values.js';
 import { parseId } from '../../database/read-rows.js';
 import { depthOf } from '../../documents/options.js';
 import { AuthError, ConfigError } from '../../errors.js';
@@ -34,7 +33,7 @@ async function mayActAs({ call }: Visit, shown: ShownUser): Promise<boolean> {
 export class ImpersonationModule implements Feature {
   static readonly options: OptionCheck = {
     check(owner, { access, auth }) {
-      if (asObject(access).impersonate && !auth)
+      if (access?.impersonate && !auth)
         throw new ConfigError(`${owner}: "access.impersonate" needs "auth". Move it to the users who are acted as.`);
     },
   };
