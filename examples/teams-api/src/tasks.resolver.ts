@@ -33,7 +33,7 @@ export class TasksResolver {
   }
 
   @Mutation(() => Task)
-  addTask(@Args('title') title: string, @CurrentUser() user: User) {
-    return this.auth.create({ collection: Tasks, data: { title }, user });
+  addTask(@Args('title') title: string, @Args('team', { type: () => Int }) team: number, @CurrentUser() user: User) {
+    return this.auth.create({ collection: Tasks, data: { title, team }, user });
   }
 }

@@ -1,5 +1,12 @@
 import { BadRequestException, Body, Controller, Get, Post, Req } from '@nestjs/common';
-import { Access, AuthService, type PayloadRequest, PermissionsService, Public } from 'nest-collection-auth';
+import {
+  Access,
+  AuthService,
+  MembersService,
+  type PayloadRequest,
+  PermissionsService,
+  Public,
+} from 'nest-collection-auth';
 import { DataSource } from 'typeorm';
 import { Users } from './collections';
 import { Team } from './team.entity';
@@ -9,6 +16,7 @@ export class TeamsController {
   constructor(
     private readonly dataSource: DataSource,
     private readonly auth: AuthService,
+    private readonly members: MembersService,
     private readonly permissions: PermissionsService,
   ) {}
 
@@ -19,7 +27,8 @@ export class TeamsController {
     if (typeof name !== 'string' || !name || !password) throw new BadRequestException('Give a name and a password.');
     return this.dataSource.transaction(async (manager) => {
       const { id } = await manager.save(Team, { name });
-      await this.auth.create({ collection: Users, data: { email, password, team: id, role: 'lead' }, manager });
+      const user = await this.auth.create({ collection: Users, data: { email, password }, manager });
+      await this.members.add({ collection: 'teams', id, userId: user.id, role: 'lead', manager });
       return { id };
     });
   }

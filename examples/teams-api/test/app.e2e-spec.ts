@@ -1,5 +1,6 @@
 import type { INestApplication } from '@nestjs/common';
 import { Test } from '@nestjs/testing';
+import { MembersService } from 'nest-collection-auth';
 import {
   accessMatrix,
   createMailbox,
@@ -27,6 +28,12 @@ let lead: TestSession, member: TestSession, rival: TestSession;
 
 const teams = () => app.get(DataSource).getRepository(Team);
 
+async function join({ id }: Team, role: string) {
+  const session = await signInAs(app, { collection: 'users', data: {} });
+  await app.get(MembersService).add({ collection: 'teams', id, userId: session.user.id, role });
+  return session;
+}
+
 beforeAll(async () => {
   database = await startTestDatabase();
   process.env.DATABASE_URL = database.url;
@@ -44,9 +51,9 @@ beforeEach(async () => {
   await emptyDatabase(app);
   mailbox.clear();
   const [red, blue] = await teams().save([{ name: 'Red' }, { name: 'Blue' }]);
-  lead = await signInAs(app, { collection: 'users', data: { team: red.id, role: 'lead' } });
-  member = await signInAs(app, { collection: 'users', data: { team: red.id } });
-  rival = await signInAs(app, { collection: 'users', data: { team: blue.id, role: 'lead' } });
+  lead = await join(red, 'lead');
+  member = await join(red, 'member');
+  rival = await join(blue, 'lead');
 });
 
 afterAll(async () => {
@@ -65,7 +72,10 @@ describe('REST', () => {
     const { token } = await mailbox.waitFor({ to: ada.email, timeoutMs: 20_000 });
     await request(url).post(`/api/users/verify/${token}`).expect(200);
     const { body } = await request(url).post('/api/users/login').send(ada).expect(200);
-    expect(body.user).toMatchObject({ role: 'lead' });
+    await request(url)
+      .get('/api/teams/memberships')
+      .auth(body.token, { type: 'bearer' })
+      .expect(200, { docs: [{ id: 3, role: 'lead' }] });
   });
 
   it('keeps no team whose lead was refused', async () => {
@@ -88,22 +98,18 @@ describe('REST', () => {
     await request(url).get('/teams').expect(401);
   });
 
-  it('lets a lead add people to their own team only', async () => {
+  it('lets only its lead invite people to a team, who sign up from the mail', async () => {
+    const invite = ({ headers }: TestSession) =>
+      request(url).post('/api/teams/1/invitations').set(headers).send({ email: ada.email, role: 'member' });
+    await invite(rival).expect(403);
+    await invite(member).expect(403);
+    await invite(lead).expect(201);
+    const { token } = await mailbox.waitFor({ to: ada.email, timeoutMs: 20_000 });
+    const { body } = await request(url).post('/api/teams/invitations/accept').send({ token, password: ada.password });
     await request(url)
-      .post('/api/users')
-      .set(rival.headers)
-      .send({ ...ada, team: 1 })
-      .expect(403);
-    await request(url)
-      .post('/api/users')
-      .set(member.headers)
-      .send({ ...ada, team: 1 })
-      .expect(403);
-    await request(url)
-      .post('/api/users')
-      .set(lead.headers)
-      .send({ ...ada, team: 1 })
-      .expect(201);
+      .get('/teams')
+      .auth(body.token, { type: 'bearer' })
+      .expect(200, [{ id: 1, name: 'Red' }]);
   });
 });
 
@@ -118,7 +124,7 @@ describe('GraphQL', () => {
   const refusal = (errorCode: string) => ({ errors: [{ extensions: { errorCode } }] });
 
   it("keeps a team's tasks to that team", async () => {
-    await ask('mutation { addTask(title: " Ship it ") { id } }', member);
+    await ask('mutation { addTask(title: " Ship it ", team: 1) { id } }', member);
     expect(await ask('{ tasks { title } }', lead)).toEqual({ data: { tasks: [{ title: 'Ship it' }] } });
     expect(await ask('{ task(id: 1) { done } }', lead)).toEqual({ data: { task: { done: false } } });
     expect(await ask('{ tasks { title } }', rival)).toEqual({ data: { tasks: [] } });
@@ -129,7 +135,7 @@ describe('GraphQL', () => {
 
 describe('the gateway', () => {
   it('lets a member finish a task, until they log out', async () => {
-    await request(url).post('/api/tasks').set(lead.headers).send({ title: 'Ship it' }).expect(201);
+    await request(url).post('/api/tasks').set(lead.headers).send({ title: 'Ship it', team: 1 }).expect(201);
     const sockets = [member, rival].map(({ token }) =>
       io(url, { auth: { token }, transports: ['websocket'], forceNew: true }),
     );
