@@ -1,5 +1,5 @@
 import type { Field, Model } from '../config/model.js';
-import { isSign, MAPPABLE_SIGNS, type Sign, signOfName } from './accounts/signs.js';
+import { isFactor, isSign, MAPPABLE_SIGNS, type Sign, signOfName } from './accounts/signs.js';
 import { hidesSwitch } from './accounts/standing.js';
 import type { FieldNames, Target } from './field-names.js';
 import { columnKey } from './read/column-key.js';
@@ -15,6 +15,7 @@ const MISSING = 'The file has no column for these fields, so they get their defa
 const DROPPED = 'Reset and verification links are not carried over, so these columns are dropped';
 const FOLLOWED = 'These columns are read as saying which accounts are switched off or deleted';
 const NOT_FOLLOWED = 'These columns go into a field or are ignored as you asked, so they keep nobody out';
+const NO_FACTOR = 'These columns go into a field or are ignored as you asked, so their second factors are lost';
 const NEW_IDS = 'The rows get new ids. To keep the old ones too, add a text field and pass --old-id FIELD for';
 const SWITCHES: (Sign | undefined)[] = ['@banned', '@bannedUntil', '@active', '@deleted', '@status'];
 
@@ -33,10 +34,7 @@ const asSign =
   (value) => ({ [sign]: value });
 
 /** For a column that nothing else reads. */
-const lookInside: Use = (value) =>
-  (typeof value === 'object' || (typeof value === 'string' && value.startsWith('{'))) && hidesSwitch(value)
-    ? { '@hidesSwitch': true }
-    : {};
+const lookInside: Use = (value) => (hidesSwitch(value) ? { '@hidesSwitch': true } : {});
 
 /**
  * Decides what each column of a file is for. The first of these counts: the command's choice, a field of the host's own,
@@ -139,6 +137,7 @@ export class Columns {
       // The library itself keeps out the soft-deleted rows of a host's entity.
       const isObeyed = typeof use === 'function' || (use && use.field?.store?.column === this.model.table.deletedAt);
       if (SWITCHES.includes(sign) && !isObeyed) this.report.noteColumn(NOT_FOLLOWED, name);
+      if (isFactor(sign) && !isObeyed) this.report.noteColumn(NO_FACTOR, name);
       return use;
     }
     if (meaning) return this.meant(meaning, name);

@@ -113,6 +113,16 @@ describe('an export of a known system', () => {
     expect((await importInto(app, 'plain', file('7'))).notes).toMatch(/none of that name: "google"/);
   });
 
+  it("takes Auth0's word on an address from the hashes, where the users lack it", async () => {
+    const users = jsonLines(['a', 'b'].map((id) => ({ user_id: `auth0|${id}`, email: at(id) })));
+    const hashes = jsonLines(
+      ['a', 'b'].map((id) => ({ _id: { $oid: id }, passwordHash: hash, tenant: 't', email_verified: id === 'a' })),
+    );
+    expect((await run([users, hashes])).problems).toEqual([]);
+    const login = (name: string) => app.post('/api/users/login', { email: at(name), password: PASSWORD });
+    expect([(await login('a')).status, (await login('b')).code]).toEqual([200, 'EMAIL_NOT_VERIFIED']);
+  });
+
   it('is read as --from says', async () => {
     const file = `email,password,status\n${at('a')},${hash},draft`;
     expect((await run(file, '--from', 'other')).problems).toHaveLength(1);
@@ -149,6 +159,7 @@ describe('an export of a known system', () => {
 /** A file of no known system, with the users a, b, c and so on. */
 const table = (header: string, ...rows: string[]) =>
   [`email,${header}`, ...rows.map((row, index) => `${at('abcdef'[index])},${row}`)].join('\n');
+const json = (value: object) => `"${JSON.stringify(value).replaceAll('"', '""')}"`;
 const rowsOf = (problems: string[]) => problems.map((line) => /^Row (\d+)/.exec(line)?.[1] ?? line).join();
 
 describe('a file of no known system', () => {
@@ -159,6 +170,12 @@ describe('a file of no known system', () => {
     [table('deleted_at', 'NULL', '1600000000'), 'a'],
     [table('banned,ban_expires', 't,2020-01-31', 't,2999-06-30', 't,'), 'a b!2999 c!'],
     [table('enabled,suspended_until', 'f,2020-01-31', 't,2999-06-30', 't,'), 'a! b!2999 c'],
+    [table('banned,ban_expires', 't,1970-01-01', 't,0001-01-01T00:00:00Z', 'f,1970-01-01'), 'a! b! c'],
+    [
+      table('is_disable,is_enable,active_status,is_active_user', '1,1,1,1', '0,0,1,1', '0,1,0,1', '0,1,1,0'),
+      'a! b! c! d!',
+    ],
+    [table('meta', json({ email_verified: false, mail: { enabled: false }, mfa: { enabled: false } })), 'a'],
     [table('status', 'Active', 'BANNED', 'deleted', ''), 'a b! d'],
     [table('is_banned,locked_at', 't,2020-01-31', 'f,'), 'a! b'],
     [table('state,banner,last_active,notifications_disabled,clocked_in', 'CA,x.png,2020-01-31,t,t'), 'a'],
@@ -176,6 +193,16 @@ describe('a file of no known system', () => {
     [table('approved_at', '', '2020-01-31'), '2'],
     [table('deleted_at', '2999-01-31', ''), '2'],
     [table('ban_reason', '', 'Spam'), '3'],
+    [table('ban_status', '0', '1', 'active'), '3,4'],
+    [table('delete_status', '0', '1'), '3'],
+    [table('disable_login', 'f', 't'), '3'],
+    [table('approval_status', 'approved', 'pending'), '3'],
+    [table('has_verified_email', 't', 'f'), '3'],
+    [table('confirmed_on', '2020-01-31', ''), '3'],
+    [table('unverified', 'f', 't'), '3'],
+    [table('meta', json({ a: { banned: false } }), json({ a: { banned: true } }), json({ banned: ['true'] })), '3,4'],
+    [table('meta', json({ banned_until: '2020-01-31' }), json({ banned_until: '2999-01-31' })), '3'],
+    [table('auth_state', json({ totp_secret: null }), json({ totp_secret: TOTP_SECRET })), '3'],
     [table('meta', '"{""banned"":false}"', '"{""banned"":true}"'), '3'],
   ])('stops at a doubt until it is settled: %j', async (file, rows) => {
     const column = /,(.*)/.exec(file)[1];
@@ -208,6 +235,11 @@ describe('a file of no known system', () => {
 });
 
 describe('a second factor', () => {
+  it('is named in a note when its column is ignored', async () => {
+    const { notes } = await run(table('totp_secret', TOTP_SECRET), '--ignore', 'totp_secret');
+    expect(notes).toMatch(/second factors are lost: "totp_secret"/);
+  });
+
   it.each([
     ['users', table('two_factor_enabled', 'f', 't')],
     ['users', table('mfa_method', 'none', 'sms')],
@@ -215,6 +247,11 @@ describe('a second factor', () => {
     ['users', table('totp_secret,totp_confirmed_at', ',', `${TOTP_SECRET},`)],
     ['people', `\n${jsonLines([keycloakUser(1, 'a'), keycloakUser(2, 'b', { credentials: [{ type: 'sms' }] })])}`],
     ['plain', table('totp_secret', '', TOTP_SECRET)],
+    ['plain', table('totp_secret,sms_2fa_enabled', ',f', `${TOTP_SECRET},f`)],
+    ['plain', table('totp_secret,mfa_required', ',f', `${TOTP_SECRET},f`)],
+    ['users', table('totp_enabled,webauthn_id', 'f,', 'f,abc')],
+    ['users', table('totp_enabled,totp_secret,sms_2fa_enabled', `f,${TOTP_SECRET},f`, `f,${TOTP_SECRET},t`)],
+    ['users', table('yubikey_id', '', 'cccccc')],
     ['people', `\n${jsonLines([keycloakUser(1, 'a'), keycloakUser(2, 'b', { credentials: [keycloakOtp(8)] })])}`],
   ])('is lost only when the command allows it: %#', async (collection, file) => {
     const { problems } = await importInto(app, collection, file);

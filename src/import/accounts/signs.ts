@@ -33,9 +33,15 @@ export type Sign =
 
 export const isSign = (path: string): path is Sign => path.startsWith('@');
 
+export const isFactor = (sign: Sign | undefined): boolean =>
+  sign === '@factor' || sign === '@factorSwitch' || sign === '@totpSecret';
+
 const WHO = '(is|has)?(user|account|login)?(is)?';
 const WHEN = '(at|on|date|time|since|flag|yn)?';
-const BAN = '(ban|banned|block|blocked|disabled|suspended|suspension|deactivated)';
+const BAN = '(ban|banned|block|blocked|disabled?|suspended|suspension|deactivated)';
+const WHOM = '(user|account|login)';
+const STATUS = '(status|state)';
+const PROVED = '(verified|verification|confirmed|confirmation|validated)';
 const named = (pattern: string): RegExp => new RegExp(`^${WHO}${pattern}$`);
 
 /** By folded name. The first that fits counts. */
@@ -43,10 +49,13 @@ const NAMES: [RegExp, Sign | undefined][] = [
   [named(`(date)?(${BAN}|inactive)${WHEN}`), '@banned'],
   [named(`(${BAN}|lock|lockout)(until|till|to|end|ends|expires|expiry|expiration)${WHEN}`), '@bannedUntil'],
   [named(`${BAN}reason`), '@banReason'],
-  [named('(active|enabled)(flag|yn)?'), '@active'],
+  [named(`(active|enabled?)(flag|yn|${WHOM}|${STATUS})?`), '@active'],
   [named(`(date|soft)?(deleted|removed|discarded|trashed)${WHEN}|^del(ete)?flag`), '@deleted'],
   [named('(status|standing)(id|code)?'), '@status'],
   [/^(user|account)state$/, '@status'],
+  [named(`(${BAN}|suspend|lock|locked|deleted?|deletion|archived?)(${STATUS}|${WHOM})`), '@mayBeOff'],
+  [named('(archive|remove|(e?mail)?un(verified|confirmed))'), '@mayBeOff'],
+  [named(`(activation|approval|(e?mail(address|is)?)?${PROVED}(e?mail)?)(${STATUS}|${WHEN})`), '@mayBeOn'],
   [/(status|state)$|^(user|account)?(role|type|group)$/, '@mayBeStatus'],
   [named(`(activated|approved|allowed|valid|can(login|signin)|allowlogin|no[nt](locked|expired))${WHEN}`), '@mayBeOn'],
   [/^(?!.*(reset|token|old|prev)).*(pass|pwd|passwd|password)(hash|digest|enc)?$/, '@mayBeHash'],
@@ -56,7 +65,8 @@ const NAMES: [RegExp, Sign | undefined][] = [
   [/(?<!c)locked|lockout|^(is)?lock$|frozen|closed|terminated|revoked|restricted|expired/, '@mayBeOff'],
 ];
 
-const FACTOR = /totp|2fa|twofa|twostep|secondfactor|multifactor|authenticator|webauthn|otp(secret|required|enabled)/;
+const FACTOR =
+  /totp|2fa|twofa|twostep|secondfactor|multifactor|authenticator|webauthn|u2f|yubi|otp(secret|key|seed|required|enabled)/;
 /** Too short to be looked for inside a word. */
 const FACTOR_WORD = /(^|^is|^has|[^a-z])(mfa|tfa|MFA|TFA)|[a-z](Mfa|Tfa|MFA|TFA)|^(Mfa|Tfa)/;
 const FACTOR_SWITCH = /(enabled|active|confirmed|verified|required(forlogin)?|fa|totp|factor|auth)$/;
@@ -65,6 +75,8 @@ const FACTOR_SWITCH = /(enabled|active|confirmed|verified|required(forlogin)?|fa
 export function signOfName(name: string): Sign | undefined {
   const key = columnKey(name);
   if (FACTOR.test(key) || FACTOR_WORD.test(name)) {
+    // A user may have enrolled of their own accord, so a no here overrules nothing. Devise's is a true switch.
+    if (/required$/.test(key)) return '@factor';
     if (/(secret|key|seed)$/.test(key)) return '@totpSecret';
     return FACTOR_SWITCH.test(key.replace(/at$/, '')) ? '@factorSwitch' : '@factor';
   }

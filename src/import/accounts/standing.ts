@@ -1,11 +1,11 @@
-import { asObject, isStorableText } from '../../config/values.js';
+import { asObject, isObject, isStorableText } from '../../config/values.js';
 import { parseHash } from '../../credentials/hashes/formats.js';
 import type { Cell, SignCell } from '../cells.js';
 import type { Dates } from '../dates.js';
 import { parseJson } from '../read/values.js';
 import { type Report, show } from '../report.js';
 import { textOf, wordOf } from '../systems/system.js';
-import { flagOf, isEmpty, isSet, type Sign, signOfName } from './signs.js';
+import { flagOf, isEmpty, isFactor, isSet, type Sign, signOfName } from './signs.js';
 
 export interface Suspension {
   reason?: string;
@@ -14,6 +14,8 @@ export interface Suspension {
 
 /** What one cell says. `unset` is a blank or a 0 that keeps a user out only if the column is in use. */
 type Verdict = 'fine' | 'banned' | 'deleted' | 'unverified' | 'doubt' | 'unset';
+
+const MAX_DEPTH = 8;
 
 const WORDS: [RegExp, Verdict][] = [
   [/^(active|activated|enabled|ok|normal|verified|confirmed|approved|registered)$/, 'fine'],
@@ -36,10 +38,14 @@ const VERDICTS: Partial<Record<Sign, (value: unknown) => Verdict>> = {
   '@deleted': (value) => byFlag(value, 'deleted', 'fine'),
   '@active': (value) => (isEmpty(value) ? 'unset' : (byWord(value) ?? byFlag(value, 'fine', 'banned'))),
   '@status': (value) => (isEmpty(value) ? 'fine' : (byWord(value) ?? byFlag(value, 'doubt', 'unset'))),
-  '@mayBeStatus': (value) => (['fine', 'unverified', undefined].includes(byWord(value)) ? 'fine' : 'doubt'),
+  '@mayBeStatus': (value) =>
+    ['fine', 'unverified', undefined].includes(byWord(value)) && !hidesSwitch(value) ? 'fine' : 'doubt',
   '@mayBeOff': (value) => (isSet(value) ? 'doubt' : 'fine'),
   '@hidesSwitch': () => 'doubt',
-  '@mayBeOn': (value) => (isEmpty(value) ? 'unset' : byFlag(value, 'fine', 'doubt')),
+  '@mayBeOn': (value) => {
+    if (isEmpty(value)) return 'unset';
+    return byWord(value) === 'fine' ? 'fine' : byFlag(value, 'fine', 'doubt');
+  },
 };
 
 const verdictOf = ({ sign, value }: Pick<SignCell, 'sign' | 'value'>): Verdict => VERDICTS[sign]?.(value) ?? 'fine';
@@ -47,13 +53,21 @@ const verdictOf = ({ sign, value }: Pick<SignCell, 'sign' | 'value'>): Verdict =
 export const says = (signs: SignCell[], verdict: Verdict): boolean => signs.some((cell) => verdictOf(cell) === verdict);
 
 /** Whether a JSON object, such as a user's metadata, has a key that would be followed as a column. */
-export function hidesSwitch(value: unknown): boolean {
-  const parsed = parseJson(value);
-  return Object.entries(asObject('value' in parsed && parsed.value)).some(([key, item]) => {
-    const sign = signOfName(key);
-    if (sign === '@factorSwitch') return flagOf(item) === true;
-    return sign !== undefined && ['banned', 'deleted'].includes(verdictOf({ sign, value: item }));
-  });
+export function hidesSwitch(value: unknown, depth = 0): boolean {
+  const parsed = typeof value === 'string' && value.startsWith('{') ? parseJson(value) : { value };
+  return Object.entries(asObject('value' in parsed && parsed.value)).some(
+    ([key, item]) =>
+      isSwitched(signOfName(key), item, depth) || (isObject(item) && depth < MAX_DEPTH && hidesSwitch(item, depth + 1)),
+  );
+}
+
+function isSwitched(sign: Sign | undefined, value: unknown, depth: number): boolean {
+  if (sign === '@banned' || sign === '@deleted' || isFactor(sign)) return isSet(value);
+  // Neither unset nor a date that has passed.
+  if (sign === '@bannedUntil') return flagOf(value) === undefined;
+  // Further down, `enabled` and `status` are about something else, such as a newsletter.
+  const isAboutUser = depth === 0 && (sign === '@active' || sign === '@status');
+  return isAboutUser && ['banned', 'deleted'].includes(verdictOf({ sign, value }));
 }
 
 /** `banned` and `ban_expires` are about one ban. `is_active` and `banned_until` are about two. */
@@ -64,7 +78,7 @@ function wayOn({ column, sign }: SignCell): string {
   const [ignore, map] = [`--ignore ${show(column)}`, (to: string): string => `--map ${show(`${column}=${to}`)}`];
   const follow = {
     '@mayBeOff': `If a yes or a date does, pass ${map('@banned')} or ${map('@deleted')}.`,
-    '@mayBeOn': `If a no does, pass ${map('@active')}.`,
+    '@mayBeOn': `If a no does, pass ${map('@active')}, or ${map('_verified')} if it means an unverified address.`,
     '@status': 'Export the column with the words active, unverified, banned and deleted.',
     '@mayBeStatus': 'If it does, export a column "banned" too.',
     '@hidesSwitch': 'A key in it names a ban, a deletion or a second factor: export that key as a column.',
@@ -86,8 +100,10 @@ export class Standing {
   /** For a row that is not left out. */
   async suspension(signs: SignCell[]): Promise<Suspension | undefined> {
     const ends = signs.filter(({ sign, value }) => sign === '@bannedUntil' && !isEmpty(value) && value !== '0');
+    // The start of an epoch stands for no end, in a column that takes no null.
+    const realEnds = ends.filter(({ value }) => flagOf(value) !== false);
     const isEndless = (cell: SignCell): boolean =>
-      verdictOf(cell) === 'banned' && !ends.some((end) => banOf(cell) !== undefined && banOf(end) === banOf(cell));
+      verdictOf(cell) === 'banned' && !realEnds.some((end) => banOf(cell) !== undefined && banOf(end) === banOf(cell));
     let last = signs.some(isEndless) ? Infinity : 0;
     for (const end of ends) last = Math.max(last, await this.timeOf(end));
     this.raiseDoubts(signs, last === Infinity);
@@ -141,7 +157,9 @@ export class Standing {
   }
 
   private doubt(cell: SignCell): void {
-    const value = cell.sign === '@hidesSwitch' ? undefined : cell.value;
+    // JSON may hold a secret beside the switch.
+    const isJson = typeof cell.value === 'object' || /^[[{]/.test(textOf(cell.value));
+    const value = cell.sign === '@hidesSwitch' || isJson ? undefined : cell.value;
     this.report.problem({ ...cell, value, message: wayOn(cell) });
   }
 }

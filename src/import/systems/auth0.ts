@@ -1,5 +1,6 @@
 import type { Values } from '../../config/model.js';
 import { asList, asObject } from '../../config/values.js';
+import { flagOf, isEmpty } from '../accounts/signs.js';
 import { plainId } from '../read/values.js';
 import { type Derive, type Row, type System, textOf } from './system.js';
 
@@ -14,6 +15,9 @@ const userId: Derive = (id) => {
   return { id, '@identities': provider === undefined ? undefined : identityAt(provider, subject) };
 };
 
+/** The column that a join adds. It counts only where the export of users does not say. */
+const VERIFIED_IN_HASHES = 'email_verified of the hashes';
+
 export const auth0Users: System = {
   name: 'auth0',
   title: 'Auth0',
@@ -23,6 +27,8 @@ export const auth0Users: System = {
     Id: userId,
     given_name: 'firstName',
     family_name: 'lastName',
+    [VERIFIED_IN_HASHES]: (verified, row) =>
+      isEmpty(row('email_verified')) && verified !== undefined && !flagOf(verified) ? { '@status': 'unverified' } : {},
     blocked: '@banned',
     multifactor: '@factor',
     multifactor_last_modified: 'nothing',
@@ -38,6 +44,9 @@ export const auth0Users: System = {
 
 const idOfHash = (row: Row): string => `auth0|${textOf(row('alt_id') ?? plainId(row('_id')))}`;
 
+const addressIn = (identifiers: unknown): Values =>
+  asObject(asList(identifiers).find((item) => asObject(item).type === 'email'));
+
 export const auth0Hashes: System = {
   name: 'auth0',
   title: "Auth0's password hashes",
@@ -48,12 +57,15 @@ export const auth0Hashes: System = {
   columns: {
     _id: (_, row) => ({ id: idOfHash(row) }),
     identifiers(list, row) {
-      const { value, verified } = asObject(asList(list).find((item) => asObject(item).type === 'email'));
+      const { value, verified } = addressIn(list);
       return { email: row('email') ?? value, _verified: row('email_verified') ?? verified };
     },
   },
   caveat: 'This file shows no blocked users and no second factors. Give the export of users as a second file.',
   hasRowsWithoutAddress: true,
   userId: idOfHash,
-  joins: (row) => ({ passwordHash: row('passwordHash') }),
+  joins: (row) => ({
+    passwordHash: row('passwordHash'),
+    [VERIFIED_IN_HASHES]: row('email_verified') ?? addressIn(row('identifiers')).verified,
+  }),
 };
