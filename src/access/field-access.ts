@@ -64,6 +64,15 @@ export async function fieldAlwaysAllows(
   question: FieldQuestion,
   known: FieldSubject = {},
 ): Promise<boolean> {
+  return (await foreseeField(call, question, known)) === true;
+}
+
+/** Gives `undefined` where the answer depends on what `known` leaves out. */
+export async function foreseeField(
+  call: Call,
+  question: FieldQuestion,
+  known: FieldSubject = {},
+): Promise<boolean | undefined> {
   const { field, operation } = question;
   const settled = settledWithoutRule(call, field, operation);
   if (settled !== undefined) return settled;
@@ -94,5 +103,6 @@ export async function fieldAlwaysAllows(
     siblingDoc: known.siblingDoc ?? (isStored ? unknown : undefined),
   };
   const hasLooked = (): boolean => looked;
-  return (await ask(asker, question, args, { id: known.id, isQuiet: hasLooked })) && !hasLooked();
+  const isAllowed = await ask(asker, question, args, { id: known.id, isQuiet: hasLooked });
+  return hasLooked() ? undefined : isAllowed;
 }

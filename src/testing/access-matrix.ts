@@ -1,11 +1,13 @@
+import { foreseeField } from '../access/field-access.js';
 import { filterInWords } from '../access/filter-words.js';
+import { Callers } from '../accounts/callers/callers.js';
 import { type Field, type Model, operationsOf } from '../config/model.js';
 import type { CollectionPermission, FieldOperation, Permission, Permissions } from '../config/types/access.js';
 import type { User } from '../config/types/request.js';
 import { asObject } from '../config/values.js';
 import { ConfigError } from '../errors.js';
 import { PermissionsService } from '../permissions.service.js';
-import { isUser } from '../runtime/call.js';
+import { type Call, isUser } from '../runtime/call.js';
 import { Runtime } from '../runtime/runtime.js';
 import { partOf, type TestApp } from './parts.js';
 
@@ -14,6 +16,7 @@ const FIELD_OPERATIONS: FieldOperation[] = ['create', 'read', 'update'];
 interface Caller {
   name: string;
   user?: User;
+  call: Call;
   tree: Permissions;
 }
 
@@ -26,12 +29,12 @@ function userOf(name: string, given: unknown): User | undefined {
   throw new ConfigError(`accessMatrix(): "${name}" must be a user, the result of signInAs(), or undefined.`);
 }
 
-/** The paths of the fields that are hidden or have a rule, less the library's own, which are the same in every app. */
-function guardedPaths(fields: Field[]): string[][] {
+/** The fields that are hidden or have a rule, less the library's own, which are the same in every app. */
+function guardedFields(fields: Field[]): Field[] {
   return fields.flatMap((field) => {
     if (field.writers || field.unlisted || field.secret) return [];
-    const below = guardedPaths(field.fields).map((path) => [field.name, ...path]);
-    return field.hidden || Object.keys(field.access).length > 0 ? [[field.name], ...below] : below;
+    const below = guardedFields(field.fields);
+    return field.hidden || Object.keys(field.access).length > 0 ? [field, ...below] : below;
   });
 }
 
@@ -45,6 +48,20 @@ function inWords(model: Model, allowed: Permission | undefined, user?: User): st
   return allowed.where ? `where ${filterInWords(model, allowed.where, user)}` : 'yes';
 }
 
+/** The tree promises only what holds for every document. A review must also see what holds for some. */
+async function fieldInWords({ call, tree }: Caller, model: Model, field: Field): Promise<string> {
+  const words: string[] = [];
+  for (const operation of FIELD_OPERATIONS) {
+    if (nodeOf(tree, model, field.path.split('.'))?.[operation]?.permission) words.push(operation);
+    else if (
+      nodeOf(tree, model)?.[operation]?.permission &&
+      (await foreseeField(call, { model, field, operation })) === undefined
+    )
+      words.push(`${operation} (by document)`);
+  }
+  return words.join(', ') || 'no';
+}
+
 /** What each caller may do, as text for a snapshot. A caller's own id reads "this user", so that the text is stable. */
 export async function accessMatrix(
   app: TestApp,
@@ -53,7 +70,8 @@ export async function accessMatrix(
   const callers: Caller[] = [];
   for (const [name, value] of Object.entries(given)) {
     const user = userOf(name, value);
-    callers.push({ name, user, tree: await partOf(app, PermissionsService).getPermissions({ user }) });
+    const call = await partOf(app, Callers).forOptions({ user, overrideAccess: false });
+    callers.push({ name, user, call, tree: await partOf(app, PermissionsService).getPermissions({ user }) });
   }
   const width = Math.max(...callers.map(({ name }) => name.length));
   const block = (title: string, answer: (caller: Caller) => string): string[] => [
@@ -69,10 +87,10 @@ export async function accessMatrix(
       const answer = ({ tree, user }: Caller): string => inWords(model, nodeOf(tree, model)?.[operation], user);
       lines.push(...block(`${title} ${operation}`, answer));
     }
-    for (const path of guardedPaths(model.fields)) {
-      const answer = ({ tree }: Caller): string =>
-        FIELD_OPERATIONS.filter((operation) => nodeOf(tree, model, path)?.[operation]?.permission).join(', ') || 'no';
-      lines.push(...block(`${title} field ${path.join('.')}`, answer));
+    for (const field of guardedFields(model.fields)) {
+      const answers = new Map<Caller, string>();
+      for (const caller of callers) answers.set(caller, await fieldInWords(caller, model, field));
+      lines.push(...block(`${title} field ${field.path}`, (caller) => answers.get(caller) ?? 'no'));
     }
   }
   return lines.join('\n');

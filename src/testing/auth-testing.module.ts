@@ -6,12 +6,13 @@ import type { User } from '../config/types/request.js';
 import { ConfigError } from '../errors.js';
 import { RouteGuard } from '../http/guards/guard.js';
 import { findUsersForTheRest } from '../http/guards/implied-guards.js';
+import { MembersService, UserAdminService } from '../index.js';
 import { PermissionsService } from '../permissions.service.js';
 import { isUser } from '../runtime/call.js';
 import { Runtime } from '../runtime/runtime.js';
 import { FixedUserGuard } from './fixed-user-guard.js';
 
-const SERVICES: Type[] = [AuthService, PermissionsService, AuditService];
+const SERVICES: Type[] = [AuthService, PermissionsService, AuditService, MembersService, UserAdminService];
 
 /** Has the service's methods, so that a test can spy on them. One that it has not mocked throws. */
 function unmocked(service: Type): Provider {

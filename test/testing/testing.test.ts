@@ -24,7 +24,7 @@ const Posts = {
   access: { create: signedIn, read: anyone, update: allOf(owner('author'), { views: { less_than: 1 } }) },
   fields: [
     { name: 'author', type: 'relationship', relationTo: 'users' },
-    { name: 'views', type: 'number' },
+    { name: 'views', type: 'number', access: { read: owner('author') } },
     { name: 'review', type: 'group', fields: [{ name: 'note', type: 'text', access: { read: admin } }] },
   ],
 };
@@ -154,6 +154,7 @@ test('accessMatrix tells each operation and guarded field for each caller', asyn
     'posts read | yes | yes | yes',
     `posts update | ${mine} | ${mine} | no`,
     'posts delete | no | no | no',
+    'posts field views | create, read (by document), update | create, read (by document), update | no',
     'posts field review.note | create, read, update | create, update | no',
     'global site read | yes | yes | yes',
     'global site update | no | no | no',
