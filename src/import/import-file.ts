@@ -1,5 +1,4 @@
 import type { Pool } from 'pg';
-import { accountTables } from '../accounts/writes/owned-rows.js';
 import { Connection } from '../database/connection.js';
 import { Checks } from './checks.js';
 import type { Job } from './job.js';
@@ -48,7 +47,7 @@ async function load(job: Job, query: Query): Promise<number> {
   if (report.total > 0) return rows;
 
   progress.step(`${options.dryRun ? 'Trying' : 'Writing'} ${count(rows, 'row')}`);
-  const transfer = new Transfer(query, model, facts.columns, accountTables(runtime), highestLeftOut);
+  const transfer = new Transfer(query, model, facts.columns, runtime, highestLeftOut);
   await transfer.run(staging.referring, verified);
   await states?.write();
   if (!options.dryRun) await transfer.advanceSequences();

@@ -1,6 +1,8 @@
+import { accountTables } from '../accounts/writes/owned-rows.js';
 import { type Field, isAuthModel, type Model } from '../config/model.js';
 import { accountColumn } from '../credentials/account-rows.js';
 import { quote, SQL_TYPES } from '../database/sql.js';
+import type { Runtime } from '../runtime/runtime.js';
 import { keyColumn, lastUsed, REFERENCES, ROW_NUMBER, STAGED } from './staged-tables.js';
 import type { Query, TableColumn } from './table-facts.js';
 
@@ -10,7 +12,7 @@ export class Transfer {
     private readonly query: Query,
     private readonly model: Model,
     private readonly table: TableColumn[],
-    private readonly accountTables: string[],
+    private readonly runtime: Runtime,
     /** The highest id of a user who was left out. */
     private readonly highestLeftOut: number,
   ) {}
@@ -27,13 +29,9 @@ export class Transfer {
       `insert into ${model.table.name} (${names.join()}) overriding system value select ${items.join()} from ${STAGED}`,
     );
     for (const field of referring) await this.link(field);
-    // An account deleted with plain SQL leaves these behind, and they must not pass to the new owner of its id.
-    for (const table of model.auth ? this.accountTables : []) {
-      await query(
-        `delete from ${table} c using ${STAGED} s where c.collection = $1 and c.user_id = s.${keyColumn(model)}::text`,
-        [model.slug],
-      );
-    }
+    const { members, invitations } = this.runtime.db.tables;
+    if (model.auth) await this.forgetLeftovers(accountTables(this.runtime), 'collection', 'user_id');
+    if (model.config.members) await this.forgetLeftovers([members, invitations], 'doc_collection', 'doc_id');
     await query('set constraints all immediate');
   }
 
@@ -45,6 +43,17 @@ export class Transfer {
         `select setval($1, top) from (select greatest(max(${quote(name)}), ${this.floor(name)}) as top from ${this.model.table.name}) t
          where top > ${lastUsed(sequence)}`,
         [sequence],
+      );
+    }
+  }
+
+  /** A row deleted with plain SQL leaves these behind, and they must not pass to the new owner of its id. */
+  private async forgetLeftovers(tables: string[], collection: string, id: string): Promise<void> {
+    const { model, query } = this;
+    for (const table of tables) {
+      await query(
+        `delete from ${table} c using ${STAGED} s where c.${collection} = $1 and c.${id} = s.${keyColumn(model)}::text`,
+        [model.slug],
       );
     }
   }
