@@ -7,6 +7,7 @@ import { isUnverified, type Owner } from '../../credentials/account-rows.js';
 import { type Actor, Sessions } from '../../credentials/sessions.js';
 import { AuthError, hasCode, refusal } from '../../errors.js';
 import type { Call, Identity, SessionProof } from '../../runtime/call.js';
+import { afterEachSignIn } from './every-sign-in.js';
 import { isCaller, refuseApiKey, refuseImpersonator } from './requirements.js';
 
 export const IMPERSONATION = 'impersonation';
@@ -40,14 +41,15 @@ export async function requireImpersonateRule(call: Call, owner: Owner): Promise<
   if (isCaller(call, owner)) throw forbidden('You cannot act as yourself.');
 }
 
-/** The user is asked about as if they had just signed in, since `access.admin` may want that. Doubt refuses. */
+/** Refuses a user who would be an admin after any way of signing in, since they keep their other rights. Doubt refuses. */
 async function requireNoAdmin(call: Call, { model, user }: Identity): Promise<void> {
-  const _session = { id: '', methods: call.user?._session?.methods ?? [], provedAt: new Date().toISOString() };
-  const asTarget = call.with({ user: { ...user, _session }, identity: undefined });
-  const decision = await decide(asTarget, model, 'admin');
-  const mayBeAdmin =
-    decision.kind === 'deny' ? decision.hasFailed : await allowsRow(asTarget, model, decision, user.id);
-  if (mayBeAdmin) throw forbidden('Nobody can act as an admin.');
+  for (const signedIn of afterEachSignIn(model, user, call.user?._session?.methods)) {
+    const asTarget = call.with({ user: signedIn, identity: undefined });
+    const decision = await decide(asTarget, model, 'admin');
+    const mayBeAdmin =
+      decision.kind === 'deny' ? decision.hasFailed : await allowsRow(asTarget, model, decision, user.id);
+    if (mayBeAdmin) throw forbidden('Nobody can act as an admin.');
+  }
 }
 
 /** For the start. Later, every request of an unverified or refused user is anonymous anyway. */

@@ -59,6 +59,7 @@ export class AccountChange {
     if (typeof changes.email === 'string' && isStoredEmail(stored?.email, changes.email)) changes.email = stored?.email;
     for (const watcher of watchersOf(this.services.features)) watcher.beforeChange?.(call, this.model, changes, stored);
     this.changedFields = Object.keys(changes).filter((name) => changes[name] !== stored?.[name]);
+    if (stored && this.model.auth.username && this.changedFields.includes('username')) refuseImpersonator(call);
     this.requireName(changes, stored);
     if (hash) Object.assign(changes, { hash, salt: null }, NO_LINKS, UNLOCKED);
     if (!stored) {

@@ -1,4 +1,4 @@
-import { allOf, AuthModule, provedWithin, signedIn } from 'nest-collection-auth';
+import { allOf, AuthModule, provedWithin, self, signedIn } from 'nest-collection-auth';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { claimsOf, NEW_PASSWORD } from '../../accounts/helpers.js';
 import { addAuthenticator } from '../../accounts/sign-in/support.js';
@@ -9,9 +9,21 @@ let t, boss;
 beforeAll(async () => {
   const admin = (args) => {
     if (args.req.user.role === 'broken') throw new Error('no answer');
+    const { name: wanted, _session, _strategy } = args.req.user;
+    if (wanted && ![_session?.methods.join(), _strategy].includes(wanted)) return false;
     return allOf(isAdmin, provedWithin(600))(args);
   };
-  const Guests = users({ tokenExpiration: 60 }, { slug: 'guests', access: { admin, impersonate: isAdmin } });
+  const strategies = [{ name: 'gate', authenticate: () => ({ user: null }) }];
+  const Guests = users(
+    {
+      tokenExpiration: 60,
+      verify: true,
+      emailCode: true,
+      strategies,
+      loginWithUsername: { requireUsername: false, allowEmailLogin: true },
+    },
+    { slug: 'guests', access: { admin, impersonate: isAdmin, update: self } },
+  );
   t = await startSite({ defaultAccess: signedIn }, [Guests]);
   boss = await t.user({ role: 'admin' });
 });
@@ -70,6 +82,20 @@ it('takes no admin, not oneself, no key and no chain', async () => {
     await outcome(t.send('POST', `/api/users/${user.id}/impersonate`, { headers: { 'x-user': String(boss.id) } })),
     await outcome(send('POST', `/api/users/${user.id}/impersonate`)),
   ]).toEqual([...Array(6).fill('FORBIDDEN'), 'SESSION_REQUIRED']);
+});
+
+it.each(['password,totp', 'email-code', 'gate'])('takes nobody who is an admin only after %s', async (name) => {
+  const [admin, user] = [await t.user({ name, role: 'admin' }, 'guests'), await t.user({ name }, 'guests')];
+  expect(await outcome(actAs(admin, boss, 'guests'))).toBe('FORBIDDEN');
+  expect(await outcome(actAs(user, boss, 'guests'))).toBe(200);
+});
+
+it('does not change the name that the user signs in with', async () => {
+  const user = await t.user({ username: 'ada' }, 'guests');
+  const change = (data, token) => outcome(t.patch(`/api/guests/${user.id}`, data, token));
+  const token = await acting(user, boss, 'guests');
+  for (const username of ['eve', null]) expect(await change({ username }, token)).toBe('FORBIDDEN');
+  expect([await change({ username: 'ada' }, token), await change({ username: 'ann' }, user.token)]).toEqual([200, 200]);
 });
 
 it('gains no hold on the account, even with the password', async () => {
