@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { requestUser } from '../../accounts/callers/authenticator.js';
 import { asVisitor } from '../../accounts/callers/callers.js';
+import { afterEachSignIn } from '../../accounts/callers/every-sign-in.js';
 import { ownAccount, refuseImpersonator, requireFeature } from '../../accounts/callers/requirements.js';
 import { parseInput, TokenInput } from '../../accounts/inputs.js';
 import { type SignedIn, SignIn } from '../../accounts/sign-in/sign-in.js';
@@ -33,7 +34,7 @@ export interface Accepted {
 export const signUpModel = ({ users, signUp }: Roster): AuthModel =>
   signUp ? { ...users, access: { ...users.access, create: () => true } } : users;
 
-/** Whether whoever sent an invitation could send it now. */
+/** Whether whoever sent an invitation could send it now, after signing in as `access.admin` may want. */
 async function isStillBacked(call: Call, group: Group, { sender, role }: OpenInvitation): Promise<boolean> {
   if (!group.roles.includes(role)) return false;
   if (!sender) return true;
@@ -42,8 +43,11 @@ async function isStillBacked(call: Call, group: Group, { sender, role }: OpenInv
   if (!account || (await barOn(call, { model, id: account.id }))) return false;
   const { db, isJoined, trail } = call;
   const user = await requestUser(call, model, account, 'local-jwt');
-  const held = await actingRole(new Call(call.runtime, { db, isJoined, trail, user }), group);
-  return manages(group, held) && isAtLeast(group, held, role);
+  for (const signedIn of [user, ...afterEachSignIn(model, user)]) {
+    const held = await actingRole(new Call(call.runtime, { db, isJoined, trail, user: signedIn }), group);
+    if (manages(group, held) && isAtLeast(group, held, role)) return true;
+  }
+  return false;
 }
 
 /** The document that an invitation still leads to. */

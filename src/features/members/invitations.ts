@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { viewOf } from '../../access/view.js';
-import { parseEntryId } from '../../accounts/callers/requirements.js';
+import { parseEntryId, refuseImpersonator } from '../../accounts/callers/requirements.js';
 import { EmailInput, parseInput } from '../../accounts/inputs.js';
 import { canonicalEmail } from '../../config/email-address.js';
 import type { Invitation } from '../../config/types/members.js';
@@ -44,6 +44,8 @@ export class Invitations {
   async invite(outer: Call, roster: Roster, id: unknown, data: unknown): Promise<Invitation> {
     if (!outer.runtime.settings.email)
       throw new AuthError('FEATURE_DISABLED', 'Invitations are turned off: forRoot() has no "email".');
+    // The membership would outlast the impersonation, and could be the impersonator's own.
+    refuseImpersonator(outer);
     const before = await standingIn(outer, roster, id, 'update');
     const offer = parseOffer(roster, data);
     requireManager(before, offer.role);

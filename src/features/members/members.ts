@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { isCaller } from '../../accounts/callers/requirements.js';
+import { isCaller, refuseImpersonator } from '../../accounts/callers/requirements.js';
 import { AuditTrail } from '../../audit/audit-trail.js';
 import type { Values } from '../../config/model.js';
 import type { Member, Membership } from '../../config/types/members.js';
@@ -68,7 +68,9 @@ export class Members {
     return { id, email, role };
   }
 
+  /** Not under impersonation, which the role would outlast. */
   async changeRole(outer: Call, roster: Roster, given: Target & { role: unknown }): Promise<Member> {
+    refuseImpersonator(outer);
     return changing(outer, roster, given.id, async (call, standing) => {
       const role = parseRole(roster, given.role);
       requireManager(standing, role);

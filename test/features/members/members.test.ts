@@ -1,4 +1,4 @@
-import { anyone, memberOf, signedIn } from 'nest-collection-auth';
+import { anyone, memberOf, provedWithin, signedIn, signedInTo } from 'nest-collection-auth';
 import {
   Column,
   DataSource,
@@ -11,6 +11,7 @@ import {
 } from 'typeorm';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { Leftovers } from '../../../src/features/members/leftovers.js';
+import { importInto } from '../../fixtures/import/in-process.js';
 import { PASSWORD, startApp } from '../../support/app.js';
 import { startTeams, Teams, Users } from './support.js';
 
@@ -31,13 +32,13 @@ const setup = {
   typeorm: { entities: [Org, Report], synchronize: true },
   rateLimit: { mailByAddress: { max: 1000 }, passwordByAddress: { max: 1000 } },
   collections: [
-    { slug: 'staff', auth: true },
+    { slug: 'staff', auth: true, access: { admin: provedWithin(600) } },
     { slug: 'orgs', entity: Org, rest: true, members: only('boss', 'hand'), access: { read: memberOf('id') } },
     { slug: 'reports', entity: Report, members: only('editor'), access: { read: memberOf('org') } },
     {
       slug: 'clubs',
       idType: 'uuid',
-      access: { create: signedIn },
+      access: { create: signedIn, update: signedInTo('staff') },
       members: {
         ...only('chair'),
         invitation: {
@@ -219,6 +220,7 @@ describe('members', () => {
     );
     for (const token of [undefined, {}, 5]) expect(outcome(await accept(token, own.ann))).toBe('VALIDATION_FAILED');
     expect(outcome(await t.get('/api/teams?where[id][member_of]=king', own.ann.token))).toBe('INVALID_QUERY');
+    expect((await t.get(`${own.path}/members?where[docId][equals]=${other.id}`, own.ann.token)).status).toBe(400);
     expect(outcome(await t.get('/api/teams?where[name][member_of]=owner', own.ann.token))).toBe('INVALID_QUERY');
     expect([(await rowsAbout('doc_id', own.id)).length, (await rowsAbout('doc_id', other.id)).length]).toEqual([2, 3]);
   });
@@ -363,6 +365,34 @@ describe('invitations', () => {
     }
   });
 
+  test('that of an admin whose rule wants recent proof can be accepted', async () => {
+    const [staff, ann] = [await t.person({}, 'staff'), await t.person()];
+    const { id } = await t.auth.create({ collection: 'clubs', data: {} });
+    await t.post(`/api/clubs/${id}/invitations`, { email: ann.email, role: 'chair' }, staff.token);
+    const { token } = await t.mail.next(ann.email);
+    expect(outcome(await t.post('/api/clubs/invitations/accept', { token }, ann.token))).toBe(200);
+  });
+
+  test('an admin who acts as a manager gives no role, which would outlast the hour', async () => {
+    const [team, admin] = [await t.team({ ann: 'member' }), await t.person({ role: 'admin' })];
+    const { token } = (await t.post(`/api/users/${team.owner.id}/impersonate`, {}, admin.token)).body;
+    const given = [
+      t.post(`${team.path}/invitations`, { email: admin.email, role: 'owner' }, token),
+      t.patch(`${team.path}/members/${team.ann.id}`, { role: 'owner' }, token),
+    ];
+    expect([await outcomes(given), await team.roles()]).toEqual([
+      ['FORBIDDEN', 'FORBIDDEN'],
+      ['owner', 'member'],
+    ]);
+    const { text } = await t.get(`/admin/members?of=teams&id=${team.id}`, token);
+    expect([text.includes(team.ann.email), /members\/(invite|role)/.test(text)]).toEqual([true, false]);
+    expect(outcome(await t.delete(`${team.path}/members/${team.ann.id}`, token))).toBe(200);
+    const removal = "select actor_id, data from nca_audit where type = 'member.removed' and user_id = $1";
+    expect(await t.sql(removal, [team.ann.id])).toMatchObject([
+      { actor_id: String(admin.id), data: { actingAs: { id: team.owner.id } } },
+    ]);
+  });
+
   test('neither an admin who acts as the user nor an API key accepts', async () => {
     const [team, ann, admin] = [await t.team(), await t.person(), await t.person({ role: 'admin' })];
     const token = await team.invite(ann.email);
@@ -483,6 +513,7 @@ describe("a host's entity", () => {
       (id) => orgs.save({ id }),
       (id) => orgs.upsert({ id }, ['id']),
       (id) => t.auth.create({ collection: 'orgs', data: { id } }),
+      async (id) => expect((await importInto(t, 'orgs', JSON.stringify([{ id }]))).problems).toEqual([]),
     ];
     for (const [n, insert] of inserts.entries()) {
       const id = `acme ${n}`;

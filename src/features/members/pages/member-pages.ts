@@ -46,6 +46,9 @@ const isViewer = ({ call }: Visit, { users }: Roster, { id }: Member): boolean =
 const reaches = (standing: Standing, role: string): boolean =>
   manages(standing, standing.role) && isAtLeast(standing, standing.role, role);
 
+const offersToGive = (visit: Visit, { model }: Roster, route: string): boolean =>
+  !visit.call.user?._impersonator && visit.offers(route, model);
+
 const roleOptions = (standing: Standing): Option[] =>
   standing.roles.filter((role) => reaches(standing, role)).map((role) => [role, titleCase(role)]);
 
@@ -65,7 +68,7 @@ function memberEntry(visit: Visit, standing: Standing, member: Member): Content 
   const [isOwn, isInReach] = [isViewer(visit, standing, member), reaches(standing, member.role)];
   const href = hrefOf(visit, 'members/remove', { user: String(member.id) });
   const removal = markup`<a class="button" href="${href}">${isOwn ? 'Leave' : buttonAbout('Remove', nameOf(member))}</a>`;
-  const mayChange = isInReach && visit.offers('updateMember', standing.model);
+  const mayChange = isInReach && offersToGive(visit, standing, 'updateMember');
   const mayRemove = (isOwn || isInReach) && visit.offers('removeMember', standing.model);
   return listEntry(
     markup`<strong>${nameOf(member)}</strong> ${isOwn && markup`<span class="badge allow">You</span>`}`,
@@ -166,7 +169,8 @@ export class MemberPages {
   private async invitationsSection(visit: Visit, standing: Standing): Promise<Content> {
     const offers = (route: string): boolean => visit.offers(route, standing.model);
     const open = offers('listInvitations') ? await this.invitations.list(visit.call, standing, standing.doc.id) : [];
-    if (open.length === 0 && !offers('inviteMember')) return undefined;
+    const mayInvite = offersToGive(visit, standing, 'inviteMember');
+    if (open.length === 0 && !mayInvite) return undefined;
     const entries = open.map(({ id, email, role, expiresAt }) =>
       listEntry(
         markup`<strong>${email}</strong>`,
@@ -185,7 +189,7 @@ export class MemberPages {
     ];
     return section('invitations', 'Invitations', 'We mail a link, which works once and only for that address.', [
       entries.length > 0 && markup`<ul class="entries">${entries}</ul>`,
-      offers('inviteMember') && form.post(hrefOf(visit, 'members/invite'), controls, 'Invite'),
+      mayInvite && form.post(hrefOf(visit, 'members/invite'), controls, 'Invite'),
     ]);
   }
 }
