@@ -5,8 +5,9 @@ import type { AuthModel } from '../config/model.js';
 import type { Cookies } from '../credentials/cookies.js';
 import { AuthError, type ErrorCode } from '../errors.js';
 import { escapeHtml } from '../mail/html.js';
+import type { Call } from '../runtime/call.js';
 import type { HttpReply } from '../runtime/http.js';
-import type { Runtime } from '../runtime/runtime.js';
+import { keepReturn } from './kept-return.js';
 import { markFailed, sendRedirect } from './reply.js';
 
 /** Where one sign-in may end. `returnTo` has been checked. */
@@ -26,7 +27,7 @@ export function withParameters(address: string, parameters: Record<string, strin
 /** Sends on a browser that is back from a provider's site. */
 export class Landing {
   constructor(
-    private readonly runtime: Runtime,
+    private readonly call: Call,
     private readonly cookies: Cookies,
     private readonly res: HttpReply,
     private readonly to: Destinations,
@@ -34,13 +35,13 @@ export class Landing {
 
   /** One of the pages, or the root of an app that has none. */
   page(name: string): string {
-    const { urls, settings } = this.runtime;
+    const { urls, settings } = this.call.runtime;
     if (!settings.pages) return urls.resolve('');
     return withParameters(`${urls.admin}/${name}`, { collection: this.to.model.slug, returnTo: this.to.returnTo });
   }
 
   signedIn(signedIn: SignedIn): void {
-    const { urls, settings } = this.runtime;
+    const { urls, settings } = this.call.runtime;
     const { model, returnTo, successRedirect } = this.to;
     this.cookies.setToken(this.res, model, signedIn);
     const mustEnrol = signedIn.user._needsSecondFactor && settings.pages;
@@ -56,10 +57,12 @@ export class Landing {
 
   /** What is no refusal is thrown again. */
   refused(error: unknown): void {
+    const { call, res, to } = this;
     const code = this.codeOf(error);
-    if (error instanceof SecondFactorRequired)
-      this.cookies.setStep(this.res, TICKET_STEP, error.ticket, TICKET_SECONDS);
-    sendRedirect(this.res, this.failureURL(code));
+    // The sign-in goes on from the link in the verification mail.
+    if (code === 'EMAIL_NOT_VERIFIED') keepReturn(this.cookies, { call, res, returnTo: to.returnTo });
+    if (error instanceof SecondFactorRequired) this.cookies.setStep(res, TICKET_STEP, error.ticket, TICKET_SECONDS);
+    sendRedirect(res, this.failureURL(code));
   }
 
   /** Answers with the error's status, and still leads a person back to the start. */
@@ -78,7 +81,7 @@ export class Landing {
 
   private failureURL(error: ErrorCode): string {
     const { failureRedirect, returnTo } = this.to;
-    return withParameters(this.runtime.urls.resolve(failureRedirect ?? this.page('login')), { error, returnTo });
+    return withParameters(this.call.runtime.urls.resolve(failureRedirect ?? this.page('login')), { error, returnTo });
   }
 
   /**

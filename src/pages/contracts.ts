@@ -23,6 +23,8 @@ export interface PageScript {
 export interface ConfirmParts {
   /** Each form must carry it. */
   pending: Content;
+  /** False where only a proof that is two factors by itself would be accepted. */
+  takesOneFactor: boolean;
   /** Draws nothing for a user with no authenticator. */
   codeInput(form: Form): Content;
 }
@@ -56,6 +58,8 @@ export interface PageFeature {
   confirmForm?(visit: Visit, account: Account, parts: ConfirmParts): Promise<Content>;
   /** The page on which a sign-in goes on when it is refused with `code`. */
   readonly signInStep?: { code: ErrorCode; path: string; show(visit: Visit): Screen };
+  /** What the pages call one of its ways in, by the name that a session stores. */
+  strategyLabel?(model: AuthModel, strategy: string): string | undefined;
   /** What else a password reset does, as the end of a sentence. */
   resetNote?(model: AuthModel): Content;
 }

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { isAdmin } from '../access/evaluate.js';
+import { Callers } from '../accounts/callers/callers.js';
 import { AccountSessions } from '../accounts/sign-in/account-sessions.js';
 import { Login } from '../accounts/sign-in/login.js';
 import { SecondFactorRequired, type SignedIn } from '../accounts/sign-in/sign-in.js';
@@ -57,6 +58,7 @@ export class SignInPages {
     private readonly cookies: Cookies,
     private readonly wayBack: WayBack,
     private readonly signUp: SignUpPages,
+    private readonly callers: Callers,
   ) {}
 
   pages(): Page[] {
@@ -65,7 +67,8 @@ export class SignInPages {
       {
         path: 'login',
         operation: 'login',
-        show: (visit) => this.loginScreen(visit),
+        show: async (visit) =>
+          (await this.owesOnlyFactor(visit)) ? visit.stepHref('account') : this.loginScreen(visit),
         submit: (visit) => this.submitPassword(visit),
       },
       {
@@ -86,6 +89,14 @@ export class SignInPages {
       return visit.href(first?.path ?? 'account', {}, own);
     }
     return visit.href((await this.signUp.offer(visit)) === 'first-user' ? 'sign-up' : 'login');
+  }
+
+  /** To the app a restricted session is a visitor, so it is sent here. A page that has something to say is still shown. */
+  private async owesOnlyFactor({ call, model, query, error }: Visit): Promise<boolean> {
+    const wantsForm = [error, query.error, query.done, query.again].some(Boolean);
+    if (wantsForm || call.identity) return false;
+    const { identity } = await this.callers.evenIfRestricted(call.req, model);
+    return identity?.model === model && identity.isRestricted === true && identity.session !== undefined;
   }
 
   private async loginScreen(visit: Visit): Promise<Screen> {

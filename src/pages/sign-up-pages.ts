@@ -7,7 +7,7 @@ import type { Field, Values } from '../config/model.js';
 import { accountField } from '../credentials/account-rows.js';
 import { Cookies } from '../credentials/cookies.js';
 import { AuthError } from '../errors.js';
-import { keepReturn } from './kept-return.js';
+import { keepReturn } from '../http/kept-return.js';
 import { fieldInput, formData, formDefaults, formFields, maySignUp, signUpFields } from './sign-up-fields.js';
 import { type Form, SETUP_TOKEN } from './view/form.js';
 import type { Screen } from './view/layout.js';

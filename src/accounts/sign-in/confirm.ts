@@ -48,8 +48,7 @@ export class Confirm {
       const first = { method: proof?.method ?? 'password', isTwoFactors: accepted.isTwoFactors, code };
       const proved = await this.factors.pass(call, owner, first);
       if (proved instanceof AuthError) return proved;
-      const needsFactor = call.identity?.isRestricted === true || model.auth.options.requireConfirm;
-      if (!proved.hasSecondFactor && needsFactor && (await this.factors.hasAny(call, model, account)))
+      if (!proved.hasSecondFactor && (await this.needsSecondFactor(call, model, account)))
         return new AuthError('SECOND_FACTOR_REQUIRED');
       await accepted.spend?.();
       if (account.loginAttempts || account.lockUntil) await updateAccount(call, owner, UNLOCKED);
@@ -57,6 +56,12 @@ export class Confirm {
       return this.audit.record(call, 'session.confirmed', owner, { session: session.id, methods: proved.methods });
     });
     orThrow(outcome);
+  }
+
+  /** Whether a proof counts only with the user's second factor. */
+  async needsSecondFactor(call: Call, model: AuthModel, account: Account): Promise<boolean> {
+    const isAsked = call.identity?.isRestricted === true || model.auth.options.requireConfirm === true;
+    return isAsked && (await this.factors.hasAny(call, model, account));
   }
 
   private async checkPassword(call: Call, model: AuthModel, account: Account, data: Values): Promise<void> {

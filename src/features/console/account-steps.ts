@@ -7,14 +7,13 @@ import { Lockout } from '../../accounts/passwords/lockout.js';
 import { hasPassword } from '../../accounts/passwords/password-check.js';
 import { AccountSessions } from '../../accounts/sign-in/account-sessions.js';
 import { Writes } from '../../accounts/writes/writes.js';
-import { titleCase } from '../../config/names.js';
 import { isUnverified } from '../../credentials/account-rows.js';
 import { isLocked } from '../../credentials/failed-attempts.js';
 import { deviceOf } from '../../pages/account/device.js';
-import { listEntry } from '../../pages/account/sections.js';
+import { listEntry, sessionDetails } from '../../pages/account/sections.js';
 import { type ShownUser, stepButton, usersHref, type UserStep } from '../../pages/shown-user.js';
 import { type Content, markup } from '../../pages/view/markup.js';
-import { section, time } from '../../pages/view/parts.js';
+import { section } from '../../pages/view/parts.js';
 import type { Visit } from '../../pages/visit.js';
 
 export const doneName = ({ name }: Pick<UserStep, 'name'>): string => `did-${name}`;
@@ -116,11 +115,10 @@ export class AccountSteps {
   private async sessionList(visit: Visit, user: ShownUser): Promise<Content> {
     const { model, id } = user;
     const entries = (await this.sessions.listOf(visit.call, model, id)).map((session) => {
-      const { strategy, ip, createdAt } = session;
       const device = deviceOf(session.userAgent);
       return listEntry(
         markup`<strong>${device}</strong> ${session.current && markup`<span class="badge allow">This session</span>`}`,
-        markup`Signed in ${time(createdAt)}${strategy !== 'local' && ` with ${titleCase(strategy)}`}${ip && ` from ${ip}`}`,
+        sessionDetails(visit, model, session),
         stepButton(visit, user, this.endSession, { id: session.id, verb: 'End', name: `the session of ${device}` }),
       );
     });

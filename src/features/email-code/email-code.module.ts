@@ -70,7 +70,8 @@ export class EmailCodeModule implements Feature {
   }
 
   confirmForm(visit: Visit, { email }: Account, parts: ConfirmParts): Promise<Content> {
-    return Promise.resolve(hasEmailCode(visit.model) && !!email && confirmForm(visit, email, parts));
+    const canWork = hasEmailCode(visit.model) && visit.offers('sendEmailCode') && parts.takesOneFactor;
+    return Promise.resolve(canWork && !!email && confirmForm(visit, email, parts));
   }
 
   signInSection({ model }: Visit, account: Account): Promise<Content> {

@@ -11,9 +11,13 @@ import { type Checks, Connections } from './protocol/connections.js';
 import type { Provider } from './provider.js';
 
 const FLOW_SECONDS = 600;
+/** How long the row and the cookie outlast their flow, only so that a late browser keeps its `returnTo`. */
+const LATE_SECONDS = 3000;
+export const FORGOTTEN = `expires_at < now() - interval '${LATE_SECONDS} seconds'`;
 const TOKEN = /^[\da-f]{64}$/;
 const MAX_NAME = 200;
-const LIVE = 'collection = $1 and provider = $2 and state_digest = $3 and expires_at > now()';
+const OF_STATE = 'collection = $1 and provider = $2 and state_digest = $3';
+const LIVE = `${OF_STATE} and expires_at > now()`;
 
 /** The signed-in user who asked to link. */
 export interface Linker {
@@ -40,6 +44,8 @@ interface FlowRow {
 
 /** Each flow has its own cookie, so that two in one browser do not disturb each other. */
 const stepOf = (state: string): string => `provider-${state.slice(0, 12)}`;
+
+const isState = (given: unknown): given is string => typeof given === 'string' && TOKEN.test(given);
 
 const keyOf = ({ model, name }: Provider, state: string): string[] => [model.slug, name, digest(state)];
 
@@ -83,7 +89,7 @@ export class Flows {
        values ($1, $2, $3, $4, $5, $6, $7, $8, now() + interval '${FLOW_SECONDS} seconds')`,
       [...keyOf(provider, state), digest(verifier), nonce, aim.returnTo, aim.linker?.userId, aim.linker?.sessionId],
     );
-    this.cookies.setStep(res, stepOf(state), verifier, FLOW_SECONDS);
+    this.cookies.setStep(res, stepOf(state), verifier, FLOW_SECONDS + LATE_SECONDS);
     return url;
   }
 
@@ -100,7 +106,7 @@ export class Flows {
 
   /** Gives a flow once, and only to the browser that began it, at the provider and collection that it was for. */
   async spend(call: Call, res: HttpReply, provider: Provider, state: unknown): Promise<Flow | undefined> {
-    if (typeof state !== 'string' || !TOKEN.test(state)) return undefined;
+    if (!isState(state)) return undefined;
     const verifier = this.cookies.readStep(call.req, stepOf(state));
     if (!verifier) return undefined;
     const [row] = await call.db.query<FlowRow>(
@@ -116,5 +122,17 @@ export class Flows {
       linker: row.session_id === null ? undefined : { userId: row.user_id ?? '', sessionId: row.session_id },
       unsigned: asObject(JSON.parse(row.posted_claims ?? '{}')),
     };
+  }
+
+  /** Where a flow that this browser began was to end, once it has expired. */
+  async returnOfExpired(call: Call, provider: Provider, state: unknown): Promise<string | undefined> {
+    if (!isState(state)) return undefined;
+    const verifier = this.cookies.readStep(call.req, stepOf(state));
+    if (!verifier) return undefined;
+    const [row] = await call.db.query<Pick<FlowRow, 'return_to'>>(
+      `select return_to from ${this.table} where ${OF_STATE} and verifier_digest = $4`,
+      [...keyOf(provider, state), digest(verifier)],
+    );
+    return row?.return_to ?? undefined;
   }
 }

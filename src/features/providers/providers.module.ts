@@ -12,7 +12,7 @@ import type { KeptTable } from '../../runtime/feature-setup.js';
 import { Runtime } from '../../runtime/runtime.js';
 import type { Feature } from '../feature.js';
 import { ProviderEndpoints } from './endpoints.js';
-import { Flows } from './flows.js';
+import { Flows, FORGOTTEN } from './flows.js';
 import { Identities } from './identities.js';
 import { IdentityAdmin } from './identity-admin.js';
 import { Linking, providerFor } from './linking.js';
@@ -46,7 +46,7 @@ export class ProvidersModule implements Feature, OnModuleInit {
   static tables({ identities, providerFlows }: LibraryTables): KeptTable[] {
     return [
       { name: identities, owned: 'credential' },
-      { name: providerFlows, owned: 'credential', expired: 'expires_at < now()' },
+      { name: providerFlows, owned: 'credential', expired: FORGOTTEN },
     ];
   }
 
@@ -106,6 +106,10 @@ export class ProvidersModule implements Feature, OnModuleInit {
 
   signUpButtons(visit: Visit): Content[] {
     return providersOf(visit.model).flatMap((provider) => (provider.signUp ? providerButton(visit, provider) : []));
+  }
+
+  strategyLabel(model: AuthModel, strategy: string): string | undefined {
+    return providersOf(model).find(({ name }) => name === strategy)?.label;
   }
 
   resetNote(model: AuthModel): Content {

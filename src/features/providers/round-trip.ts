@@ -4,7 +4,6 @@ import { AuthError, refusal } from '../../errors.js';
 import type { Exchange } from '../../http/endpoints/endpoint.js';
 import { Landing, withParameters } from '../../http/landing.js';
 import { sendRedirect } from '../../http/reply.js';
-import type { HttpReply } from '../../runtime/http.js';
 import { Runtime } from '../../runtime/runtime.js';
 import { type Flow, Flows, type Linker } from './flows.js';
 import { Linking } from './linking.js';
@@ -41,13 +40,14 @@ export class RoundTrip {
     private readonly cookies: Cookies,
   ) {}
 
-  async start({ call, res, query }: Exchange, provider: Provider): Promise<void> {
+  async start(exchange: Exchange, provider: Provider): Promise<void> {
+    const { call, res, query } = exchange;
     const returnTo = this.runtime.urls.returnTo(query.returnTo);
     try {
       sendRedirect(res, await this.flows.begin(call, res, provider, { returnTo }));
     } catch (error) {
       if (!(error instanceof AuthError) || error.code !== 'PROVIDER_UNAVAILABLE') throw error;
-      this.landing(res, provider, returnTo).refused(error);
+      this.landing(exchange, provider, returnTo).refused(error);
     }
   }
 
@@ -61,7 +61,8 @@ export class RoundTrip {
   async finish(exchange: Exchange, provider: Provider): Promise<void> {
     const { call, res, query } = exchange;
     const flow = await this.flows.spend(call, res, provider, query.state);
-    const landing = this.landing(res, provider, flow?.returnTo);
+    const returnTo = flow ? flow.returnTo : await this.flows.returnOfExpired(call, provider, query.state);
+    const landing = this.landing(exchange, provider, returnTo);
     if (!flow) {
       const error = refusal('PROVIDER_SIGN_IN_FAILED', 'This browser has no live flow with that state.');
       if (!call.http?.headers.accept?.includes('text/html')) throw error;
@@ -102,7 +103,7 @@ export class RoundTrip {
     return person;
   }
 
-  private landing(res: HttpReply, { model, failureRedirect }: Provider, returnTo?: string): Landing {
-    return new Landing(this.runtime, this.cookies, res, { model, failureRedirect, returnTo });
+  private landing({ call, res }: Exchange, { model, failureRedirect }: Provider, returnTo?: string): Landing {
+    return new Landing(call, this.cookies, res, { model, failureRedirect, returnTo });
   }
 }

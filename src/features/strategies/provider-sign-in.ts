@@ -62,7 +62,7 @@ export class ProviderSignIn {
     if (!flow || !loaded) throw new AuthError('PROVIDER_SIGN_IN_FAILED');
     const { model, successRedirect, failureRedirect } = loaded;
     const destinations = { model, successRedirect, failureRedirect, returnTo: flow.returnTo };
-    const landing = new Landing(this.runtime, this.cookies, res, destinations);
+    const landing = new Landing(call, this.cookies, res, destinations);
     try {
       landing.signedIn(await this.complete(call, loaded, flow));
     } catch (error) {

@@ -1,7 +1,7 @@
 import { Module } from '@nestjs/common';
 import type { Identifier } from '../../accounts/contracts.js';
 import { keepsRoute } from '../../config/auth.js';
-import type { Model } from '../../config/model.js';
+import type { AuthModel, Model } from '../../config/model.js';
 import type { Endpoint } from '../../http/endpoints/endpoint.js';
 import { type Content, markup } from '../../pages/view/markup.js';
 import type { Visit } from '../../pages/visit.js';
@@ -31,6 +31,10 @@ export class StrategiesModule implements Feature {
 
   outsideEndpoints(): Endpoint[] {
     return this.providers.ownCallbacks();
+  }
+
+  strategyLabel(model: AuthModel, strategy: string): string | undefined {
+    return this.strategies.redirecting.find((loaded) => loaded.model === model && loaded.name === strategy)?.label;
   }
 
   /** Links, since the policy's `form-action` would also stop a form's redirect to the provider. */

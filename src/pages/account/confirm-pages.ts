@@ -23,6 +23,10 @@ interface Pending {
 
 const purposeOf = ({ call }: Visit): string => `pending form ${call.identity?.session?.id ?? ''}`;
 
+const onlyBySignIn = (href: string, hasCode: boolean): Content =>
+  markup`<p>Your account has no password, so the way to confirm is to sign in again.${hasCode && ' You will be asked for your code there.'}</p>
+    <a class="button primary" href="${href}">Sign in again</a>`;
+
 /** Asks for proof when a form needs it, and then sends that form on. Meanwhile the page carries the form, sealed. */
 @Injectable()
 export class ConfirmPages {
@@ -86,23 +90,29 @@ export class ConfirmPages {
     const code = { name: 'code', label: 'Code', hint: factor?.codeHint, refusedWith: factor?.errors.wrong };
     const parts: ConfirmParts = {
       pending: hidden('pending', pending),
+      takesOneFactor: factor !== undefined || !(await this.confirm.needsSecondFactor(call, model, account)),
       codeInput: (form) => factor && form.input(code, CODE_INPUT),
     };
     const ways: Content[] = [];
-    if (hasPassword(model, account)) {
+    if (hasPassword(model, account) && parts.takesOneFactor) {
       const form = visit.form('confirm');
       const controls = [parts.pending, currentPasswordInput(form), parts.codeInput(form)];
       ways.push(form.post(visit.stepHref('confirm'), controls, 'Confirm'));
     }
     for (const feature of visit.features) ways.push(await feature.confirmForm?.(visit, account, parts));
-    const again = visit.href('login', { returnTo: (pending ? undefined : visit.returnTo) ?? visit.href('account') });
+    const returnTo = (pending ? undefined : visit.returnTo) ?? visit.href('account');
+    const again = visit.href('login', { returnTo, again: call.identity?.isRestricted ? '1' : undefined });
+    const hasProof = ways.some(Boolean);
     return {
       title: 'Confirm that it is you',
       body: [
         markup`<p class="muted">You will not be asked again for five minutes.</p>`,
         visit.strayAlert(),
-        orBetween(ways),
-        footer(link(visit.href('account'), 'Cancel'), !hasPassword(model, account) && link(again, 'Sign in again')),
+        hasProof ? orBetween(ways) : onlyBySignIn(again, factor !== undefined),
+        footer(
+          link(visit.href('account'), 'Cancel'),
+          hasProof && !hasPassword(model, account) && link(again, 'Sign in again'),
+        ),
       ],
     };
   }

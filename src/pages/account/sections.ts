@@ -1,4 +1,5 @@
 import { hasPassword } from '../../accounts/passwords/password-check.js';
+import type { AuthModel } from '../../config/model.js';
 import { titleCase } from '../../config/names.js';
 import type { Account } from '../../credentials/account-rows.js';
 import type { SessionEntry } from '../../credentials/sessions.js';
@@ -44,12 +45,23 @@ export function passwordSection(visit: Visit, account: Account): Markup {
   return section('password', 'Password', text, form.post(visit.href('account/password'), controls, button));
 }
 
+export function sessionDetails(
+  { features }: Visit,
+  model: AuthModel,
+  { strategy, ip, createdAt }: SessionEntry,
+): Markup {
+  const label =
+    features.map((feature) => feature.strategyLabel?.(model, strategy)).find(Boolean) ?? titleCase(strategy);
+  return markup`Signed in ${time(createdAt)}${strategy !== 'local' && ` with ${label}`}${ip && ` from ${ip}`}`;
+}
+
 export function sessionsSection(visit: Visit, sessions: SessionEntry[]): Markup {
-  const entries = sessions.map(({ id, current, strategy, ip, userAgent, createdAt }) => {
+  const entries = sessions.map((session) => {
+    const { id, current, userAgent } = session;
     const device = deviceOf(userAgent);
     return listEntry(
       markup`<strong>${device}</strong> ${current && markup`<span class="badge allow">This session</span>`}`,
-      markup`Signed in ${time(createdAt)}${strategy !== 'local' && ` with ${titleCase(strategy)}`}${ip && ` from ${ip}`}`,
+      sessionDetails(visit, visit.model, session),
       !current &&
         visit.offers('endSession') &&
         action(visit.href('account/sessions/end'), buttonAbout('End', `the session of ${device}`), { id }),

@@ -45,6 +45,7 @@ beforeAll(async () => {
       { ...base, fields: [...base.fields, { name: 'note', type: 'relationship', relationTo: 'notes' }] },
       users({ requireSecondFactor: true }, { slug: 'staff' }),
       users({ requireConfirm: true, totp: { window: 0 }, passkeys: true }, { slug: 'careful' }),
+      users({ requireConfirm: true, passkeys: true, verify: true, emailCode: true }, { slug: 'mailed' }),
       { slug: 'notes', access: { read: signedIn, create: provedWithin(60) }, fields: [{ name: 'text', type: 'text' }] },
       { slug: 'news', access: { read: anyone }, fields: [] },
     ],
@@ -84,6 +85,14 @@ describe('a restricted session', () => {
     for (const { headers } of refused) expect(headers.get('location')).toMatch(/^\/admin\/account\?/);
   });
 
+  it('is led from the sign-in page on to enrolment, unless it has a reason to be there', async () => {
+    const { token } = await t.user({ role: 'admin' });
+    const { headers } = await t.get('/admin/login?returnTo=/orders/7', token);
+    expect(headers.get('location')).toBe('/admin/account?collection=users&returnTo=%2Forders%2F7');
+    for (const query of ['error=TOTP_REQUIRED', 'done=reset-sent', 'collection=staff'])
+      expect([query, (await t.get(`/admin/login?${query}`, token)).status]).toEqual([query, 200]);
+  });
+
   it('is lifted by its own enrolment or proof, and not by that of another', async () => {
     const user = await t.user({ role: 'admin' });
     const other = (await login(t, user)).body.token;
@@ -113,6 +122,14 @@ describe('a restricted session', () => {
     const { secret } = (await t.post('/api/staff/totp/enroll', {}, token)).body;
     await t.post('/api/staff/totp/confirm', { code: codeOf(secret, 0) }, token);
     expect(await notes(token)).toBe(200);
+  });
+
+  it('with no password can still sign in again from the confirm page', async () => {
+    const { id } = await t.auth.create({ collection: 'staff', data: { email: 'again@example.test' } });
+    const { token } = await t.auth.createSession({ collection: 'staff', id });
+    const [, href] = /href="([^"]*)">Sign in again/.exec((await t.get('/admin/confirm', token)).text);
+    expect((await t.get(href.replaceAll('&amp;', '&'), token)).status).toBe(200);
+    expect((await t.get('/admin/login?collection=staff', token)).status).toBe(303);
   });
 
   it('is what a function that throws leaves, and the log says so', async () => {
@@ -182,6 +199,18 @@ describe('the strictest options', () => {
     const passkey = await addPasskey(t, user, { slug: 'careful' });
     expect(await outcome(post('confirm', CONFIRMED, user.token))).toBe('SECOND_FACTOR_REQUIRED');
     expect(await outcome(post('confirm', { response: await passkey.answer() }, user.token))).toBe(200);
+  });
+
+  it('with requireConfirm, offer such a user neither the password nor a mailed code', async () => {
+    const user = await t.user({}, 'mailed');
+    const offered = async () => {
+      const { text } = await t.get('/admin/confirm', user.token);
+      return ['Current password', 'Email me a code', 'Confirm with a passkey'].filter((proof) => text.includes(proof));
+    };
+    expect(await offered()).toEqual(['Current password', 'Email me a code']);
+    await t.post('/api/mailed/confirm', CONFIRMED, user.token);
+    await addPasskey(t, user, { slug: 'mailed' });
+    expect(await offered()).toEqual(['Confirm with a passkey']);
   });
 
   it('with requireConfirm, take a sign-in as proof only if it showed the factor of a user with no password', async () => {

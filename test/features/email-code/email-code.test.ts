@@ -182,6 +182,17 @@ describe('wrong codes', () => {
     await mailedCode(t, email);
     expect(t.mail.messages.filter(({ to }) => to.includes(unknown))).toEqual([]);
   });
+
+  it('are not counted with no live code, for a known address or an unknown one', async () => {
+    const addresses = [stranger(), (await t.user()).email];
+    const tries = () => Promise.all(addresses.map(async (email) => tally(await times(7, () => enter(email, 'wrong')))));
+    const uncounted = [{ [INVALID]: 7 }, { [INVALID]: 7 }];
+    expect(await tries()).toEqual(uncounted);
+    for (const email of addresses) await send(email);
+    await mailedCode(t, addresses[1]);
+    await age(11);
+    expect(await tries()).toEqual(uncounted);
+  });
 });
 
 describe('a link', () => {

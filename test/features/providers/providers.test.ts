@@ -18,6 +18,7 @@ import {
   whoIs,
   withKey,
 } from '../../credentials/support.js';
+import { submit } from '../../pages/site.js';
 import { PASSWORD } from '../../support/app.js';
 import { eventually } from '../../support/http.js';
 import { APPLE_KEY, startMock } from './mock.js';
@@ -36,7 +37,7 @@ beforeAll(async () => {
   const providers = [
     { ...signUp, profile: ({ name, role }) => ({ name, role, _verified: true, password: PASSWORD }) },
     { ...mock.config, name: 'by-email', linkByEmail: true },
-    { ...mock.config, name: 'closed', failureRedirect: '/sorry' },
+    { ...mock.config, name: 'closed', label: 'Closed ID', failureRedirect: '/sorry' },
     { ...signUp, name: 'strict', prompt: 'login', maxAge: 60, scopes: ['groups'], allow: ({ hd }) => hd === 'a.test' },
     { ...other.config, name: 'second', signUp: true },
     { ...down.config, name: 'down', signUp: true },
@@ -199,6 +200,31 @@ describe('signing in', () => {
     expect(await end('/app', closed, someone())).toBe(`${t.url}/sorry?error=IDENTITY_NOT_LINKED&returnTo=%2Fapp`);
   });
 
+  test('returnTo survives the verification of a sign-up, in the same browser', async () => {
+    const person = someone({ email_verified: false });
+    const { cookie } = await open.signIn(person, '?returnTo=/app');
+    const path = `/admin/verify/${(await t.mail.next(person.email)).token}`;
+    const verified = await submit(t, path, {}, { headers: { cookie } });
+    const { text } = await t.get(verified.headers.get('location'));
+    expect(text).toContain('/api/users/auth/oidc?returnTo=%2Fapp"');
+  });
+
+  test("the user's and the admin's lists of sessions name a provider by its label", async () => {
+    const [person, admin] = [someone(), await t.user({ role: 'admin' })];
+    await open.signIn(person);
+    const { token, user } = await closed.signIn(person);
+    expect((await t.get('/admin/account', token)).text).toContain(' with Closed ID');
+    expect((await t.get(`/admin/console/users/${user.id}?of=users`, admin.token)).text).toContain(' with Closed ID');
+  });
+
+  test('a user with only a provider and an authenticator is told to confirm by signing in again', async () => {
+    const { token } = await open.signIn(someone());
+    expect(await addAuthenticator(t, token)).not.toHaveLength(0);
+    const { text } = await t.get('/admin/confirm?returnTo=/pay', token);
+    expect(text).toContain('the way to confirm is to sign in again. You will be asked for your code');
+    expect(text).toMatch(/href="\/admin\/login\?[^"]*returnTo=%2Fpay">Sign in again/);
+  });
+
   test('a deleted user takes their identities along, and one removed by SQL leaves none that blocks', async () => {
     const person = someone();
     await t.auth.delete({ collection: 'users', id: (await open.signIn(person)).user.id });
@@ -247,6 +273,19 @@ describe('the flow', () => {
     const reply = await finish({ headers: { accept: 'text/html' } });
     expect(reply.status).toBe(401);
     expect(reply.text).toContain(`url=${t.url}/admin/login?collection=users&`);
+  });
+
+  test('a callback with no live flow leads on to failureRedirect, with returnTo only for its own browser', async () => {
+    const { finish, started } = await closed.begin(someone(), '?returnTo=/app');
+    expect(started.setCookie.join()).toContain('Max-Age=3600');
+    await t.sql("update nca_provider_flows set expires_at = expires_at - interval '601 seconds'");
+    const end = async (cookie) => {
+      const { status, text } = await finish({ cookie, headers: { accept: 'text/html' } });
+      return [status, /url=([^"]*)/.exec(text)[1].replaceAll('&amp;', '&')];
+    };
+    const sorry = `${t.url}/sorry?error=${FAILED}`;
+    expect(await end(started.cookie)).toEqual([401, `${sorry}&returnTo=%2Fapp`]);
+    for (const cookie of ['', `${started.cookie}0`]) expect(await end(cookie)).toEqual([401, sorry]);
   });
 
   test('a malformed POST to a callback gets a 4xx', async () => {
@@ -498,7 +537,7 @@ describe('config', () => {
   });
 
   test('starts are rate limited, and expired flows are removed', async () => {
-    await t.sql("update nca_provider_flows set expires_at = now() - interval '1 second'");
+    await t.sql("update nca_provider_flows set expires_at = now() - interval '3001 seconds'");
     const limited = await start({
       databaseUrl: t.databaseUrl,
       collections: [users({ providers: [mock.config] }, { slug: 'plain' })],
