@@ -14,8 +14,8 @@ const IGNORED = 'Ignored columns';
 const MISSING = 'The file has no column for these fields, so they get their default or stay empty';
 const DROPPED = 'Reset and verification links are not carried over, so these columns are dropped';
 const FOLLOWED = 'These columns are read as saying which accounts are switched off or deleted';
-const NOT_FOLLOWED = 'These columns go into a field or are ignored as you asked, so they keep nobody out';
-const NO_FACTOR = 'These columns go into a field or are ignored as you asked, so their second factors are lost';
+const NOT_FOLLOWED = 'These columns go into a field of yours or are named by --ignore, so they keep nobody out';
+const NO_FACTOR = 'These columns go into a field of yours or are named by --ignore, so their second factors are lost';
 const NEW_IDS = 'The rows get new ids. To keep the old ones too, add a text field and pass --old-id FIELD for';
 const SWITCHES: (Sign | undefined)[] = ['@banned', '@bannedUntil', '@active', '@deleted', '@status'];
 

@@ -195,6 +195,8 @@ describe('a file of no known system', () => {
     [table('ban_reason', '', 'Spam'), '3'],
     [table('ban_status', '0', '1', 'active'), '3,4'],
     [table('delete_status', '0', '1'), '3'],
+    [table('access_denied', '0', '1'), '3'],
+    [table('on_hold', '0', '1'), '3'],
     [table('disable_login', 'f', 't'), '3'],
     [table('approval_status', 'approved', 'pending'), '3'],
     [table('has_verified_email', 't', 'f'), '3'],

@@ -62,7 +62,10 @@ const NAMES: [RegExp, Sign | undefined][] = [
   // These switch off something other than the account, or are about other users.
   [/notif|newsletter|marketing|emails|sms|comment|subscri|token|(?<!ac)count$|users$|ids$|un(ban|b?lock)/, undefined],
   [/banned|blocked|disabled|suspen|deactiv|inactive|delet|removed|archived|blacklist|spam/, '@mayBeOff'],
-  [/(?<!c)locked|lockout|^(is)?lock$|frozen|closed|terminated|revoked|restricted|expired/, '@mayBeOff'],
+  [
+    /(?<!c)locked|lockout|^(is)?lock$|frozen|closed|terminated|revoked|restricted|expired|denied|onhold|paused|barred|quarantin/,
+    '@mayBeOff',
+  ],
 ];
 
 const FACTOR =
