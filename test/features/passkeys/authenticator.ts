@@ -1,4 +1,4 @@
-import { createHash, generateKeyPairSync, randomBytes, sign } from 'node:crypto';
+import { createHash, createPrivateKey, createPublicKey, generateKeyPairSync, randomBytes, sign } from 'node:crypto';
 import { isoCBOR } from '@simplewebauthn/server/helpers';
 import { PASSWORD } from '../../support/app.js';
 
@@ -30,12 +30,13 @@ const KINDS = {
   },
 };
 
-/** One passkey and its browser, in software, so that a test can get any part of an answer wrong. */
-export function softwarePasskey(origin, { kind = 'ES256', idBytes = randomBytes(32), ...usual } = {}) {
+/** One passkey and its browser, in software, so that a test can get any part of an answer wrong. `kept` is an older one. */
+export function softwarePasskey(origin, { kind = 'ES256', idBytes = randomBytes(32), kept, ...usual } = {}) {
   const { pair, hash, cose } = KINDS[kind];
-  const { publicKey, privateKey } = pair();
-  const id = text(idBytes);
-  let userHandle;
+  const privateKey = kept ? createPrivateKey({ key: kept.key, format: 'jwk' }) : pair().privateKey;
+  const publicKey = createPublicKey(privateKey);
+  const id = kept?.id ?? text(idBytes);
+  let userHandle = kept?.userHandle;
 
   function signed(type, { challenge }, rpID, changes, attested = Buffer.alloc(0)) {
     const { flags = FLAGS.present | FLAGS.verified, counter = 0, client, ...rest } = { ...usual, ...changes };
