@@ -38,11 +38,15 @@ export async function findMember(call: Call, group: Group, userId: ID): Promise<
   return row && ({ ...row, id: decodedId(group.users, row) } as Member);
 }
 
-export async function countMembers(call: Call, group: Group, role?: string): Promise<number> {
+export async function countMembers(
+  call: Call,
+  group: Group,
+  only: { role?: string; except?: ID } = {},
+): Promise<number> {
   const [row] = await call.db.query(
     `select count(*) from ${tableOf(call)} m ${joinLive(group.users, 'user_id')}
-     where ${IN_GROUP} and m.role = coalesce($4, m.role)`,
-    [...keyOf(group), role],
+     where ${IN_GROUP} and m.role = coalesce($4, m.role) and m.user_id is distinct from $5`,
+    [...keyOf(group), only.role, only.except?.toString()],
   );
   return Number(row?.count);
 }

@@ -12,7 +12,7 @@ import { Leftovers } from './leftovers.js';
 import { membershipsOf, saveMember } from './member-rows.js';
 import { Members } from './members.js';
 import { type Group, type Roster, rostersOf } from './roster.js';
-import { requireOwner } from './seats.js';
+import { requireOtherOwner } from './seats.js';
 
 /** Gives a new document its first owner, and lets no delete leave a membership, or a document with no owner. */
 @Injectable()
@@ -62,6 +62,7 @@ export class MemberWatcher implements RowWatcher {
     const order = [{ path: pathTo(model.id), descending: false }];
     const docs = await selectRows(call.db, model, { filter: isOneOf(model.id, ids), order, lock: true });
     const roles = new Map((await membershipsOf(call, roster, userId)).map(({ id, role }) => [id, role]));
-    for (const doc of docs) if (roles.get(doc.id) === highest) await requireOwner(call, { ...roster, doc });
+    for (const doc of docs)
+      if (roles.get(doc.id) === highest) await requireOtherOwner(call, { ...roster, doc }, userId);
   }
 }

@@ -14,7 +14,7 @@ import type { Call } from '../../runtime/call.js';
 import { deleteInvitationTo } from './invitation-rows.js';
 import { deleteMember, findMember, membershipsOf, membersModel, saveMember } from './member-rows.js';
 import { type Group, parseRole, type Roster } from './roster.js';
-import { requireFreeSeat, requireOwner } from './seats.js';
+import { requireFreeSeat, requireOtherOwner } from './seats.js';
 import { changing, requireCaller, requireManager, standingIn } from './standing.js';
 
 interface Target {
@@ -77,8 +77,8 @@ export class Members {
       const member = await memberNamed(call, standing, parseId(roster.users, given.userId));
       requireManager(standing, member.role);
       if (member.role === role) return member;
+      if (member.role === roster.highest) await requireOtherOwner(call, standing, member.id);
       await saveMember(call, standing, member.id, role);
-      if (member.role === roster.highest) await requireOwner(call, standing);
       await this.record(call, 'member.role-changed', standing, member.id, { role, previousRole: member.role });
       return { ...member, role };
     });
@@ -89,8 +89,8 @@ export class Members {
     return changing(outer, roster, given.id, async (call, standing) => {
       const member = await memberNamed(call, standing, parseId(roster.users, given.userId));
       if (!isCaller(call, { model: roster.users, id: member.id })) requireManager(standing, member.role);
+      if (member.role === roster.highest) await requireOtherOwner(call, standing, member.id);
       await deleteMember(call, standing, member.id);
-      if (member.role === roster.highest) await requireOwner(call, standing);
       // One from before they took this address would let them back in.
       await deleteInvitationTo(call, standing, member.email);
       await this.record(call, 'member.removed', standing, member.id, { role: member.role });

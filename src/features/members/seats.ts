@@ -1,8 +1,10 @@
 import { ruleLocales, viewOf } from '../../access/view.js';
+import type { ID } from '../../config/types/request.js';
 import { AuthError } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
 import { countMembers } from './member-rows.js';
 import type { Group } from './roster.js';
+import { titleOf } from './titles.js';
 
 async function limitOf(call: Call, { model, doc, limit }: Group): Promise<number> {
   if (typeof limit !== 'function') return limit ?? Infinity;
@@ -18,10 +20,11 @@ export async function requireFreeSeat(call: Call, group: Group): Promise<void> {
   if (limit !== Infinity && (await countMembers(call, group)) + 1 > limit) throw new AuthError('MEMBER_LIMIT_REACHED');
 }
 
-/** Call it after an owner has gone, with the document's row held. Throwing undoes the change. */
-export async function requireOwner(call: Call, group: Group): Promise<void> {
+/** Call it with the document's row held, and before the owner goes: afterwards they may no longer read its title. */
+export async function requireOtherOwner(call: Call, group: Group, leaving: ID): Promise<void> {
   const { model, doc, highest } = group;
-  if ((await countMembers(call, group, highest)) > 0) return;
-  const message = `${model.singular} ${doc.id} would have no ${highest}. Give that role to someone else first, or delete it.`;
+  if ((await countMembers(call, group, { role: highest, except: leaving })) > 0) return;
+  const title = await titleOf(call, model, doc.id);
+  const message = `${title} would have no ${highest}. Give that role to someone else first, or delete it.`;
   throw new AuthError('LAST_OWNER', message, { data: { collection: model.slug, id: doc.id } });
 }

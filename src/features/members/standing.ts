@@ -4,7 +4,7 @@ import type { ID, User } from '../../config/types/request.js';
 import { byId, parseId, selectRows } from '../../database/read-rows.js';
 import { AuthError, refusal } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
-import { findMember } from './member-rows.js';
+import { findMember, membershipsOf } from './member-rows.js';
 import { type Group, isAtLeast, type Roster } from './roster.js';
 
 /** A document, and the role in which the caller acts there. */
@@ -28,14 +28,27 @@ export async function findGroup(call: Call, roster: Roster, id: ID, lock: boolea
   return doc && { ...roster, doc };
 }
 
+const mayUpdate = async (call: Call, { model }: Roster, id: ID): Promise<boolean> =>
+  isYes(await answer(call, { model, operation: 'update', id }));
+
 /** Trusted code, and a site's admin who may update the document, act in the highest role. */
 export async function actingRole(call: Call, group: Group): Promise<string | undefined> {
-  const { model, doc, users, highest, roles } = group;
+  const { doc, users, highest, roles } = group;
   if (call.trusted) return highest;
   const own = call.user?.collection === users.slug ? await findMember(call, group, call.user.id) : undefined;
   if (own?.role === highest) return highest;
-  const administers = (await isAdmin(call)) && isYes(await answer(call, { model, operation: 'update', id: doc.id }));
+  const administers = (await isAdmin(call)) && (await mayUpdate(call, group, doc.id));
   return administers ? highest : roles.find((role) => role === own?.role);
+}
+
+/** Those of the documents in which `actingRole` gives the signed-in caller a role. */
+export async function idsWithStanding(call: Call, roster: Roster, ids: ID[]): Promise<Set<ID>> {
+  const own = call.user?.collection === roster.users.slug ? await membershipsOf(call, roster, call.user.id) : [];
+  const ownIds = new Set(own.map(({ id }) => id));
+  const isSiteAdmin = await isAdmin(call);
+  const found = new Set<ID>();
+  for (const id of ids) if (ownIds.has(id) || (isSiteAdmin && (await mayUpdate(call, roster, id)))) found.add(id);
+  return found;
 }
 
 /** Refuses a stranger, without showing whether the document exists. */

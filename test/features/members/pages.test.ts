@@ -43,7 +43,7 @@ describeInBrowser('the pages of members', () => {
     expect([await notice(owner), await teamsSeen()]).toEqual(['The member is removed.', []]);
     await press(owner, 'Leave', 'link');
     await press(owner, 'Leave');
-    expect(await owner.getByRole('alert').innerText()).toContain('would have no owner');
+    expect(await owner.getByRole('alert').innerText()).toContain(`${NAME} would have no owner`);
   });
 
   test('a user with an account signs in on the way, though someone else was', async () => {

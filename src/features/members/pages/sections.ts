@@ -6,6 +6,7 @@ import { section } from '../../../pages/view/parts.js';
 import type { Visit } from '../../../pages/visit.js';
 import { membershipsOf } from '../member-rows.js';
 import type { Roster } from '../roster.js';
+import { idsWithStanding } from '../standing.js';
 import { titlesOf } from '../titles.js';
 import { membersHref } from './links.js';
 
@@ -17,16 +18,14 @@ export async function membershipsSection(visit: Visit, roster: Roster, userId: I
   const all = await membershipsOf(visit.call, roster, userId);
   if (all.length === 0) return undefined;
   const shown = all.slice(-MAX_SHOWN).reverse();
-  const titleOf = await titlesOf(
-    visit.call,
-    model,
-    shown.map(({ id }) => id),
-  );
+  const ids = shown.map(({ id }) => id);
+  const titleOf = await titlesOf(visit.call, model, ids);
+  const linked = visit.offers('listMembers', model) ? await idsWithStanding(visit.call, roster, ids) : undefined;
   const entries = shown.map(({ id, role }) =>
     listEntry(
       markup`<strong>${titleOf(id)}</strong>`,
       titleCase(role),
-      visit.offers('listMembers', model) &&
+      linked?.has(id) &&
         markup`<a class="button" href="${membersHref(visit, roster, id)}">${buttonAbout('Members', `of ${titleOf(id)}`)}</a>`,
     ),
   );
