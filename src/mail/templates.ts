@@ -41,10 +41,17 @@ export interface MailNotice {
   lead: string;
 }
 
-export const PASSWORD_CHANGED: MailNotice = {
+const PASSWORD_CHANGED: MailNotice = {
   subject: 'Your password was changed',
   lead: 'The password of your account was changed.',
 };
+
+const PASSWORD_SET: MailNotice = {
+  subject: 'Your password was set',
+  lead: 'Your account now has a password.',
+};
+
+export const passwordNotice = (hadPassword: boolean): MailNotice => (hadPassword ? PASSWORD_CHANGED : PASSWORD_SET);
 
 export const EMAIL_CHANGED: MailNotice = {
   subject: 'Your email address was changed',

@@ -14,7 +14,7 @@ import { runHooks } from '../../documents/hooks.js';
 import { depthOf, wholeNumber } from '../../documents/options.js';
 import { AuthError, validationError } from '../../errors.js';
 import { AccountMail } from '../../mail/account-mail.js';
-import { EMAIL_CHANGED, PASSWORD_CHANGED } from '../../mail/templates.js';
+import { EMAIL_CHANGED, passwordNotice } from '../../mail/templates.js';
 import type { Call } from '../../runtime/call.js';
 import { requireFeature } from '../callers/requirements.js';
 import { AccountFeatures, tellRecovered, watchersOf } from '../contracts.js';
@@ -108,7 +108,7 @@ export class Recovery {
       await this.sessions.end(call, owner);
       await tellRecovered(this.features, call, owner);
       await this.audit.record(call, 'password.reset', owner);
-      await this.mail.sendNotice(call, PASSWORD_CHANGED, account.email);
+      await this.mail.sendNotice(call, passwordNotice(Boolean(found.hash)), account.email);
       const result = await this.signIn.complete(call, {
         model,
         account,

@@ -13,7 +13,7 @@ import { randomToken } from '../../credentials/tokens.js';
 import { REQUIRED } from '../../documents/field-values.js';
 import { refusal, validationError } from '../../errors.js';
 import type { AccountMail } from '../../mail/account-mail.js';
-import { EMAIL_CHANGED, PASSWORD_CHANGED } from '../../mail/templates.js';
+import { EMAIL_CHANGED, passwordNotice } from '../../mail/templates.js';
 import type { Call } from '../../runtime/call.js';
 import { isCaller, refuseApiKey, refuseImpersonator } from '../callers/requirements.js';
 import { type AccountFeatures, secretFieldsOf, tellRecovered, watchersOf } from '../contracts.js';
@@ -90,7 +90,7 @@ export class AccountChange {
       // A password set by someone else recovers the account, as a reset does.
       if (!isOwn) await tellRecovered(features, call, owner);
       await audit.record(call, 'password.changed', owner);
-      await mail.sendNotice(call, PASSWORD_CHANGED, stored.email);
+      await mail.sendNotice(call, passwordNotice(Boolean(stored.hash)), stored.email);
     }
     if (row.email !== stored.email) {
       await audit.record(call, 'email.changed', owner);

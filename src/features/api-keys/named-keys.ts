@@ -109,9 +109,8 @@ export class NamedKeys {
     if (slip) throw validationError(model.slug, [{ path: slip, message: 'Use "scopes" or "expiresAt".' }]);
     const expiresAt = convertValue('date', given) as string | undefined;
     if (given !== undefined && !(expiresAt && Date.parse(expiresAt) > Date.now())) {
-      throw validationError(model.slug, [
-        { path: 'expiresAt', message: 'This value must be an ISO 8601 date in the future.' },
-      ]);
+      const message = expiresAt ? 'Choose a date in the future.' : 'This value must be an ISO 8601 date.';
+      throw validationError(model.slug, [{ path: 'expiresAt', message }]);
     }
     const known = knownScopes(call);
     // Empty text counts as not given, which here would make a key with no limits.

@@ -35,13 +35,12 @@ const present = ({ reason, until, createdAt }: Entry): Suspension => ({
   createdAt: createdAt.toISOString(),
 });
 
-const badEnd = ({ slug }: AuthModel): AuthError =>
-  validationError(slug, [{ path: 'until', message: 'This value must be an ISO 8601 date in the future.' }]);
+const badEnd = ({ slug }: AuthModel, message: string): AuthError => validationError(slug, [{ path: 'until', message }]);
 
 function parseEnd(model: AuthModel, given: unknown): string | undefined {
   if (isNil(given) || given === '') return undefined;
   const until = convertValue('date', given);
-  if (typeof until !== 'string') throw badEnd(model);
+  if (typeof until !== 'string') throw badEnd(model, 'This value must be an ISO 8601 date.');
   return until;
 }
 
@@ -79,7 +78,7 @@ export class Suspensions {
          returning ${ENTRY}`,
         [...ownerKey(owner), reason, until],
       );
-      if (!entry) throw badEnd(model);
+      if (!entry) throw badEnd(model, 'Choose a date in the future.');
       await this.sessions.end(call, owner);
       await this.audit.record(call, 'account.suspended', owner, { reason, until });
       return present(entry);

@@ -133,7 +133,7 @@ describe('invitation', () => {
     const uses = await times(3, () => t.post('/api/users/reset-password', { token, password: PASSWORD }));
     expect(tally(uses)).toEqual({ 200: 1, INVALID_TOKEN: 2 });
     expect((await login(t, { email })).body.user._verified).toBe(true);
-    await t.mail.next(email, /password was changed/);
+    await t.mail.next(email, /password was set/);
     expect(t.mail.messages.filter(({ to }) => to.includes(email))).toHaveLength(2);
     expect(await eventsOf(t, body.doc, 'account.invited')).toMatchObject([{ actor: String(boss.id) }]);
   });
