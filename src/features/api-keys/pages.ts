@@ -17,16 +17,20 @@ export const KEY_REVOKED: PageNotice = { name: 'key-revoked', text: 'The API key
 export const keyDates = ({ expiresAt, lastUsedAt }: ApiKeyEntry): Markup =>
   markup`${expiresAt ? ['Expires ', time(expiresAt)] : 'Never expires'} · ${lastUsedAt ? ['Last used ', time(lastUsedAt)] : 'Never used'}`;
 
+const offersChange = (visit: Visit, operation: string): boolean =>
+  visit.offers(operation) && !visit.call.user?._impersonator;
+
 function keyEntry(visit: Visit, key: ApiKeyEntry): Markup {
   const { id, name, scopes } = key;
   return listEntry(
     markup`<strong>${name}</strong> <span class="muted">${scopes ? scopes.join(', ') || 'No scopes' : 'All of your access'}</span>`,
     keyDates(key),
-    visit.offers('revokeKey') && action(visit.href('account/keys/revoke'), buttonAbout('Revoke', name), { id }),
+    offersChange(visit, 'revokeKey') && action(visit.href('account/keys/revoke'), buttonAbout('Revoke', name), { id }),
   );
 }
 
-function keysSection(visit: Visit, keys: ApiKeyEntry[]): Markup {
+function keysSection(visit: Visit, keys: ApiKeyEntry[]): Content {
+  if (keys.length === 0 && !offersChange(visit, 'createKey')) return undefined;
   const form = visit.form('account/keys');
   const scopes = knownScopes(visit.call);
   const rows = visit.call.runtime.registry.models.map(({ slug, plural }) => ({
@@ -47,7 +51,7 @@ function keysSection(visit: Visit, keys: ApiKeyEntry[]): Markup {
     keys.length > 0 &&
       visit.offers('listKeys') &&
       markup`<ul class="entries">${keys.map((key) => keyEntry(visit, key))}</ul>`,
-    visit.offers('createKey') && form.post(visit.href('account/keys'), controls, 'Create key'),
+    offersChange(visit, 'createKey') && form.post(visit.href('account/keys'), controls, 'Create key'),
   ]);
 }
 

@@ -8,8 +8,9 @@ import { type FieldProblem, validationError } from '../../errors.js';
 import { userHref } from '../../pages/shown-user.js';
 import { fieldInput, formData } from '../../pages/sign-up-fields.js';
 import { type Form, textsOf } from '../../pages/view/form.js';
+import type { Screen } from '../../pages/view/layout.js';
 import { type Content, markup } from '../../pages/view/markup.js';
-import { hidden, section, time } from '../../pages/view/parts.js';
+import { footer, hidden, link, section, time } from '../../pages/view/parts.js';
 import type { Visit } from '../../pages/visit.js';
 import type { Person } from './people.js';
 
@@ -112,13 +113,34 @@ export async function detailsSection(visit: Visit, person: Person, path: string)
   ]);
 }
 
-/** Only what the admin changed, so that saving neither undoes another's write nor cuts a value down to what an input holds. */
-export async function changesOf(visit: Visit, person: Person): Promise<Values> {
-  const { body } = visit;
-  const changed = detailsFor(person).filter(({ field }) => {
+const changedDetails = ({ body }: Visit, person: Person): Detail[] =>
+  detailsFor(person).filter(({ field }) => {
     const shown = body[shownName(field)];
     return shown !== undefined && shown !== fingerprint(field, textsOf(body[field.path]));
   });
+
+/** Asked for any field: `access.admin` may depend on each, and a trial write would run the host's hooks. */
+export function ownChangesQuestion(visit: Visit, person: Person): Screen {
+  const fields = changedDetails(visit, person).map(({ field }) => field);
+  const names = fields.flatMap((field) => [field.path, shownName(field)]);
+  const controls = [
+    markup`<p>You are changing: <strong>${fields.map(({ label }) => label).join(', ')}</strong>.</p>
+      <p>If your access depends on that, you lose the console at once and cannot undo it yourself.</p>`,
+    names.map((name) => textsOf(visit.body[name]).map((text) => hidden(name, text))),
+  ];
+  return {
+    title: 'Change your own account?',
+    body: [
+      visit.form().post(userHref(visit, person, { confirmed: 'true' }), controls, 'Save', 'danger'),
+      footer(link(userHref(visit, person), 'Cancel')),
+    ],
+  };
+}
+
+/** Only what the admin changed, so that saving neither undoes another's write nor cuts a value down to what an input holds. */
+export async function changesOf(visit: Visit, person: Person): Promise<Values> {
+  const { body } = visit;
+  const changed = changedDetails(visit, person);
   const data: Values = {};
   for (const { field, parents } of changed) {
     const level = parents.reduce((outer, { name }) => (outer[name] ??= {}) as Values, data);

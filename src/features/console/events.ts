@@ -11,17 +11,18 @@ import { table } from './table.js';
 /** A collection and an id, either of which may be missing. */
 type Party = [collection: unknown, id: unknown];
 
-/** Ids that tell a reader nothing. `GET /audit` has them. */
-const UNSHOWN = ['actingAs', 'session', 'key'];
+/** Users, who are shown as links, and ids that tell a reader nothing. `GET /audit` has them. */
+const UNSHOWN = ['actingAs', 'invitedBy', 'invitation', 'session', 'key'];
 
 const keyOf = (party: Party): string => party.map(String).join(' #');
 
-function partiesOf(event: AuditEvent): Record<'subject' | 'actor' | 'actedAs', Party> {
-  const actingAs = asObject(event.data.actingAs);
+function partiesOf(event: AuditEvent): Record<'subject' | 'actor' | 'actedAs' | 'inviter', Party> {
+  const [actingAs, invitedBy] = [asObject(event.data.actingAs), asObject(event.data.invitedBy)];
   return {
     subject: [event.collection, event.userId],
     actor: [event.actorCollection, event.actorId],
     actedAs: [actingAs.collection, actingAs.id],
+    inviter: [invitedBy.collection, invitedBy.id],
   };
 }
 
@@ -56,11 +57,15 @@ export async function eventsTable(visit: Visit, events: AuditEvent[]): Promise<C
   );
   const named = (party: Party): Content => !isNil(party[1]) && (links.get(keyOf(party)) ?? keyOf(party));
   const rows = events.map((event): Content[] => {
-    const { subject, actor, actedAs } = partiesOf(event);
+    const { subject, actor, actedAs, inviter } = partiesOf(event);
     const details = detailsOf(event);
     return [
       time(new Date(event.createdAt)),
-      markup`<code>${event.type}</code>${details !== '' && markup`<p class="muted">${details}</p>`}`,
+      [
+        markup`<code>${event.type}</code>`,
+        details !== '' && markup`<p class="muted">${details}</p>`,
+        named(inviter) && markup`<p class="muted">invited by ${named(inviter)}</p>`,
+      ],
       named(subject),
       named(actor) &&
         markup`${named(actor)}${named(actedAs) && markup`<p class="muted">acting as ${named(actedAs)}</p>`}`,

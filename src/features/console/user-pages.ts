@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { isCaller } from '../../accounts/callers/requirements.js';
 import { Factors } from '../../accounts/sign-in/factors.js';
 import { Writes } from '../../accounts/writes/writes.js';
 import { refusal } from '../../errors.js';
@@ -7,10 +8,10 @@ import { stepButton, userHref, USERS_PATH, usersHref, type UserStep } from '../.
 import type { Screen } from '../../pages/view/layout.js';
 import { type Content, markup } from '../../pages/view/markup.js';
 import { footer, link } from '../../pages/view/parts.js';
-import type { Page, Visit } from '../../pages/visit.js';
+import type { Page, Reply, Visit } from '../../pages/visit.js';
 import { AccountSteps, doneName } from './account-steps.js';
 import { trailHref } from './audit-page.js';
-import { changesOf, detailsSection } from './details.js';
+import { changesOf, detailsSection, ownChangesQuestion } from './details.js';
 import { personOf, stateBadges } from './people.js';
 
 const USER_PATH = `${USERS_PATH}/:id`;
@@ -57,13 +58,12 @@ export class UserPages {
     return { title: person.name, isWide: true, body: [visit.strayAlert(), summary, sections] };
   }
 
-  private async save(visit: Visit): Promise<string> {
+  private async save(visit: Visit): Promise<Reply> {
     const person = await personOf(visit);
-    await this.writes.update(visit.call, person.model, {
-      id: person.id,
-      data: await changesOf(visit, person),
-      depth: 0,
-    });
+    const data = await changesOf(visit, person);
+    const changesOwnAccount = isCaller(visit.call, person) && Object.keys(data).length > 0;
+    if (changesOwnAccount && visit.query.confirmed !== 'true') return ownChangesQuestion(visit, person);
+    await this.writes.update(visit.call, person.model, { id: person.id, data, depth: 0 });
     return userHref(visit, person, { done: SAVED.name });
   }
 

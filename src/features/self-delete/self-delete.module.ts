@@ -55,9 +55,8 @@ export class SelfDeleteModule implements Feature {
   }
 
   lastSection(visit: Visit): Promise<Content> {
-    return Promise.resolve(
-      visit.model.auth.options.selfDelete === true && visit.offers('deleteAccount') && deleteSection(visit),
-    );
+    const mayDelete = visit.model.auth.options.selfDelete === true && !visit.call.user?._impersonator;
+    return Promise.resolve(mayDelete && visit.offers('deleteAccount') && deleteSection(visit));
   }
 
   private async deleteAccount(given: Pick<Exchange, 'call' | 'res' | 'body'>, model: AuthModel): Promise<void> {

@@ -72,10 +72,12 @@ export class AccountPages {
       for (const feature of visit.features) drawn.push(await feature[place]?.(visit, account));
       return drawn;
     };
+    const isActing = Boolean(call.user?._impersonator);
     const sections = [
-      visit.offers('changeEmail') && emailSection(visit, account),
-      model.auth.local && visit.offers('changePassword') && passwordSection(visit, account),
-      await ofFeatures('signInSection'),
+      isActing && markup`<p class="muted">Only this user can change their address, ways in, sessions and keys.</p>`,
+      !isActing && visit.offers('changeEmail') && emailSection(visit, account),
+      !isActing && model.auth.local && visit.offers('changePassword') && passwordSection(visit, account),
+      !isActing && (await ofFeatures('signInSection')),
       visit.offers('listSessions') && sessionsSection(visit, await this.sessions.listOwn(call, model)),
       await ofFeatures('lastSection'),
     ];

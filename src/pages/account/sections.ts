@@ -56,21 +56,21 @@ export function sessionDetails(
 }
 
 export function sessionsSection(visit: Visit, sessions: SessionEntry[]): Markup {
+  const mayEnd = !visit.call.user?._impersonator;
   const entries = sessions.map((session) => {
     const { id, current, userAgent } = session;
     const device = deviceOf(userAgent);
     return listEntry(
       markup`<strong>${device}</strong> ${current && markup`<span class="badge allow">This session</span>`}`,
       sessionDetails(visit, visit.model, session),
-      !current &&
+      mayEnd &&
+        !current &&
         visit.offers('endSession') &&
         action(visit.href('account/sessions/end'), buttonAbout('End', `the session of ${device}`), { id }),
     );
   });
   return section('sessions', 'Sessions', 'Where you are signed in. End any that you do not know.', [
     markup`<ul class="entries">${entries}</ul>`,
-    !visit.call.user?._impersonator &&
-      visit.offers('logout') &&
-      action(visit.href('logout'), 'Sign out everywhere', { everywhere: 'true' }),
+    mayEnd && visit.offers('logout') && action(visit.href('logout'), 'Sign out everywhere', { everywhere: 'true' }),
   ]);
 }

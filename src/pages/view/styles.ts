@@ -116,6 +116,10 @@ td p { margin-top: 0.25rem; font-size: 0.8125rem; line-height: 1.4; }
 .facts dt { color: var(--muted); font-size: 0.8125rem; }
 .facts dd { margin: 0; }
 
+@media (min-width: 62rem) {
+  .records :is(td, th) > a { display: inline-block; width: max-content; max-width: 27vw; vertical-align: top; }
+  .records p > a, .records code { display: inline-block; }
+}
 @media (max-width: 62rem) {
   .split, .explorer { grid-template-columns: minmax(0, 1fr); }
 }

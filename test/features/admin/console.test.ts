@@ -12,7 +12,9 @@ const USERS = '/admin/console/users';
 
 let t, boss;
 beforeAll(async () => {
-  t = await startSite();
+  const access = { create: () => true, read: () => true, update: () => ({ name: { equals: 'Open' } }) };
+  const members = { of: 'users', roles: ['owner', 'member'] };
+  t = await startSite({}, [{ slug: 'teams', members, access, fields: [{ name: 'name', type: 'text' }] }]);
   boss = await t.user({ role: 'admin' });
 });
 afterAll(() => t?.close());
@@ -127,6 +129,16 @@ describe('the lists', () => {
   });
 });
 
+it('links to the members of a team only where that page opens', async () => {
+  const user = await t.user();
+  for (const name of ['Open', 'Closed'])
+    await t.auth.create({ collection: 'teams', data: { name }, user: { id: user.id, collection: 'users' } });
+  const linked = ({ text }) => [...text.matchAll(/>Members<span class="unseen"> of (\w+)/g)].map(([, name]) => name);
+  const shown = await page(`${USERS}/${user.id}`);
+  expect([linked(shown), shown.text.includes('Closed')]).toEqual([['Open'], true]);
+  expect(linked(await page('/admin/account', user.token))).toEqual(['Closed', 'Open']);
+});
+
 it('says on every page that an admin is acting, and offers the way back', async () => {
   const { token } = (await t.post(`/api/users/${(await t.user()).id}/impersonate`, {}, boss.token)).body;
   const pages = routes('get').filter((path) => !path.endsWith('.js'));
@@ -147,6 +159,7 @@ describeInBrowser('the console', () => {
 
   it('finds a user, acts as them, comes back, suspends them, and reads it all in the trail', async () => {
     const user = await t.user({ name: MARKUP });
+    await makeKey(t, user);
     const tab = await open(`${t.url}/admin/account`, { token: boss.token });
     await press(tab, 'Users', 'link');
     await send(tab, 'Search', { 'Email, name or id': '<img' });
@@ -159,12 +172,13 @@ describeInBrowser('the console', () => {
       `You are ${boss.email}, acting as ${user.email}.`,
     );
     await expectAccessible(tab, 'Acting');
-    await send(tab, 'Change email', { 'New email': 'mine@example.test' });
-    expect(await tab.getByRole('alert').innerText()).toContain('while acting as another user');
+    expect(await tab.locator('main h2').allInnerTexts()).toEqual(['Sessions', 'API keys']);
+    expect(await tab.locator('main form, main .button').count()).toBe(0);
     await press(tab, 'Back to your own account');
     expect([await heading(tab), await notice(tab)]).toEqual([user.email, 'You are yourself again.']);
     await press(tab, 'Suspend', 'link');
     await send(tab, 'Suspend', { 'Reason (optional)': MARKUP, 'Until (optional)': '2000-01-01' });
+    expect(await tab.locator('.problem').innerText()).toBe('Choose a date in the future.');
     await expectAccessible(tab);
     await send(tab, 'Suspend', { 'Until (optional)': '2999-01-01' });
     expect(await tab.locator('main').innerText()).toContain(`Reason: ${MARKUP}`);
@@ -175,6 +189,31 @@ describeInBrowser('the console', () => {
     for (const row of rows.slice(2, 4))
       expect(row).toMatch(new RegExp(`impersonation[^]+${boss.email}\\s+acting as ${user.email}`));
     await expectAccessible(tab);
+  });
+
+  it('asks before an admin changes their own account', async () => {
+    const admin = await t.user({ role: 'admin', name: 'Kept' });
+    const tab = await open(`${t.url}${USERS}/${admin.id}`, { token: admin.token });
+    await send(tab, 'Save', { 'Role (optional)': '', 'Bio (optional)': MARKUP });
+    expect([await heading(tab), (await stored(admin)).role]).toEqual(['Change your own account?', 'admin']);
+    await expectAccessible(tab);
+    await press(tab, 'Save');
+    expect(await stored(admin)).toMatchObject({ role: null, bio: MARKUP, name: 'Kept' });
+  });
+
+  it('names an inviter in the trail, and keeps addresses whole at 1100 px', async () => {
+    const [owner, guest] = [await t.user(), await t.user({ email: 'margarethe.olsen@example.test' })];
+    const team = await t.auth.create({ collection: 'teams', data: {}, user: { id: owner.id, collection: 'users' } });
+    await t.post(`/api/teams/${team.id}/invitations`, { email: guest.email, role: 'member' }, owner.token);
+    const { token } = await t.mail.next(guest.email, /invited/);
+    await t.post('/api/teams/invitations/accept', { token }, guest.token);
+    await t.post(`/api/users/${guest.id}/suspension`, { reason: 'A long reason. '.repeat(30) }, boss.token);
+    const tab = await open(`${t.url}/admin/console/audit?user=${guest.id}`, { token: boss.token });
+    await tab.setViewportSize({ width: 1100, height: 800 });
+    const text = await tab.locator('tbody').innerText();
+    expect([text.includes(`invited by ${owner.email}`), text.includes('{')]).toEqual([true, false]);
+    const heights = await tab.locator('tbody a').evaluateAll((links) => links.map((link) => link.offsetHeight));
+    expect(Math.max(...heights)).toBeLessThan(30);
   });
 
   it('saves only what was changed, and says what the rules refuse', async () => {
