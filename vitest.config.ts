@@ -12,6 +12,21 @@ const ON_FASTIFY_TOO = [
   'test/features/strategies/providers.test.ts',
 ];
 
+/** These mock a module or change what the whole process shares. The other files share a process: see fresh-start.ts. */
+const IN_OWN_PROCESS = [
+  'test/config/mistakes.test.ts',
+  'test/database/settings.test.ts',
+  'test/embedded-postgres/*.test.ts',
+  'test/features/{passkeys/passkeys,providers/providers,telemetry/telemetry}.test.ts',
+  'test/features/strategies/*.test.ts',
+  'test/host/own-routes.test.ts',
+  'test/http/guards/{skipped-decorators,transports}.test.ts',
+  'test/http/openapi.test.ts',
+  'test/mail/account-mail.test.ts',
+  'test/pages/options.test.ts',
+  'test/runtime/start-up.test.ts',
+];
+
 const shared = {
   exclude: [...configDefaults.exclude, 'test/bench/**'],
   setupFiles: ['reflect-metadata'],
@@ -29,7 +44,18 @@ export default defineConfig({
     teardownTimeout: 30_000,
     maxWorkers: 2,
     projects: [
-      { resolve, test: { ...shared, name: 'express', include: ['test/**/*.test.ts'] } },
+      {
+        resolve,
+        test: {
+          ...shared,
+          name: 'express',
+          include: ['test/**/*.test.ts'],
+          exclude: [...shared.exclude, ...IN_OWN_PROCESS],
+          isolate: false,
+          setupFiles: [...shared.setupFiles, 'test/support/fresh-start.ts'],
+        },
+      },
+      { resolve, test: { ...shared, name: 'express alone', include: IN_OWN_PROCESS } },
       { resolve, test: { ...shared, name: 'fastify', include: ON_FASTIFY_TOO, env: { TEST_PLATFORM: 'fastify' } } },
     ],
   },
