@@ -180,6 +180,13 @@ describeInBrowser('the pages as an app’s own login', () => {
     await expectBackAndSignOut();
   });
 
+  it('tells a user with no proof at hand to sign in again', async () => {
+    const { id } = await app.auth.create({ collection: 'staff', data: { email: 'again@example.test' } });
+    const tab = await begin('confirm', await app.auth.createSession({ collection: 'staff', id }));
+    expect(await tab.getByRole('link', { name: 'Sign in again' }).count()).toBe(1);
+    await expectAccessible(tab);
+  });
+
   it('passes axe-core on the remaining pages', async () => {
     const tab = await begin('logout', { token: (await app.user({ role: 'admin' })).token });
     await expectAccessible(tab);

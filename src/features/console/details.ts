@@ -119,17 +119,23 @@ const changedDetails = ({ body }: Visit, person: Person): Detail[] =>
     return shown !== undefined && shown !== fingerprint(field, textsOf(body[field.path]));
   });
 
-/** Asked for any field: `access.admin` may depend on each, and a trial write would run the host's hooks. */
-export function ownChangesQuestion(visit: Visit, person: Person): Screen {
+/**
+ * What to ask before changes that cannot be undone. For one's own account that is any field: `access.admin` may depend
+ * on each, and a trial write would run the host's hooks.
+ */
+export function questionBefore(visit: Visit, person: Person, data: Values): Screen | undefined {
+  const isOwn = isCaller(visit.call, person) && Object.keys(data).length > 0;
+  const revokesKeys = 'enableAPIKey' in data && data.enableAPIKey !== true;
+  if (!isOwn && !revokesKeys) return undefined;
   const fields = changedDetails(visit, person).map(({ field }) => field);
   const names = fields.flatMap((field) => [field.path, shownName(field)]);
   const controls = [
-    markup`<p>You are changing: <strong>${fields.map(({ label }) => label).join(', ')}</strong>.</p>
-      <p>If your access depends on that, you lose the console at once and cannot undo it yourself.</p>`,
+    markup`<p>You are changing: <strong>${fields.map(({ label }) => label).join(', ')}</strong>.</p>`,
+    isOwn && markup`<p>If your access depends on that, you lose the console at once and cannot undo it yourself.</p>`,
     names.map((name) => textsOf(visit.body[name]).map((text) => hidden(name, text))),
   ];
   return {
-    title: 'Change your own account?',
+    title: isOwn ? 'Change your own account?' : 'Revoke every API key?',
     body: [
       visit.form().post(userHref(visit, person, { confirmed: 'true' }), controls, 'Save', 'danger'),
       footer(link(userHref(visit, person), 'Cancel')),

@@ -1,5 +1,4 @@
 import { Injectable } from '@nestjs/common';
-import { isCaller } from '../../accounts/callers/requirements.js';
 import { Factors } from '../../accounts/sign-in/factors.js';
 import { Writes } from '../../accounts/writes/writes.js';
 import { refusal } from '../../errors.js';
@@ -11,7 +10,7 @@ import { footer, link } from '../../pages/view/parts.js';
 import type { Page, Reply, Visit } from '../../pages/visit.js';
 import { AccountSteps, doneName } from './account-steps.js';
 import { trailHref } from './audit-page.js';
-import { changesOf, detailsSection, ownChangesQuestion } from './details.js';
+import { changesOf, detailsSection, questionBefore } from './details.js';
 import { personOf, stateBadges } from './people.js';
 
 const USER_PATH = `${USERS_PATH}/:id`;
@@ -61,8 +60,8 @@ export class UserPages {
   private async save(visit: Visit): Promise<Reply> {
     const person = await personOf(visit);
     const data = await changesOf(visit, person);
-    const changesOwnAccount = isCaller(visit.call, person) && Object.keys(data).length > 0;
-    if (changesOwnAccount && visit.query.confirmed !== 'true') return ownChangesQuestion(visit, person);
+    const question = visit.query.confirmed === 'true' ? undefined : questionBefore(visit, person, data);
+    if (question) return question;
     await this.writes.update(visit.call, person.model, { id: person.id, data, depth: 0 });
     return userHref(visit, person, { done: SAVED.name });
   }

@@ -201,6 +201,17 @@ describeInBrowser('the console', () => {
     expect(await stored(admin)).toMatchObject({ role: null, bio: MARKUP, name: 'Kept' });
   });
 
+  it('asks before it revokes every key of a user', async () => {
+    const user = await t.user({ enableAPIKey: true });
+    const tab = await open(`${t.url}${USERS}/${user.id}`, { token: boss.token });
+    await tab.getByLabel('May use API keys').uncheck();
+    await press(tab, 'Save');
+    expect([await heading(tab), (await stored(user)).enableAPIKey]).toEqual(['Revoke every API key?', true]);
+    await expectAccessible(tab);
+    await press(tab, 'Save');
+    expect((await stored(user)).enableAPIKey).toBe(false);
+  });
+
   it('names an inviter in the trail, and keeps addresses whole at 1100 px', async () => {
     const [owner, guest] = [await t.user(), await t.user({ email: 'margarethe.olsen@example.test' })];
     const team = await t.auth.create({ collection: 'teams', data: {}, user: { id: owner.id, collection: 'users' } });
