@@ -1,15 +1,7 @@
 import { type Field, isFlatGroup, isList, type Model } from '../../config/model.js';
 import { literal, quote, type Statement } from '../sql.js';
 import { compare, exists, folded, ignoresCase, scalar, type Value } from './compare.js';
-import {
-  type Comparison,
-  type Condition,
-  EVERY_ROW,
-  type Membership,
-  type Order,
-  type Path,
-  type Step,
-} from './condition.js';
+import { type Comparison, type Condition, EVERY_ROW, type Membership, type Path, type Step } from './condition.js';
 import { membershipIds, membershipRows } from './membership.js';
 
 /** Where a path has got to: a table's row, or a value, which is jsonb or of its own SQL type. */
@@ -195,7 +187,8 @@ function someValue(place: Place, [step, ...rest]: Step[], test: Test): string {
   return exists(codes, oneLocale({ sql: `${value.sql}->${locale}.code`, json: true }));
 }
 
-export function compileOrder(model: Model, alias: string, orders: Order[], statement: Statement): string {
+/** The SQL of the one value at a path, to sort by. */
+export function compileSortKey(model: Model, alias: string, path: Path, statement: Statement): string {
   const valueAt = (place: Place, [step, ...rest]: Step[]): string => {
     if (!step) return 'null';
     const { field, locales } = step;
@@ -208,7 +201,5 @@ export function compileOrder(model: Model, alias: string, orders: Order[], state
     const [from, join, row] = related(step, field.target, value, statement);
     return `(select ${valueAt(row, rest)} from ${from} where ${join})`;
   };
-  return orders
-    .map(({ path, descending }) => valueAt({ alias, model }, path.steps) + (descending ? ' desc' : ''))
-    .join(', ');
+  return valueAt({ alias, model }, path.steps);
 }

@@ -1,6 +1,6 @@
 import type { Model } from '../../config/model.js';
 import type { Statement } from '../sql.js';
-import { compileOrder } from './compile.js';
+import { compileSortKey } from './compile.js';
 import type { Order } from './condition.js';
 
 export interface SortKey {
@@ -10,7 +10,7 @@ export interface SortKey {
 
 export const sortKeys = (model: Model, alias: string, orders: Order[], statement: Statement): SortKey[] =>
   orders.map(({ path, descending }) => ({
-    sql: compileOrder(model, alias, [{ path, descending: false }], statement),
+    sql: compileSortKey(model, alias, path, statement),
     descending,
   }));
 
