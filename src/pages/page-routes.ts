@@ -12,7 +12,7 @@ import { PageServer } from './page-server.js';
 import { SignInPages } from './sign-in-pages.js';
 import { SignUpPages } from './sign-up-pages.js';
 import { Layout } from './view/layout.js';
-import { type Page, scriptPath } from './visit.js';
+import { namedCollection, type Page, scriptPath } from './visit.js';
 
 const scriptRoute = (admin: string, { name, source }: PageScript): Route => ({
   method: 'get',
@@ -50,10 +50,7 @@ export class PageRoutes {
     const { settings, registry } = this.runtime;
     if (!settings.pages || registry.authModels.length === 0) return [];
     const pages = [...this.pages, ...this.features.all.flatMap((feature) => feature.pages?.() ?? [])];
-    const prefers: Route['prefers'] = ({ url }) => {
-      const slug = new URLSearchParams(url.replace(/^[^?]*/, '')).get('collection');
-      return registry.authModels.find((model) => model.slug === slug);
-    };
+    const prefers: Route['prefers'] = ({ url }) => namedCollection(this.runtime, url);
     const isKept = ({ operation }: Page): boolean =>
       operation === undefined || registry.authModels.some((model) => keepsRoute(model, operation));
     const routes = pages.filter(isKept).flatMap((page) => {

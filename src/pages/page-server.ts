@@ -1,6 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { isAdmin } from '../access/evaluate.js';
 import { asVisitor, Callers } from '../accounts/callers/callers.js';
+import { keepsRoute } from '../config/auth.js';
+import type { AuthModel, Values } from '../config/model.js';
 import type { User } from '../config/types/request.js';
 import { Cookies } from '../credentials/cookies.js';
 import { type AuthError, refusal } from '../errors.js';
@@ -8,6 +10,7 @@ import { BodyReader } from '../http/body.js';
 import { RETURN_STEP } from '../http/kept-return.js';
 import { parseQuery } from '../http/query.js';
 import { failureOf, logIfRefused, sendRedirect } from '../http/reply.js';
+import type { Call } from '../runtime/call.js';
 import { type HttpReply, type HttpRequest, WebFramework } from '../runtime/http.js';
 import { routeOf, whyForeign } from '../runtime/refusal-log.js';
 import { Runtime } from '../runtime/runtime.js';
@@ -17,7 +20,25 @@ import { type Frame, Layout, type Screen } from './view/layout.js';
 import { attributes, type Content, markup } from './view/markup.js';
 import { noticeText } from './view/notices.js';
 import { action, footer, link } from './view/parts.js';
-import { ANY_ROUTE, homeOf, type Page, type Reply, Visit } from './visit.js';
+import {
+  ANY_ROUTE,
+  collectionQuery,
+  homeOf,
+  namedCollection,
+  type Page,
+  pageHref,
+  type Reply,
+  Visit,
+} from './visit.js';
+
+/** What a request says, ahead of who sent it. */
+interface Sent {
+  query: Visit['query'];
+  body: Values;
+  token: string;
+  /** The collection that the address names, or else the first. */
+  picked: AuthModel;
+}
 
 const TITLES: Record<number, string> = { 403: 'Not allowed', 404: 'Not found', 503: 'Try again shortly' };
 
@@ -37,13 +58,14 @@ function wayBack(visit: Visit, isPost: boolean): { next?: string; returnTo?: str
   return { returnTo: new URL(settings.serverURL).pathname.replace(/\/$/, '') + call.req.url };
 }
 
-function actingBanner(visit: Visit): Content {
-  const { model, user, impersonator } = visit.call.identity ?? {};
-  if (!model || !user || !impersonator) return undefined;
+function actingBanner({ identity, runtime }: Call): Content {
+  if (!identity?.impersonator) return undefined;
+  const { model, user, impersonator } = identity;
   const nameOf = ({ email, collection = '', id }: User): string => email ?? `${collection} #${id}`;
+  const logout = pageHref(runtime, 'logout', { collection: collectionQuery(runtime, model) });
   return markup`<aside class="acting" aria-label="Impersonation">
     <p>You are ${nameOf(impersonator.user)}, acting as <strong>${nameOf(user)}</strong>.</p>
-    ${visit.offers('logout', model) && action(visit.href('logout', {}, model), 'Back to your own account')}</aside>`;
+    ${keepsRoute(model, 'logout') && action(logout, 'Back to your own account')}</aside>`;
 }
 
 async function menuOf(visit: Visit): Promise<Content> {
@@ -80,8 +102,13 @@ export class PageServer {
     let reply: Reply;
     let visit: Visit | undefined;
     try {
-      visit = await this.visitOf(page, req, res);
-      frame.banner = actingBanner(visit);
+      const sent = await this.read(req).catch(async (error: unknown) => {
+        frame.banner = await this.bannerOfRefused(req);
+        throw error;
+      });
+      const caller = await this.callers.evenIfRestricted(req, sent.picked);
+      frame.banner = actingBanner(caller);
+      visit = this.visitOf(page, caller, sent, res);
       frame.menu = await menuOf(visit);
       reply = await this.answer(visit, req.method === 'POST');
       frame.scripts = [...visit.scripts];
@@ -99,7 +126,7 @@ export class PageServer {
     logIfRefused(this.runtime, res, visit?.call, routeOf(this.web, req));
   }
 
-  private async visitOf(page: Page, req: HttpRequest, res: HttpReply): Promise<Visit> {
+  private async read(req: HttpRequest): Promise<Sent> {
     const { registry, settings } = this.runtime;
     // Also where no cookie is needed: another site must not sign a visitor in to an account of its choosing.
     if (this.cookies.isForeignWrite(req)) {
@@ -113,21 +140,33 @@ export class PageServer {
     );
     const body = req.method === 'POST' ? await this.bodies.read(req, 'form') : {};
     const picked = registry.auth(given.collection ?? registry.authModels[0]?.slug);
-    const found = await this.callers.evenIfRestricted(req, picked);
-    const { isRestricted, session } = found.identity ?? {};
-    const call = isRestricted && !(session && (page.needsUser ?? page.admitsRestricted)) ? asVisitor(found) : found;
-    const own = page.needsUser && given.collection === undefined ? call.identity?.model : undefined;
     const [token = ''] = textsOf(req.params.token);
     // A link from a mail cannot say where the browser began.
     if (token) query.returnTo ??= this.cookies.readStep(req, RETURN_STEP) ?? '';
+    return { query, body, token, picked };
+  }
+
+  /**
+   * For a request that `read` refused. A post from another site has no cookies, so the caller is found as for a GET,
+   * which that site could send as well. Nothing but the banner may come of that caller.
+   */
+  private async bannerOfRefused(req: HttpRequest): Promise<Content> {
+    const asGet = Object.create(req, { method: { value: 'GET' } }) as HttpRequest;
+    return actingBanner(await this.callers.evenIfRestricted(asGet, namedCollection(this.runtime, req.url)));
+  }
+
+  private visitOf(page: Page, caller: Call, { picked, ...sent }: Sent, res: HttpReply): Visit {
+    const { isRestricted, session } = caller.identity ?? {};
+    // A session that owes a second factor counts only on pages that admit it, or that send it on to one.
+    const knowsRestricted = session !== undefined && (page.needsUser ?? page.admitsRestricted);
+    const call = isRestricted && !knowsRestricted ? asVisitor(caller) : caller;
+    const own = page.needsUser && sent.query.collection === undefined ? call.identity?.model : undefined;
     return new Visit({
+      ...sent,
       page,
       call,
       model: own ?? picked,
       res,
-      query,
-      body,
-      token,
       features: this.features.all,
       scripts: new Set(),
     });

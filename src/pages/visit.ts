@@ -62,6 +62,25 @@ export const scriptPath = (name: string): string => `scripts/${name}.js`;
 export const homeOf = ({ urls, settings }: Runtime): string =>
   pathOf(settings.routes.admin ? urls.admin : `${urls.admin}/login`);
 
+/** Names a collection only where there are several. */
+export const collectionQuery = ({ registry }: Runtime, model: AuthModel): string | undefined =>
+  registry.authModels.length > 1 ? model.slug : undefined;
+
+/** The address of a page. Empty parameters are left out. */
+export function pageHref({ urls }: Runtime, path: string, query: Query = {}): string {
+  const search = new URLSearchParams();
+  for (const [name, value] of Object.entries(query)) {
+    if (value) search.set(name, value);
+  }
+  return pathOf(`${urls.admin}/${path}`) + (search.size > 0 ? `?${search.toString()}` : '');
+}
+
+/** The auth collection that an address names, also if the rest of its query is malformed. */
+export function namedCollection({ registry }: Runtime, url: string): AuthModel | undefined {
+  const slug = new URLSearchParams(url.replace(/^[^?]*/, '')).get('collection');
+  return registry.authModels.find((model) => model.slug === slug);
+}
+
 /** One request for a page. */
 export class Visit implements Readonly<VisitState> {
   readonly page: Page;
@@ -106,7 +125,7 @@ export class Visit implements Readonly<VisitState> {
   }
 
   useScript(name: string): void {
-    this.scripts.add(pathOf(`${this.call.runtime.urls.admin}/${scriptPath(name)}`));
+    this.scripts.add(pageHref(this.call.runtime, scriptPath(name)));
   }
 
   /** Where the address asks the sign-in to end, if that is allowed. */
@@ -114,19 +133,14 @@ export class Visit implements Readonly<VisitState> {
     return this.call.runtime.urls.returnTo(this.query.returnTo);
   }
 
-  /** Names the collection only where there are several. */
   collectionQuery(model = this.model): string | undefined {
-    return this.call.runtime.registry.authModels.length > 1 ? model.slug : undefined;
+    return collectionQuery(this.call.runtime, model);
   }
 
   /** Every address keeps `returnTo`, so that it survives each step. */
   href(path: string, query: Query = {}, model = this.model): string {
     const kept = { collection: this.collectionQuery(model), returnTo: this.returnTo };
-    const search = new URLSearchParams();
-    for (const [name, value] of Object.entries({ ...kept, ...query })) {
-      if (value) search.set(name, value);
-    }
-    return pathOf(`${this.call.runtime.urls.admin}/${path}`) + (search.size > 0 ? `?${search.toString()}` : '');
+    return pageHref(this.call.runtime, path, { ...kept, ...query });
   }
 
   /** The address of a page that says what was done. */

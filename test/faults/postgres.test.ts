@@ -42,8 +42,9 @@ async function expectUnavailable() {
     expect(reply).toMatchObject({ status: 503, code: 'DATABASE_UNAVAILABLE', setCookie: [] });
     expect(reply.headers.get('retry-after')).toBe('1');
   }
-  const page = await server.send('GET', '/admin/account', { headers: { cookie: `payload-token=${token}` } });
-  expect(page).toMatchObject({ status: 503, setCookie: [] });
+  const open = (path) => server.send('GET', path, { headers: { cookie: `payload-token=${token}` } });
+  for (const page of await Promise.all(['/admin/account', '/admin/account?malformed=%00'].map(open)))
+    expect([page.status, page.setCookie, page.text.includes('Try again shortly')]).toEqual([503, [], true]);
   expect((await server.get('/health')).status).toBe(503);
 }
 

@@ -1,4 +1,4 @@
-import { requireOption } from '../../accounts/callers/requirements.js';
+import { refuseImpersonator, requireOption } from '../../accounts/callers/requirements.js';
 import type { PageNotice } from '../../pages/contracts.js';
 import { type Markup, markup } from '../../pages/view/markup.js';
 import { footer, link, section } from '../../pages/view/parts.js';
@@ -23,6 +23,7 @@ export const deletePage = (deleteAccount: (visit: Visit) => Promise<void>): Page
   yields: true,
   show(visit) {
     requireOption(visit.model, 'selfDelete');
+    refuseImpersonator(visit.call);
     return {
       title: 'Delete your account?',
       body: [

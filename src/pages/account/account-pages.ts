@@ -3,6 +3,7 @@ import { AccountSessions } from '../../accounts/sign-in/account-sessions.js';
 import { Factors } from '../../accounts/sign-in/factors.js';
 import { OwnCredentials } from '../../accounts/writes/own-credentials.js';
 import type { Account } from '../../credentials/account-rows.js';
+import { AuthError } from '../../errors.js';
 import type { Screen } from '../view/layout.js';
 import { type Content, markup } from '../view/markup.js';
 import { orBetween } from '../view/parts.js';
@@ -88,6 +89,11 @@ export class AccountPages {
 
   /** A user who has a second factor shows it. Any other enrols one. */
   private async restrictedScreen(visit: Visit, account: Account): Promise<Screen> {
+    if (visit.call.user?._impersonator)
+      throw new AuthError(
+        'SECOND_FACTOR_SETUP_REQUIRED',
+        'Your own account needs a second factor. Go back to it first.',
+      );
     if (await this.factors.hasAny(visit.call, visit.model, account)) return this.confirm.screen(visit);
     const forms: Content[] = [];
     for (const feature of visit.features) forms.push(await feature.enrolForm?.(visit, account));

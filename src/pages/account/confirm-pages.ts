@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { Callers } from '../../accounts/callers/callers.js';
+import { refuseImpersonator } from '../../accounts/callers/requirements.js';
 import { hasPassword, lacksProof } from '../../accounts/passwords/password-check.js';
 import { Confirm } from '../../accounts/sign-in/confirm.js';
 import { Factors } from '../../accounts/sign-in/factors.js';
@@ -85,6 +86,7 @@ export class ConfirmPages {
 
   async screen(visit: Visit, pending = textsOf(visit.body.pending)[0]): Promise<Screen> {
     const { call, model } = visit;
+    refuseImpersonator(call);
     const account = await visit.account();
     const factor = await this.factors.codeOf(call, { model, id: account.id });
     const code = { name: 'code', label: 'Code', hint: factor?.codeHint, refusedWith: factor?.errors.wrong };
