@@ -1,4 +1,5 @@
 import type { AuthModel } from '../config/model.js';
+import type { Document } from '../config/types/request.js';
 import type { Account, Owner } from '../credentials/account-rows.js';
 import { hasCode } from '../errors.js';
 import { buttonAbout } from './account/sections.js';
@@ -11,6 +12,8 @@ import type { Visit } from './visit.js';
 export interface ShownUser extends Owner {
   /** Their address, or their id if the admin may not read that. */
   name: string;
+  /** As the rules let the admin read it. */
+  doc: Document;
   /** The stored row, which no field's rule has seen. */
   account: Account;
   /** Whether the admin may update them. */

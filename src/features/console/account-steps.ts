@@ -7,7 +7,6 @@ import { Lockout } from '../../accounts/passwords/lockout.js';
 import { hasPassword } from '../../accounts/passwords/password-check.js';
 import { AccountSessions } from '../../accounts/sign-in/account-sessions.js';
 import { Writes } from '../../accounts/writes/writes.js';
-import { isUnverified } from '../../credentials/account-rows.js';
 import { isLocked } from '../../credentials/failed-attempts.js';
 import { deviceOf } from '../../pages/account/device.js';
 import { listEntry, sessionDetails } from '../../pages/account/sections.js';
@@ -15,6 +14,7 @@ import { type ShownUser, stepButton, usersHref, type UserStep } from '../../page
 import { type Content, markup } from '../../pages/view/markup.js';
 import { section } from '../../pages/view/parts.js';
 import type { Visit } from '../../pages/visit.js';
+import { isShownUnverified, mayUnlock, seesLock } from './state.js';
 
 export const doneName = ({ name }: Pick<UserStep, 'name'>): string => `did-${name}`;
 
@@ -29,11 +29,8 @@ export class AccountSteps {
     operation: 'unlock',
     title: 'Unlock',
     done: 'The user is unlocked.',
-    async isOffered({ call }, user) {
-      const { model, id, account } = user;
-      const data = nameOf(account);
-      return (await isLocked(call, user)) && isYes(await answer(call, { model, operation: 'unlock', id, data }));
-    },
+    isOffered: async ({ call }, user) =>
+      (await isLocked(call, user)) && (await seesLock(call, user)) && mayUnlock(call, user),
     run: ({ call }, { model, account }) => this.lockout.unlock(call, model, nameOf(account)),
   };
 
@@ -42,7 +39,7 @@ export class AccountSteps {
     operation: 'resendVerification',
     title: 'Send a verification link',
     done: 'A verification link is on its way.',
-    isOffered: (visit, user) => canBeMailed(visit, user) && isUnverified(user.model, user.account),
+    isOffered: (visit, user) => canBeMailed(visit, user) && isShownUnverified(user),
     run: async ({ call }, { model, id, account }) => {
       await administeredAccount(call, model, id);
       await this.recovery.resendVerification(call, model, { email: account.email });

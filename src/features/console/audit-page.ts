@@ -26,8 +26,9 @@ export const trailHref = (visit: Visit, { model, id }: Owner): string =>
 /** Events about the user, or by them. A deleted user is still found by id. */
 async function userFilter(visit: Visit, text: string): Promise<Where> {
   const model = listedModel(visit);
-  const found = await findExactly(visit.call, model, text).catch(unlessWithheld);
-  const [collection, id] = [{ equals: model.slug }, { equals: String(found?.docs[0]?.id ?? text) }];
+  // Not by username, which could be spelt like another user's id.
+  const found = await findExactly(visit.call, model, text, ['email']).catch(unlessWithheld);
+  const [collection, id] = [{ equals: model.slug }, { equals: String(found?.[0]?.id ?? text) }];
   return {
     or: [
       { collection, userId: id },

@@ -5,14 +5,13 @@ import type { Field, Values } from '../../config/model.js';
 import { asList, asObject, isNil } from '../../config/values.js';
 import { digest } from '../../credentials/tokens.js';
 import { type FieldProblem, validationError } from '../../errors.js';
-import { userHref } from '../../pages/shown-user.js';
+import { type ShownUser, userHref } from '../../pages/shown-user.js';
 import { fieldInput, formData } from '../../pages/sign-up-fields.js';
 import { type Form, textsOf } from '../../pages/view/form.js';
 import type { Screen } from '../../pages/view/layout.js';
 import { type Content, markup } from '../../pages/view/markup.js';
 import { footer, hidden, link, section, time } from '../../pages/view/parts.js';
 import type { Visit } from '../../pages/visit.js';
-import type { Person } from './people.js';
 
 /** The account's own switches. Each is on unless it is false. */
 const SWITCHES: Record<string, string> = {
@@ -42,11 +41,16 @@ function detailsOf(fields: Field[], values: Values, parents: Field[] = []): Deta
 }
 
 /** The address comes first. */
-const detailsFor = ({ model, doc }: Person): Detail[] =>
+const detailsFor = ({ model, doc }: ShownUser): Detail[] =>
   detailsOf(model.fields, doc).sort((a, b) => Number(b.field.path === 'email') - Number(a.field.path === 'email'));
 
 /** Asks the rules of the field and of its groups, as the write will. */
-async function mayWrite({ call }: Visit, person: Person, { field, parents }: Detail, data: Values): Promise<boolean> {
+async function mayWrite(
+  { call }: Visit,
+  person: ShownUser,
+  { field, parents }: Detail,
+  data: Values,
+): Promise<boolean> {
   const { model, id, account } = person;
   const doc = viewOf(ruleLocales(call), model, account);
   let [siblingData, siblingDoc]: [Values, Values] = [data, doc];
@@ -60,7 +64,7 @@ async function mayWrite({ call }: Visit, person: Person, { field, parents }: Det
 }
 
 /** Rows need a script to edit, and one's own address is changed on the account page, with proof. */
-function fitsForm({ call }: Visit, person: Person, { field }: Detail): boolean {
+function fitsForm({ call }: Visit, person: ShownUser, { field }: Detail): boolean {
   if (field.type === 'array' || field.path === 'id') return false;
   return field.path !== 'email' || !isCaller(call, person);
 }
@@ -99,7 +103,7 @@ function fact({ field, value }: Detail): Content {
   return markup`<div><dt>${field.label}</dt><dd>${isNil(value) ? 'None' : isDate ? time(new Date(value)) : plain}</dd></div>`;
 }
 
-export async function detailsSection(visit: Visit, person: Person, path: string): Promise<Content> {
+export async function detailsSection(visit: Visit, person: ShownUser, path: string): Promise<Content> {
   const [open, closed]: [Detail[], Detail[]] = [[], []];
   for (const detail of detailsFor(person)) {
     const isOpen = person.isManaged && fitsForm(visit, person, detail) && (await mayWrite(visit, person, detail, {}));
@@ -113,7 +117,7 @@ export async function detailsSection(visit: Visit, person: Person, path: string)
   ]);
 }
 
-const changedDetails = ({ body }: Visit, person: Person): Detail[] =>
+const changedDetails = ({ body }: Visit, person: ShownUser): Detail[] =>
   detailsFor(person).filter(({ field }) => {
     const shown = body[shownName(field)];
     return shown !== undefined && shown !== fingerprint(field, textsOf(body[field.path]));
@@ -123,7 +127,7 @@ const changedDetails = ({ body }: Visit, person: Person): Detail[] =>
  * What to ask before changes that cannot be undone. For one's own account that is any field: `access.admin` may depend
  * on each, and a trial write would run the host's hooks.
  */
-export function questionBefore(visit: Visit, person: Person, data: Values): Screen | undefined {
+export function questionBefore(visit: Visit, person: ShownUser, data: Values): Screen | undefined {
   const isOwn = isCaller(visit.call, person) && Object.keys(data).length > 0;
   const revokesKeys = 'enableAPIKey' in data && data.enableAPIKey !== true;
   if (!isOwn && !revokesKeys) return undefined;
@@ -144,7 +148,7 @@ export function questionBefore(visit: Visit, person: Person, data: Values): Scre
 }
 
 /** Only what the admin changed, so that saving neither undoes another's write nor cuts a value down to what an input holds. */
-export async function changesOf(visit: Visit, person: Person): Promise<Values> {
+export async function changesOf(visit: Visit, person: ShownUser): Promise<Values> {
   const { body } = visit;
   const changed = changedDetails(visit, person);
   const data: Values = {};

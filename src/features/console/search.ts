@@ -3,20 +3,23 @@ import type { AuthModel, Field } from '../../config/model.js';
 import type { Where } from '../../config/types/access.js';
 import type { CursorDocs } from '../../config/types/paging.js';
 import type { Document, ID } from '../../config/types/request.js';
-import { convertValue } from '../../config/values.js';
+import { convertValue, foldedText } from '../../config/values.js';
 import { findUncounted } from '../../documents/list.js';
 import { queryError } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
 import { pageSize } from './table.js';
 
 const MAX_WORDS = 4;
-const STRETCH_ROWS = 50_000;
-const MAX_STRETCHES = 25;
+
+/** How many users one request looks through for words, which no index serves. */
+export const STRETCH = 100_000;
 
 export interface Found {
   docs: Document[];
   /** The id below which the next page starts. */
   next?: ID;
+  /** The stretch ended before the table did. */
+  isCutShort?: boolean;
 }
 
 /** The fields that say what a person is called, in the order in which they are read. */
@@ -41,33 +44,28 @@ function select(
   return findUncounted(call, model, { ...paging, where: and.length > 0 ? { and } : undefined, sort: '-id', depth: 0 });
 }
 
-/**
- * A page of the users below an id. No index serves `words`, so the table is read in stretches that each stay far within
- * `database.timeoutMs`. After the last that one request may read, the page can be short and yet have a `next`.
- */
+/** A page of the users below an id. With `words` it can be short, or empty, and yet have a `next`. */
 export async function listUsers(call: Call, model: AuthModel, after?: ID, words?: Where): Promise<Found> {
-  const docs: Document[] = [];
-  let next = after;
-  for (let stretch = 0; stretch < MAX_STRETCHES; stretch++) {
-    const and: Where[] = next === undefined ? [] : [{ id: { less_than: next } }];
-    const [edge] = words ? (await select(call, model, and, { limit: 1, offset: STRETCH_ROWS - 1 })).docs : [];
-    if (edge) and.push({ id: { greater_than_equal: edge.id } });
-    const page = await select(call, model, words ? [...and, words] : and, { limit: pageSize(call) - docs.length });
-    docs.push(...page.docs);
-    if (page.hasNextPage) return { docs, next: docs.at(-1)?.id };
-    next = edge?.id;
-    if (!edge || docs.length === pageSize(call)) break;
-  }
-  return { docs, next };
+  const and: Where[] = after === undefined ? [] : [{ id: { less_than: after } }];
+  const edge = words && (await endOfStretch(call, model, and));
+  if (edge !== undefined) and.push({ id: { greater_than_equal: edge } });
+  if (words) and.push(words);
+  const { docs, hasNextPage } = await select(call, model, and, { limit: pageSize(call) });
+  return hasNextPage ? { docs, next: docs.at(-1)?.id } : { docs, next: edge, isCutShort: edge !== undefined };
 }
 
-/** The user whose whole address or id the text is. Indexes answer this. */
-export async function findExactly(call: Call, model: AuthModel, text: string): Promise<Found | undefined> {
-  const or: Where[] = [];
+/** The id of the last user of a stretch, if more users follow. */
+async function endOfStretch(call: Call, model: AuthModel, and: Where[]): Promise<ID | undefined> {
+  const { docs, hasNextPage } = await select(call, model, and, { limit: 1, offset: STRETCH - 1 });
+  return hasNextPage ? docs[0]?.id : undefined;
+}
+
+/** The users who have the whole text as their id, or in one of the named fields that is unique. Indexes answer this. */
+export async function findExactly(call: Call, model: AuthModel, text: string, names: string[]): Promise<Document[]> {
+  const fields = (await searchable(call, model, names)).filter(({ unique }) => unique);
+  const or = fields.map(({ name, folded }): Where => ({ [name]: { equals: folded ? foldedText(text) : text } }));
   if (convertValue(model.id.valueType, text) !== undefined) or.push({ id: { equals: text } });
-  if (text.includes('@') && (await searchable(call, model, ['email'])).length > 0) or.push({ email: { equals: text } });
-  const found = or.length > 0 ? await select(call, model, [{ or }], { limit: pageSize(call) }) : undefined;
-  return found?.docs.length ? found : undefined;
+  return or.length > 0 ? (await select(call, model, [{ or }], { limit: pageSize(call) })).docs : [];
 }
 
 /** Users who have each word in their address or a name. */

@@ -16,6 +16,11 @@ export function table(caption: string, titles: string[], rows: Content[][]): Mar
 }
 
 /** `hrefOf` gives the address of the page that starts at a cursor. */
-export function pager(hrefOf: (after?: string) => string, after: string | undefined, next: string | null): Content {
-  return footer(!!after && link(hrefOf(), 'First page'), !!next && link(hrefOf(next), 'Next page'));
+export function pager(
+  hrefOf: (after?: string) => string,
+  after: string | undefined,
+  next: string | null,
+  nextText = 'Next page',
+): Content {
+  return footer(!!after && link(hrefOf(), 'First page'), !!next && link(hrefOf(next), nextText));
 }

@@ -1,20 +1,33 @@
 import { Injectable } from '@nestjs/common';
+import { isAdmin } from '../../access/evaluate.js';
+import { Callers } from '../../accounts/callers/callers.js';
 import { Factors } from '../../accounts/sign-in/factors.js';
 import { Writes } from '../../accounts/writes/writes.js';
+import { findDocument } from '../../documents/read.js';
 import { refusal } from '../../errors.js';
 import { PageFeatures, type PageNotice } from '../../pages/contracts.js';
-import { stepButton, userHref, USERS_PATH, usersHref, type UserStep } from '../../pages/shown-user.js';
+import {
+  passes,
+  type ShownUser,
+  stepButton,
+  userHref,
+  USERS_PATH,
+  usersHref,
+  type UserStep,
+} from '../../pages/shown-user.js';
 import type { Screen } from '../../pages/view/layout.js';
 import { type Content, markup } from '../../pages/view/markup.js';
 import { footer, link } from '../../pages/view/parts.js';
-import type { Page, Reply, Visit } from '../../pages/visit.js';
+import { ANY_ROUTE, type Page, type Reply, type Visit } from '../../pages/visit.js';
 import { AccountSteps, doneName } from './account-steps.js';
 import { trailHref } from './audit-page.js';
 import { changesOf, detailsSection, questionBefore } from './details.js';
-import { personOf, stateBadges } from './people.js';
+import { personOf } from './people.js';
+import { stateBadges } from './state.js';
 
 const USER_PATH = `${USERS_PATH}/:id`;
 const SAVED: PageNotice = { name: 'user-saved', text: 'Your changes are saved.' };
+const RESIGNED: PageNotice = { name: 'admin-no-more', text: 'Your changes are saved. You are no longer an admin.' };
 
 /** One user's page, and a page for each step that an admin can take there. */
 @Injectable()
@@ -24,10 +37,11 @@ export class UserPages {
     private readonly features: PageFeatures,
     private readonly factors: Factors,
     private readonly writes: Writes,
+    private readonly callers: Callers,
   ) {}
 
   notices(): PageNotice[] {
-    return [SAVED, ...this.steps().map((step) => ({ name: doneName(step), text: step.done }))];
+    return [SAVED, RESIGNED, ...this.steps().map((step) => ({ name: doneName(step), text: step.done }))];
   }
 
   pages(): Page[] {
@@ -41,7 +55,7 @@ export class UserPages {
 
   private async screen(visit: Visit): Promise<Screen> {
     const person = await personOf(visit);
-    const { model, account, isManaged } = person;
+    const { model, isManaged } = person;
     const buttons: Content[] = [];
     for (const step of this.steps())
       buttons.push((await step.isOffered?.(visit, person)) && stepButton(visit, person, step));
@@ -51,7 +65,7 @@ export class UserPages {
       sections.push(await this.own.sections(visit, person));
     }
     const summary = markup`<div class="card stack">
-      <div class="heading">${await stateBadges(visit.call, this.factors, model, account)}
+      <div class="heading">${await stateBadges(visit.call, this.factors, person)}
         <p class="buttons">${link(trailHref(visit, person), 'Their audit trail')}${link(usersHref(visit, model), 'All users')}</p></div>
       ${buttons.some(Boolean) && markup`<div class="buttons">${buttons}</div>`}</div>`;
     return { title: person.name, isWide: true, body: [visit.strayAlert(), summary, sections] };
@@ -63,7 +77,21 @@ export class UserPages {
     const question = visit.query.confirmed === 'true' ? undefined : questionBefore(visit, person, data);
     if (question) return question;
     await this.writes.update(visit.call, person.model, { id: person.id, data, depth: 0 });
-    return userHref(visit, person, { done: SAVED.name });
+    return this.afterSaving(visit, person);
+  }
+
+  /** The change may have cost the admin their session, the console or the sight of this user. */
+  private async afterSaving(visit: Visit, person: ShownUser): Promise<Reply> {
+    const { model, id } = person;
+    const call = await this.callers.evenIfRestricted(visit.call.req, visit.model);
+    const leave = (path: string, notice: PageNotice): Reply =>
+      visit.offers(ANY_ROUTE) ? visit.done(path, notice) : { title: 'Saved', body: markup`<p>${notice.text}</p>` };
+    if (call.identity?.model !== visit.model) return leave('login', SAVED);
+    if (call.identity.isRestricted) return leave('account', SAVED);
+    if (!(await isAdmin(call))) return leave('account', RESIGNED);
+    const done = { done: SAVED.name };
+    const isReadable = await passes(findDocument(call, model, { id, depth: 0 }));
+    return isReadable ? userHref(visit, person, done) : usersHref(visit, model, done);
   }
 
   private stepPage(step: UserStep): Page {

@@ -11,8 +11,9 @@ import type { Screen } from '../../pages/view/layout.js';
 import { attributes, type Content, markup } from '../../pages/view/markup.js';
 import { hidden, link, time } from '../../pages/view/parts.js';
 import type { Visit } from '../../pages/visit.js';
-import { nameOf, stateBadges } from './people.js';
-import { findExactly, listUsers, NAME_FIELDS, wordsFilter } from './search.js';
+import { nameOf, shownUser } from './people.js';
+import { findExactly, listUsers, NAME_FIELDS, STRETCH, wordsFilter } from './search.js';
+import { stateBadges } from './state.js';
 import { pager, table } from './table.js';
 
 const textsIn = (doc: Document, names: string[]): string[] => names.flatMap((name) => textsOf(doc[name]));
@@ -50,7 +51,7 @@ async function usersTable(visit: Visit, factors: Factors, model: AuthModel, docs
     const account = accounts.find(({ id }) => id === doc.id);
     rows.push([
       link(userHref(visit, { model, id: doc.id }), nameOf(model, doc)),
-      account && (await stateBadges(call, factors, model, account)),
+      account && (await stateBadges(call, factors, await shownUser(call, model, doc, account))),
       ...filled.map(([, cell]) => cell(doc)),
     ]);
   }
@@ -63,17 +64,21 @@ async function results(visit: Visit, factors: Factors, model: AuthModel): Promis
   const q = visit.query.q?.trim();
   if ((await decide(call, model, 'read')).kind === 'deny')
     return markup`<p>The rules do not let you read these users.</p>`;
-  const exact = q && !within && !after ? await findExactly(call, model, q) : undefined;
-  const words = q && !exact ? await wordsFilter(call, model, q) : undefined;
-  const page = exact ?? (await listUsers(call, model, after ? parseId(model, after) : undefined, words));
+  const exact = q && !within && !after ? await findExactly(call, model, q, ['email', 'username']) : [];
+  if (exact.length > 0) {
+    const wider = link(usersHref(visit, model, { q, within: 'true' }), 'Search within addresses and names too');
+    return [await usersTable(visit, factors, model, exact), markup`<p>${wider}</p>`];
+  }
+  const words = q ? await wordsFilter(call, model, q) : undefined;
+  const page = await listUsers(call, model, after ? parseId(model, after) : undefined, words);
   const next = page.next === undefined ? null : String(page.next);
+  const hrefOf = (cursor?: string): string => usersHref(visit, model, { q, within, after: cursor });
+  const none = page.isCutShort || after ? 'No match among these users.' : 'No user that you may read matches.';
   return [
-    page.docs.length > 0
-      ? await usersTable(visit, factors, model, page.docs)
-      : markup`<p>${next ? 'No match so far. The next page searches on.' : 'No user that you may read matches.'}</p>`,
-    exact &&
-      markup`<p>${link(usersHref(visit, model, { q, within: 'true' }), 'Search within addresses and names too')}</p>`,
-    pager((cursor) => usersHref(visit, model, { q, within, after: cursor }), after, next),
+    page.docs.length > 0 ? await usersTable(visit, factors, model, page.docs) : markup`<p>${none}</p>`,
+    page.isCutShort &&
+      markup`<p class="muted">This page searched ${STRETCH.toLocaleString('en')} users, and there are more. A whole address or an id is found among all.</p>`,
+    pager(hrefOf, after, next, page.isCutShort ? 'Search further' : undefined),
   ];
 }
 

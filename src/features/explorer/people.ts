@@ -1,7 +1,8 @@
 import type { AuthModel } from '../../config/model.js';
 import type { Document, ID } from '../../config/types/request.js';
 import { convertValue } from '../../config/values.js';
-import { findDocument, findDocuments } from '../../documents/read.js';
+import { findUncounted } from '../../documents/list.js';
+import { findDocument } from '../../documents/read.js';
 import { hasCode } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
 
@@ -53,7 +54,7 @@ export async function searchPeople(call: Call, text: string): Promise<{ people: 
     const id = text ? convertValue(model.id.valueType, text) : undefined;
     const byEmail = text ? { email: { contains: text } } : undefined;
     for (const where of id === undefined ? [byEmail] : [{ id: { equals: id } }, byEmail]) {
-      const found = await findDocuments(call, model, { where, limit, depth: 0 }).catch(unlessWithheld);
+      const found = await findUncounted(call, model, { where, limit, depth: 0 }).catch(unlessWithheld);
       for (const doc of found?.docs ?? []) people.set(keyOf(model.slug, doc.id), personOf(model, doc));
       hasMore ||= found?.hasNextPage === true;
     }

@@ -24,6 +24,7 @@ const stored = ({ id }) => t.auth.findByID({ collection: 'users', id });
 const set = ({ id }, data) => t.auth.update({ collection: 'users', id, data });
 const listed = ({ text }) => [...text.matchAll(/<th scope="row"><a [^>]+>([^<]+)/g)].map(([, email]) => email);
 const linkTo = ({ text }, name) => new RegExp(`href="([^"]+)">${name}<`).exec(text)?.[1].replaceAll('&amp;', '&');
+const badgesIn = ({ text }) => /class="badges">(.*)/.exec(text)[1].match(/(?<=>)\w[^<]+(?=<\/span)/g) ?? [];
 const typesIn = ({ text }) => [...text.matchAll(/<code>([\w.-]+)<\/code>/g)].map(([, type]) => type);
 
 const routes = (method) =>
@@ -74,6 +75,24 @@ describe('who may', () => {
     expect((await page(`${USERS}/${user.id}`)).text).not.toMatch(/dear diary|g-7|argon2/);
   });
 
+  it('shows no state that the rules withhold', async () => {
+    const shown = async (data, isBarred = true) => {
+      const user = await t.user(data);
+      if (isBarred) {
+        await addAuthenticator(t, user.token);
+        await set(user, { lockUntil: '2999-01-01', _verified: false });
+        await t.sql("insert into nca_suspensions (collection, user_id) values ('users', $1)", [user.id]);
+      }
+      const [list, own] = [await page(`${USERS}?q=${user.id}`), await page(`${USERS}/${user.id}`)];
+      expect(badgesIn(own)).toEqual(badgesIn(list));
+      return [...badgesIn(list), ...(own.text.match(/(?<=<button>)(Unlock|Send a verification link)/g) ?? [])];
+    };
+    expect(await shown({ name: 'private' })).toEqual(['Suspended', 'Second factor']);
+    expect(await shown({ role: 'owner' })).toEqual(['Locked', 'Unverified', 'Unlock']);
+    for (const data of [{ name: 'private' }, { role: 'owner' }]) expect(await shown(data, false)).toEqual([]);
+    expect(await shown({}, false)).toEqual(['Active']);
+  });
+
   it('answers a bad address with a 4xx', async () => {
     const paths = ['users?after=x', 'users?of=notes', 'users?q=a+b+c+d+e', 'users?q=%00', 'users/x', 'users/99999'];
     for (const path of [...paths, 'audit?from=soon', 'audit?to=2030-13-45', 'audit?after=x', 'audit?user=%00'])
@@ -96,14 +115,20 @@ describe('the lists', () => {
     expect(listed(await page(`${USERS}?q=%25`))).toEqual([]);
   });
 
-  it('searches on across the stretches of a large table', async () => {
+  it('searches one stretch of a large table, offers the next, and finds a whole address anywhere', async () => {
     await t.sql(`insert into staff (id, email) select lpad(to_hex(n), 32, '0')::uuid, 'crowd' || n || '@example.test'
-                 from generate_series(1, 50010) n`);
-    const found = async (q) => listed(await page(`${USERS}?of=staff&q=${q}`));
-    const first = await page(`${USERS}?of=staff&q=crowd5001`);
-    expect(listed(first)).toEqual(['crowd50010@example.test', 'crowd5001@example.test']);
-    for (const n of [10, 11]) expect(await found(`crowd${n}@`)).toEqual([`crowd${n}@example.test`]);
-    expect([await found('nobody'), linkTo(first, 'Next page')]).toEqual([[], undefined]);
+                 from generate_series(1, 100010) n`);
+    const search = (q) => page(`${USERS}?of=staff&q=${q}`);
+    const both = async (q) => {
+      const first = await search(q);
+      const second = await page(linkTo(first, 'Search further'));
+      expect(first.text).toContain('This page searched 100,000 users, and there are more.');
+      expect(second.text).not.toMatch(/Search further|Next page|there are more/);
+      return [listed(first), listed(second)];
+    };
+    expect(await both('crowd11@')).toEqual([['crowd11@example.test'], []]);
+    expect(await both('crowd10@')).toEqual([[], ['crowd10@example.test']]);
+    expect(listed(await search('Crowd1@Example.test'))).toEqual(['crowd1@example.test']);
     await t.sql("delete from staff where email like 'crowd%'");
   });
 
@@ -129,6 +154,19 @@ describe('the lists', () => {
   });
 });
 
+it.each([
+  ['their own name', true, { name: 'Same' }, /users\/\d+\?.*done=user-saved/],
+  ['their own address as unverified', true, { _verified: 'false' }, /login\?.*done=user-saved/],
+  ['themselves as owing a second factor', true, { name: 'guarded' }, /account\?.*done=user-saved/],
+  ['a user out of their own sight', false, { role: 'unseen' }, /users\?.*done=user-saved/],
+])('leads an admin who saves %s to a page that opens', async (_what, isOwn, values, address) => {
+  const { id, token } = await t.user({ role: 'admin' });
+  const path = `${USERS}/${isOwn ? id : (await t.user()).id}?confirmed=true`;
+  const saved = await submit(t, path, { ...values, [`shown:${Object.keys(values)[0]}`]: 'before' }, { token });
+  expect(saved.headers.get('location')).toMatch(address);
+  expect((await page(saved.headers.get('location'), token)).text).toContain('Your changes are saved.');
+});
+
 it('links to the members of a team only where that page opens', async () => {
   const user = await t.user();
   for (const name of ['Open', 'Closed'])
@@ -146,6 +184,23 @@ it('says on every page that an admin is acting, and offers the way back', async 
     const { status, text } = await page(route.replace(/:\w+/g, '1'), token);
     if (status !== 303) expect(text, route).toMatch(/You are [^<]+, acting as[^]+Back to your own account/);
   }
+});
+
+it('says so too where a request is refused before it is read', async () => {
+  const { token } = (await t.post(`/api/users/${(await t.user()).id}/impersonate`, {}, boss.token)).body;
+  const foreign = { origin: 'https://elsewhere.test' };
+  const refusals = async (token) => [
+    await page('/admin/account?q=%00', token),
+    await page('/admin/account?collection=notes', token),
+    await t.post('/admin/account/email', { email: 'as@json.test' }, token),
+    await submit(t, '/admin/account/email', { email: 'x'.repeat(2 ** 21) }, { token }),
+    await submit(t, '/admin/logout', {}, { token, headers: foreign }),
+  ];
+  const banner = /acting as[^]+action="\/admin\/logout\?collection=users"><button>Back to your own account/;
+  const seen = async (token) => (await refusals(token)).map(({ status, text }) => [status, banner.test(text)]);
+  expect(await seen(token)).toEqual([400, 404, 415, 413, 403].map((status) => [status, true]));
+  expect(await seen(boss.token)).toEqual([400, 404, 415, 413, 403].map((status) => [status, false]));
+  expect(await whoIs(t, token)).not.toBeNull();
 });
 
 describeInBrowser('the console', () => {
@@ -199,6 +254,10 @@ describeInBrowser('the console', () => {
     await expectAccessible(tab);
     await press(tab, 'Save');
     expect(await stored(admin)).toMatchObject({ role: null, bio: MARKUP, name: 'Kept' });
+    expect([await heading(tab), await notice(tab)]).toEqual([
+      'Your account',
+      'Your changes are saved. You are no longer an admin.',
+    ]);
   });
 
   it('asks before it revokes every key of a user', async () => {

@@ -3,6 +3,7 @@ import { afterAll, beforeAll, expect, it } from 'vitest';
 import { claimsOf, NEW_PASSWORD } from '../../accounts/helpers.js';
 import { addAuthenticator } from '../../accounts/sign-in/support.js';
 import { CONFIRMED, isAdmin, login, makeKey, tokenOf, users, whoIs, withKey } from '../../credentials/support.js';
+import { submit } from '../../pages/site.js';
 import { eventsOf, linkProvider, logins, outcome, startSite } from './site.js';
 
 let t, boss;
@@ -98,6 +99,36 @@ it('does not change the name that the user signs in with', async () => {
   expect([await change({ username: 'ada' }, token), await change({ username: 'ann' }, user.token)]).toEqual([200, 200]);
 });
 
+it('is offered no proof, and has no code mailed', async () => {
+  const user = await t.user({}, 'guests');
+  const token = await acting(user, boss, 'guests');
+  const pages = [
+    await t.get('/admin/confirm', token),
+    await submit(t, '/admin/confirm', CONFIRMED, { token }),
+    await submit(t, '/admin/confirm/email', {}, { token }),
+    await t.get('/admin/account/delete', await acting(await t.user())),
+  ];
+  for (const { status, text } of pages) {
+    const main = /<main[^]+/.exec(text)[0];
+    expect([status, main.includes('<form')]).toEqual([403, false]);
+    expect(main).toContain('This cannot be done while acting as another user.');
+  }
+  const sent = () => t.sql("select from nca_audit where type = 'email-code.sent' and user_id = $1", [user.id]);
+  expect([await sent(), await t.sql('select from nca_email_codes')]).toEqual([[], []]);
+  await submit(t, '/admin/confirm/email', {}, { token: user.token });
+  await t.mail.next(user.email, /code/i);
+  expect(await sent()).toHaveLength(1);
+});
+
+it('is begun from a search for the whole username', async () => {
+  const [user, namesake] = [
+    await t.user({ username: 'grace' }, 'guests'),
+    await t.user({ username: 'grace2' }, 'guests'),
+  ];
+  const { text } = await t.get('/admin/console/users?of=guests&q=Grace', boss.token);
+  expect([text.includes(user.email), text.includes(namesake.email)]).toEqual([true, false]);
+});
+
 it('gains no hold on the account, even with the password', async () => {
   const user = await t.user({ role: 'leaver' });
   const { doc: key } = await makeKey(t, user);
@@ -191,6 +222,8 @@ it("stays under the actor's second-factor rule, and not the user's", async () =>
   expect(await outcome(t.get('/api/notes', token))).toBe(200);
   await set(actor, { name: 'guarded' });
   expect(await outcome(t.get('/api/notes', token))).toBe('SECOND_FACTOR_SETUP_REQUIRED');
+  expect((await t.get('/admin/login?again=1', token)).text).toContain('Back to your own account');
+  expect((await t.get('/admin/account', token)).text).toContain('Your own account needs a second factor.');
   expect(await outcome(actAs(user, actor))).toBe('SECOND_FACTOR_SETUP_REQUIRED');
   expect(await outcome(t.post('/api/users/totp/enroll', CONFIRMED, token))).toBe('FORBIDDEN');
   await addAuthenticator(t, actor.token);

@@ -56,6 +56,8 @@ const unlessOwner = (args) => isAdmin(args) && { role: { not_equals: 'owner' } }
 
 const unlessGold = ({ data }) => data?.plan !== 'gold';
 
+const unlessPrivate = ({ doc }) => doc?.name !== 'private';
+
 /** The `_impersonator` of each sign-in that the hook saw. */
 export const logins = [];
 
@@ -101,6 +103,8 @@ export async function startSite(setup = {}, others = []) {
       { name: 'address', type: 'group', fields: ['city', 'street'].map((name) => ({ name, type: 'text' })) },
       { name: 'credit', type: 'number', access: { update: () => false } },
       { name: 'diary', type: 'text', access: { read: self } },
+      { name: '_verified', type: 'checkbox', access: { read: unlessPrivate } },
+      { name: 'lockUntil', type: 'date', access: { read: unlessPrivate } },
     ],
   };
   const Staff = { ...users({ cookies: { name: 'staff-token' } }), slug: 'staff', idType: 'uuid' };
