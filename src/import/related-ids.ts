@@ -1,6 +1,7 @@
 import { type Field, fieldNamed, type Model, type Values } from '../config/model.js';
 import { convertValue, isObject } from '../config/values.js';
 import { quote } from '../database/sql.js';
+import type { Columns } from './columns.js';
 import { ImportError } from './read/import-error.js';
 import { type Report, show } from './report.js';
 import { ID_MAP, keyColumn, lastUsed, ROW_NUMBER, STAGED } from './staged-tables.js';
@@ -59,6 +60,7 @@ export class RelatedIds {
     private readonly query: Query,
     private readonly model: Model,
     private readonly names: { oldId?: string; leftOutTable: string },
+    private readonly columns: Columns,
     private readonly report: Report,
   ) {}
 
@@ -157,7 +159,7 @@ export class RelatedIds {
       const message = ids
         ? `${slug} has several rows with this ${name}.`
         : `${slug} has no row with this ${name}${fix}.`;
-      this.report.problem({ row, column, value: field.hidden ? undefined : id, message });
+      this.report.problem({ row, column, value: this.columns.isSecret(field) ? undefined : id, message });
     }
     return undefined;
   }

@@ -48,7 +48,8 @@ export async function stage(job: Job, query: Query, table: TableColumn[]): Promi
   const records = new Records(inputs.main, reading, options.files.length > 1);
   const isRead = (name: string): boolean => columns.isKnown(name) || signOfName(name) === '@bannedUntil';
   const dates = new Dates(options.dateOrder, () => records.all(), isRead, report);
-  const ids = new RelatedIds(query, model, { oldId: options.oldId, leftOutTable: runtime.db.tables.leftOut }, report);
+  const idNames = { oldId: options.oldId, leftOutTable: runtime.db.tables.leftOut };
+  const ids = new RelatedIds(query, model, idNames, columns, report);
   const tools = { columns, dates, ids, numbers: new Numbers(report), report };
   const account = isAuthModel(model) ? new AccountReader(model, { ...options, system }, tools) : undefined;
   const fields = new FieldReader(new Call(runtime, { trusted: true }), model, tools);

@@ -13,6 +13,7 @@ beforeAll(async () => {
     to('readers', 'users', { hasMany: true }),
     to('parent', 'posts'),
     { name: 'steps', type: 'array', fields: [to('by', 'users')] },
+    { name: 'review', type: 'group', hidden: true, fields: [to('by', 'users')] },
   ];
   app = await startApp({
     collections: [
@@ -84,6 +85,14 @@ describe("MongoDB's ids", () => {
       hex(1),
     ]);
     expect(await first('posts', post, ...OLD_ID)).toContain('several rows');
+  });
+
+  it('are not printed from inside a hidden field', async () => {
+    const post = jsonLines([{ _id: oid(7), author: 'shown', review: { by: 'withheld' } }]);
+    expect((await run('posts', post, ...OLD_ID)).problems).toEqual([
+      expect.stringContaining('column "author", value "shown": "users" has no row'),
+      expect.stringContaining('column "review.by": "users" has no row'),
+    ]);
   });
 
   it('can be mapped to a text field', async () => {

@@ -27,18 +27,14 @@ function savedValues(fields: Field[], values: Values, isParentSaved: boolean): V
   return claims;
 }
 
+const isGuardedEmail = ({ path, hidden, access }: Field): boolean =>
+  path === 'email' && (hidden === true || access.read !== undefined);
+
 /** Anyone who holds a token can read it, so it carries only what its user may read. */
 export async function claimsOf(call: Call, { model, stored }: Identity): Promise<Values> {
-  const isSaved = allFields(model.fields).some(
-    (field) => field.saveToJWT ?? (field.path === 'email' && field.access.read),
-  );
-  if (!isSaved) return { email: stored.email };
-  const readable = await presentOne(
-    call.with({ trusted: false, showHidden: false, locale: undefined }),
-    model,
-    stored,
-    0,
-    false,
-  );
+  const needsRules = allFields(model.fields).some((field) => Boolean(field.saveToJWT) || isGuardedEmail(field));
+  if (!needsRules) return { email: stored.email };
+  const underRules = call.with({ trusted: false, showHidden: false, locale: undefined });
+  const readable = await presentOne(underRules, model, stored, 0, false);
   return { ...savedValues(model.fields, readable, false), email: readable.email };
 }

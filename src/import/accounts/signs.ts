@@ -42,7 +42,7 @@ const BAN = '(ban|banned|block|blocked|disabled?|suspended|suspension|deactivate
 const WHOM = '(user|account|login)';
 const STATUS = '(status|state)';
 const PROVED = '(verified|verification|confirmed|confirmation|validated)';
-const named = (pattern: string): RegExp => new RegExp(`^${WHO}${pattern}$`);
+const named = (pattern: string): RegExp => new RegExp(`^${WHO}(${pattern})$`);
 
 /** By folded name. The first that fits counts. */
 const NAMES: [RegExp, Sign | undefined][] = [
@@ -50,7 +50,8 @@ const NAMES: [RegExp, Sign | undefined][] = [
   [named(`(${BAN}|lock|lockout)(until|till|to|end|ends|expires|expiry|expiration)${WHEN}`), '@bannedUntil'],
   [named(`${BAN}reason`), '@banReason'],
   [named(`(active|enabled?)(flag|yn|${WHOM}|${STATUS})?`), '@active'],
-  [named(`(date|soft)?(deleted|removed|discarded|trashed)${WHEN}|^del(ete)?flag`), '@deleted'],
+  [named(`(date|soft)?(deleted|removed|discarded|trashed)${WHEN}`), '@deleted'],
+  [/^del(ete)?flag$/, '@deleted'],
   [named('(status|standing)(id|code)?'), '@status'],
   [/^(user|account)state$/, '@status'],
   [named(`(${BAN}|suspend|lock|locked|deleted?|deletion|archived?)(${STATUS}|${WHOM})`), '@mayBeOff'],

@@ -13,9 +13,12 @@ const fields = [
   { name: 'prefs', type: 'group', saveToJWT: true, fields: [text('theme'), text('pin', { saveToJWT: false })] },
   { name: 'address', type: 'group', fields: [text('city', { saveToJWT: true }), text('street')] },
 ];
+const withEmail = (slug, options) => ({ slug, auth: true, fields: [{ name: 'email', type: 'email', ...options }] });
 const collections = [
   { slug: 'users', auth: true },
   { slug: 'staff', auth: { tokenExpiration: 600 }, fields },
+  withEmail('guarded', { saveToJWT: false, access: { read: () => false } }),
+  withEmail('hidden', { hidden: true }),
   { slug: 'reports', access: { read: hasRole('admin') } },
 ];
 let t;
@@ -40,6 +43,12 @@ test('saveToJWT copies, renames, lifts and leaves out fields, and never shows an
   const { id, email, collection, sid, iat, exp, ...saved } = claimsOf(token);
   expect(saved).toEqual({ role: 'admin', org: 'acme', prefs: { theme: 'dark' }, city: 'Oslo' });
   expect(exp - iat).toBeCloseTo(600, -1);
+});
+
+test.each(['guarded', 'hidden'])('a token does not carry a %s email', async (collection) => {
+  const { token, id } = await t.user({}, collection);
+  const { sid, iat, exp, ...claims } = claimsOf(token);
+  expect(claims).toEqual({ id, collection });
 });
 
 test('rules see the current user, not the claims, which a refresh renews', async () => {
