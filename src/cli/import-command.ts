@@ -43,7 +43,8 @@ export async function runImport(args: string[]): Promise<void> {
   });
 }
 
-async function importAndTell(runtime: Runtime, options: Arguments & ImportOptions): Promise<void> {
+/** Prints the notes and the result. Problems are thrown, as one message. */
+export async function importAndTell(runtime: Runtime, options: Arguments & ImportOptions): Promise<void> {
   const models = runtime.registry.models.filter(({ kind }) => kind === 'collection');
   const model = models.find(({ slug }) => slug === options.collection);
   if (!model) {

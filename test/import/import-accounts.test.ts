@@ -4,6 +4,7 @@ import bcrypt from 'bcryptjs';
 import { TOTP } from 'otpauth';
 import { afterAll, beforeAll, beforeEach, describe, expect, it, vi } from 'vitest';
 import { demo } from '../../src/cli/demo.js';
+import { importerInto } from '../fixtures/import/in-process.js';
 import {
   API_KEY,
   importer,
@@ -18,12 +19,13 @@ import { buildPackage } from '../support/command.js';
 vi.setConfig({ testTimeout: 120_000, hookTimeout: 180_000 });
 
 let app: TestApp;
-let run: ReturnType<typeof importer>;
+let command: ReturnType<typeof importer>;
+let run: ReturnType<typeof importerInto>;
 const hash = bcrypt.hashSync(PASSWORD, 4);
 
 beforeAll(async () => {
   [app] = await Promise.all([startApp(demo), buildPackage()]);
-  run = importer(app.databaseUrl);
+  [command, run] = [importer(app.databaseUrl), importerInto(app)];
 });
 beforeEach(() => app.sql('truncate users, nca_suspensions restart identity cascade'));
 afterAll(() => app.close());
@@ -34,7 +36,7 @@ const userOfKey = async (key: string) =>
 
 describe('users from Payload', () => {
   it.each([2, 3] as const)('sign in to the demo with their old passwords and API key: Payload %i', async (version) => {
-    const result = await run('users', payloadExport(version), [], { PAYLOAD_SECRET });
+    const result = await command('users', payloadExport(version), [], { PAYLOAD_SECRET });
     expect(result.output).toContain('Imported 3 rows into "users".');
     expect(result.code).toBe(0);
     expect(result.stdout).toContain('every user counts as verified');
@@ -57,7 +59,7 @@ describe('users from Payload', () => {
   });
 
   it('stop at a wrong secret, and come without their keys when there is none', async () => {
-    const wrong = await run('users', payloadExport(3), [], { PAYLOAD_SECRET: 'another-secret' });
+    const wrong = await run('users', payloadExport(3), [], 'another-secret');
     expect(wrong).toMatchObject({ code: 1, stderr: expect.stringContaining('PAYLOAD_SECRET opens none') });
     expect(wrong.output).not.toContain('another-secret');
     expect(await app.sql('select from users')).toEqual([]);
@@ -83,7 +85,7 @@ describe('users from Payload', () => {
       { apiKey: sealed },
     ];
     const file = jsonLines(rows.map((row, i) => ({ email: `u${i + 1}@example.test`, hash, ...row })));
-    const { stdout } = await run('users', file, [], { PAYLOAD_SECRET });
+    const { stdout } = await run('users', file, [], PAYLOAD_SECRET);
     for (const note of [/3: .*corrupted/, /4, 5: .*off/, /6: .*another secret/, /7: .*16 or more/, /8: .*digest/]) {
       expect(stdout).toMatch(note);
     }
@@ -161,7 +163,7 @@ describe('users from a hand-written login', () => {
       ${hash},,,
       d@example.test,,,the-same-key-for-two
       e@example.test,,,the-same-key-for-two`;
-    const { code, stderr, output } = await run('users', file);
+    const { code, stderr, output } = await command('users', file);
     expect(code).toBe(1);
     expect(stderr.match(/^Row \d, column "\w+"/gm)).toEqual(
       ['password', 'password', 'salt', 'email', '', 'api_key']
@@ -177,10 +179,10 @@ describe('users from a hand-written login', () => {
   it("keep their authenticator only under the app's own secret", async () => {
     const secret = 'JBSWY3DPEHPK3PXPJBSWY3DPEHPK3PXP';
     const file = `email,hash,totp_secret\na@example.test,${hash},${secret}`;
-    const without = await run('users', file);
+    const without = await command('users', file);
     expect([without.code, without.stderr]).toEqual([1, expect.stringMatching(/Row 2, .*set AUTH_SECRET/)]);
     expect(without.output).not.toContain(secret);
-    expect((await run('users', file, [], { AUTH_SECRET: SECRET })).code).toBe(0);
+    expect((await command('users', file, [], { AUTH_SECRET: SECRET })).code).toBe(0);
     expect((await login('a@example.test')).code).toBe('TOTP_REQUIRED');
     const code = new TOTP({ secret }).generate();
     expect((await app.post('/api/users/login', { email: 'a@example.test', password: PASSWORD, code })).status).toBe(

@@ -1,6 +1,8 @@
 import iconv from 'iconv-lite';
-import { beforeAll, beforeEach, describe, expect, it, vi } from 'vitest';
+import { afterAll, beforeAll, beforeEach, describe, expect, it, vi } from 'vitest';
+import { importerInto } from '../fixtures/import/in-process.js';
 import { importer, jsonLines } from '../fixtures/import/support.js';
+import { startApp, type TestApp } from '../support/app.js';
 import { runCommand, writeConfig } from '../support/command.js';
 import { createDatabase, sql } from '../support/postgres.js';
 
@@ -48,12 +50,14 @@ export default {
   ],
 };`;
 
-let run: ReturnType<typeof importer>;
+let app: TestApp;
+let command: ReturnType<typeof importer>;
+let run: ReturnType<typeof importerInto>;
 let query: (text: string) => Promise<Record<string, unknown>[]>;
 
 beforeAll(async () => {
   const [url, config] = await Promise.all([createDatabase(), writeConfig(CONFIG)]);
-  [run, query] = [importer(url, config), (text) => sql(url, text)];
+  [command, query] = [importer(url, config), (text) => sql(url, text)];
   await query(`
     create table invoice (id integer generated always as identity primary key, ref varchar(5) not null,
       total integer not null constraint positive check (total > 0), state text not null default 'open', version integer not null);
@@ -61,8 +65,11 @@ beforeAll(async () => {
     create table invoice_people (invoice_id integer references invoice, person_id integer)`);
   const migrated = await runCommand(['migrate', '--config', config], { env: { DATABASE_URL: url } });
   expect(migrated.output).toContain('up to date');
+  app = await startApp({ ...(await import(config)).default, databaseUrl: url });
+  run = importerInto(app);
 });
 beforeEach(() => query('truncate people, notes, invoice restart identity cascade'));
+afterAll(() => app.close());
 
 const problems = ({ stderr }: { stderr: string }) => stderr.split('\n').filter((line) => line.startsWith('Row '));
 const nextId = async () => (await query('insert into people default values returning id'))[0].id;
@@ -120,7 +127,7 @@ describe('ids', () => {
   });
 
   it('go to one of two simultaneous imports', async () => {
-    const results = await Promise.all([1, 2].map(() => run('people', 'id,fullName\n1,Ada\n2,Kit')));
+    const results = await Promise.all([1, 2].map(() => command('people', 'id,fullName\n1,Ada\n2,Kit')));
     expect(results.map(({ code }) => code).sort()).toEqual([0, 1]);
     expect(results.flatMap(problems)).toEqual(Array(2).fill(expect.stringContaining('already has a row')));
   });
@@ -135,7 +142,7 @@ describe('problems', () => {
       12,Twin,a,,99,
       1,Old,taken,,,12x4
       13,Short`;
-    const result = await run('people', file);
+    const result = await command('people', file);
     expect(problems(result)).toEqual([
       'Row 3, column "Full Name": This field is required.',
       'Row 3, column "score", value "many": This value is not a number. Write it like 1234.5.',
@@ -162,7 +169,7 @@ describe('problems', () => {
 
   it('are capped and counted in a long file, which shows progress', async () => {
     const rows = Array.from({ length: 6000 }, (_, i) => `${'x'.repeat(40)},${i % 3000}`);
-    const result = await run('people', ['fullName,code', ...rows].join('\n'));
+    const result = await command('people', ['fullName,code', ...rows].join('\n'));
     expect(problems(result)).toHaveLength(50);
     expect(result.stderr).toMatch(/Reading: \d+%.*Row 3002, .*2,950 more problems.*has 3,000 problems/s);
   });
@@ -186,7 +193,7 @@ describe('problems', () => {
 describe("a host's entity", () => {
   it('gets its columns, defaults, identity and many-to-many rows', async () => {
     await query('insert into people (id) values (1), (2)');
-    expect((await run('invoices', 'id,ref,total,state,people\n7,A,10,paid,\n,B,20,,"1,2"')).code).toBe(0);
+    expect((await command('invoices', 'id,ref,total,state,people\n7,A,10,paid,\n,B,20,,"1,2"')).code).toBe(0);
     await query("insert into invoice (ref, total, version) values ('C', 1, 1)");
     expect(await query('select * from invoice order by id')).toMatchObject([
       { id: 7, ref: 'A', total: 10, state: 'paid', version: 1 },
