@@ -59,9 +59,11 @@ function requireProductionSettings({ secrets, smtpUrl }: Variables, given: Confi
   if (fixes.length > 0) throw new ConfigError(`Cannot start with NODE_ENV=production. ${fixes.join(' ')}`);
 }
 
+export const isEveryAddress = (host: string): boolean => host === '0.0.0.0' || host === '::';
+
 /** The address at which this machine reaches the server. */
 export function localUrl({ host, port }: Variables): string {
-  const name = host === '0.0.0.0' || host === '::' ? 'localhost' : host;
+  const name = isEveryAddress(host) ? 'localhost' : host;
   return `http://${net.isIPv6(name) ? `[${name}]` : name}:${port}`;
 }
 

@@ -1,5 +1,5 @@
 import path from 'node:path';
-import { isSmtpUrl } from '../config/urls.js';
+import { isServerUrl, isSmtpUrl } from '../config/urls.js';
 import { ConfigError } from '../errors.js';
 import { loadDotEnv } from './dot-env.js';
 
@@ -40,8 +40,6 @@ function whole(name: string, max: number, fallback: number): number {
   const test = (value: string): boolean => /^[1-9]\d*$/.test(value) && Number(value) <= max;
   return Number(read(name, `a whole number from 1 to ${max}`, test) ?? fallback);
 }
-
-const isServerUrl = (value: string): boolean => /^https?:\/\/[^\s?#@*]+$/.test(value) && URL.canParse(value);
 
 /** `true` is one hop: trusting every hop would let a caller choose the address that rate limits count. */
 function trustProxy(): number | string {

@@ -5,7 +5,7 @@ import { hasPasskeys, passkeyOriginOf, relyingPartyOf } from '../features/passke
 import { FIRST_EMAIL, minimalExample } from '../http/openapi/examples.js';
 import { Call } from '../runtime/call.js';
 import { Runtime } from '../runtime/runtime.js';
-import { type Environment, localUrl } from './environment.js';
+import { type Environment, isEveryAddress, localUrl } from './environment.js';
 import { logTransport } from './log-transport.js';
 
 /** What `serve` prints once it listens: where things are, and what to do first. */
@@ -27,7 +27,7 @@ export async function welcome(app: INestApplication, environment: Environment, i
     if (!model.auth.local || (await firstUser.exists(call, model))) continue;
     lines.push('', ...firstStep(runtime, model, firstUser.isOpen(call), isDemo));
   }
-  if (urls.isLoopback && (variables.isProduction || ['0.0.0.0', '::'].includes(variables.host))) {
+  if (urls.isLoopback && (variables.isProduction || isEveryAddress(variables.host))) {
     lines.push('', `Links in mail point to ${settings.serverURL}. Set SERVER_URL to the address that users reach.`);
   }
   return `${lines.join('\n')}\n`;

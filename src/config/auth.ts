@@ -8,6 +8,7 @@ import { asList, asObject } from './values.js';
 
 /** What a login takes, whatever `password.maxLength` is: a password from another system must still sign in. */
 export const MAX_PASSWORD = 4096;
+export const MAX_USERNAME = 320;
 
 const PASSWORD_DEFAULTS: AuthSettings['password'] = {
   minLength: 8,
@@ -15,7 +16,6 @@ const PASSWORD_DEFAULTS: AuthSettings['password'] = {
   refuseCommon: true,
   refuseBreached: false,
 };
-export const MAX_USERNAME = 320;
 
 const DAY_SECONDS = 86_400;
 const USERNAME: Partial<Field> = { unique: true, folded: true, max: MAX_USERNAME };
@@ -98,7 +98,8 @@ export function normaliseAuth(owner: string, config: AuthConfig): AuthSettings {
     throw new ConfigError(`${owner}: "auth.password.minLength" is above "maxLength". Lower it.`);
   }
   const linksByEmail = asList(asObject(config).providers).some((provider) => asObject(provider).linkByEmail);
-  if (verify && config.disableLocalStrategy && !linksByEmail && !config.emailCode) {
+  const usesAddresses = !config.disableLocalStrategy || linksByEmail || Boolean(config.emailCode);
+  if (verify && !usesAddresses) {
     throw new ConfigError(`${owner}: "auth.verify" needs password login. Remove it or "disableLocalStrategy".`);
   }
   if (config.requireSecondFactor && !config.totp && !asObject(config).passkeys) {

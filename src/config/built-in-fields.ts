@@ -2,7 +2,7 @@ import { ConfigError } from '../errors.js';
 import * as check from './check.js';
 import { makeField } from './fields.js';
 import { INERT_KEYS } from './layout.js';
-import { type AuthSettings, type Field, fieldNamed } from './model.js';
+import { type AuthSettings, type Field, FIELD_OPERATIONS, fieldNamed } from './model.js';
 import type { DataField } from './types/fields.js';
 
 // Payload's configs declare fields that the library adds itself. They keep the library's behaviour.
@@ -37,7 +37,7 @@ export function passwordField(owner: string, auth: AuthSettings, config: DataFie
     ...SHAPE,
     type: check.required(check.oneOf('password', 'text')),
     ...check.each(['required', 'hidden'], check.flag),
-    access: check.object(check.each(['create', 'read', 'update'], check.func)),
+    access: check.object(check.each(FIELD_OPERATIONS, check.func)),
   });
   return makeField('password', 'text', { access: { ...config.access } });
 }

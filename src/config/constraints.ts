@@ -43,9 +43,7 @@ function onDeleteFault({ auth, config, entity, fields, kind }: Model, field: Fie
   }
   if (field.onDelete !== 'cascade') return undefined;
   if (kind === 'global') return `a cascade would delete the global. Use 'set null' or 'restrict'.`;
-  const leftBehind = auth ? 'sessions and keys' : config.members ? 'memberships' : undefined;
-  return (
-    leftBehind &&
-    `a cascade runs no rules or hooks, and would leave ${leftBehind} behind. Use 'restrict', and delete these documents in a beforeDelete hook.`
-  );
+  if (!auth && !config.members) return undefined;
+  const leftBehind = auth ? 'sessions and keys' : 'memberships';
+  return `a cascade runs no rules or hooks, and would leave ${leftBehind} behind. Use 'restrict', and delete these documents in a beforeDelete hook.`;
 }

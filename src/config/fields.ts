@@ -1,7 +1,7 @@
 import { ConfigError } from '../errors.js';
 import * as check from './check.js';
-import { INERT_KEYS, LAYOUT_TYPES, withoutLayout } from './layout.js';
-import { type Field, fieldNamed, type ValueType } from './model.js';
+import { CHILDREN, INERT_KEYS, LAYOUT_TYPES, withoutLayout } from './layout.js';
+import { type Field, FIELD_OPERATIONS, fieldNamed, type ValueType } from './model.js';
 import { titleCase } from './names.js';
 import type { DataField, FieldConfig } from './types/fields.js';
 import { asObject, convertValue, isNil, isObject } from './values.js';
@@ -16,13 +16,12 @@ const COMMON: check.Shape = {
   hooks: check.object(check.each(HOOKS, check.listOf(check.func))),
   ...check.each(['required', 'unique', 'index', 'hidden', 'localized'], check.flag),
   validate: check.func,
-  access: check.object(check.each(['create', 'read', 'update'], check.func)),
+  access: check.object(check.each(FIELD_OPERATIONS, check.func)),
   saveToJWT: check.is('true, false or a claim name', (value) => ['boolean', 'string'].includes(typeof value)),
 };
 
 const TEXT = check.each(['minLength', 'maxLength'], check.whole(0));
 const MANY = { hasMany: check.flag };
-const CHILDREN = { fields: check.required(check.list) };
 const RELATION = {
   relationTo: check.required({ ...check.text, expected: 'one slug' }),
   onDelete: check.oneOf('set null', 'cascade', 'restrict'),

@@ -5,7 +5,7 @@ import { asObject } from './values.js';
 /** Keys for Payload's admin panel and generated code, which change nothing that is stored or answered. */
 export const INERT_KEYS = check.each(['label', 'admin', 'custom'], check.anything);
 
-const CHILDREN = { fields: check.required(check.list) };
+export const CHILDREN = { fields: check.required(check.list) };
 const BASE: check.Shape = { type: check.anything, ...INERT_KEYS };
 const TAB: check.Shape = { ...INERT_KEYS, ...CHILDREN, description: check.anything };
 

@@ -163,6 +163,11 @@ export const allFields = (fields: Field[]): Field[] => fields.flatMap((field) =>
 export const columnFields = (fields: Field[]): Field[] =>
   fields.flatMap((field) => (isFlatGroup(field) ? columnFields(field.fields) : [field]));
 
+export const fieldOfColumn = ({ fields }: Model, column: string): Field | undefined =>
+  columnFields(fields).find(({ store }) => store?.column === column);
+
+export const FIELD_OPERATIONS: readonly FieldOperation[] = ['create', 'read', 'update'];
+
 export function operationsOf(model: Model): Operation[] {
   if (model.kind === 'global') return ['read', 'update'];
   return model.auth ? ['create', 'read', 'update', 'delete', 'unlock'] : ['create', 'read', 'update', 'delete'];

@@ -1,7 +1,8 @@
 import { availableParallelism } from 'node:os';
+import { settingsOf } from './auth.js';
 import * as check from './check.js';
 import type { AuthModuleOptions, Hashing, Limits, RateLimits } from './types/options.js';
-import { canonicalOrigin, isSmtpUrl } from './urls.js';
+import { canonicalOrigin, isServerUrl, isSmtpUrl } from './urls.js';
 import { isObject } from './values.js';
 
 const OWNER = 'AuthModule.forRoot()';
@@ -39,7 +40,7 @@ const DATABASE: Settings['database'] = { preparedStatements: true, timeoutMs: 40
 const isSecret = (value: unknown): boolean => typeof value === 'string' && value.length >= 32;
 const url = check.is(
   'an http or https URL with no query, such as https://example.com',
-  (value) => typeof value === 'string' && /^https?:\/\/[^\s?#@*]+$/.test(value) && URL.canParse(value),
+  (value) => typeof value === 'string' && isServerUrl(value),
 );
 const origin = check.is(
   'an origin such as https://app.example.com or capacitor://localhost',
@@ -124,6 +125,7 @@ export function normaliseSettings(options: AuthModuleOptions): Settings {
   check.checkOptions(OWNER, options, SHAPE);
   const { email, defaultAccess, setupToken, globalGuard, pages = true, rateLimit = true } = options;
   const routes = { api: joinPath(options.routes?.api ?? 'api'), admin: joinPath(options.routes?.admin ?? 'admin') };
+  const rateLimits = settingsOf(rateLimit);
   return {
     ...{ email, defaultAccess, setupToken, globalGuard, routes },
     secrets: [options.secret].flat(),
@@ -131,10 +133,10 @@ export function normaliseSettings(options: AuthModuleOptions): Settings {
     localization: options.localization && normaliseLocalization(options.localization),
     csrf: options.csrf ?? [],
     cookiePrefix: options.cookiePrefix ?? 'payload',
-    rateLimits: rateLimit ? normaliseRateLimits(rateLimit === true ? {} : rateLimit) : undefined,
+    rateLimits: rateLimits && normaliseRateLimits(rateLimits),
     schema: options.schema ?? 'additive',
     limits: check.withDefaults(LIMITS, options.limits),
-    pages: pages === true ? {} : pages || undefined,
+    pages: settingsOf(pages),
     audit: check.withDefaults({ retentionDays: 90 }, options.audit),
     hashing: check.withDefaults(HASHING, options.hashing),
     database: check.withDefaults(DATABASE, options.database),

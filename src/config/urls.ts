@@ -14,6 +14,8 @@ export function canonicalOrigin(url: string): string | undefined {
   return parsed.origin;
 }
 
+export const isServerUrl = (url: string): boolean => /^https?:\/\/[^\s?#@*]+$/.test(url) && URL.canParse(url);
+
 /** With a bare `#`, `/` or `?` in its password, a URL can still parse, with the user's name as its host. */
 export const isSmtpUrl = (url: string): boolean =>
   /^smtps?:\/\//.test(url) && URL.canParse(url) && !/^\w+:\/\/[^/?#]*(#.*|[/?][^=]*)@/.test(url);

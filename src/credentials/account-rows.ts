@@ -37,6 +37,9 @@ export const accountColumn = (model: AuthModel, name: string): string =>
 
 export const UNLOCKED: Values = { loginAttempts: 0, lockUntil: null };
 
+/** Whether `UNLOCKED` would change anything. */
+export const hasFailures = ({ loginAttempts, lockUntil }: Account): boolean => Boolean(loginAttempts || lockUntil);
+
 export const isUnverified = (model: AuthModel, user: Stored): boolean =>
   model.auth.verify !== undefined && user._verified === false;
 

@@ -26,6 +26,10 @@ export async function linkValues(call: Call, kind: LinkKind, token: string, seco
   return { [fields.token]: digest(token), [fields.expiry]: await deadlineIn(call, seconds) };
 }
 
+/** For a collection with `verify`. */
+export const verifyLinkValues = (call: Call, { auth }: AuthModel, token: string): Promise<Values> =>
+  linkValues(call, 'verify', token, auth.verify?.expiration ?? 0);
+
 /** The account for which a link still works. To spend it, `lock`: of simultaneous uses, only the first then finds it. */
 export async function findByLink(
   call: Call,

@@ -12,9 +12,11 @@ function localeArgs(major: number): string[] {
   return ['--lc-collate=C', `--lc-ctype=${process.platform === 'darwin' ? 'en_US.UTF-8' : 'C.UTF-8'}`];
 }
 
+const passwordFileOf = ({ dir }: Cluster): string => path.join(path.dirname(dir), 'password');
+
 /** Creates the cluster if there is none, makes it fit to start, and returns its password. Needs the server lock. */
 export async function prepareCluster(cluster: Cluster): Promise<string> {
-  const passwordFile = path.join(path.dirname(cluster.dir), 'password');
+  const passwordFile = passwordFileOf(cluster);
   if (!fs.existsSync(cluster.dir)) await create(cluster);
   handOver(cluster.dir);
   // The lock proves that no server is left, whereas Postgres would take a zombie or a reused process id for one.
@@ -32,7 +34,7 @@ export async function prepareCluster(cluster: Cluster): Promise<string> {
 /** Builds under another name, so that an interrupted first start never leaves half a cluster. */
 async function create(cluster: Cluster): Promise<void> {
   const staging = `${cluster.dir}.new`;
-  fs.rmSync(path.join(path.dirname(cluster.dir), 'password'), { force: true });
+  fs.rmSync(passwordFileOf(cluster), { force: true });
   fs.rmSync(staging, { recursive: true, force: true });
   fs.mkdirSync(staging, 0o700);
   handOver(staging);

@@ -40,12 +40,10 @@ export async function startServer(cluster: Cluster): Promise<Server> {
 }
 
 async function launch(cluster: Cluster, port: number, logFile: string): Promise<Server | undefined> {
-  const settings = [...SETTINGS, `port=${port}`, ...(cluster.isDisposable ? ['fsync=off'] : [])].flatMap((setting) => [
-    '-c',
-    setting,
-  ]);
+  const settings = [...SETTINGS, `port=${port}`, ...(cluster.isDisposable ? ['fsync=off'] : [])];
+  const flags = settings.flatMap((setting) => ['-c', setting]);
   const log = fs.openSync(logFile, 'w', 0o600);
-  const args = ['-c', SUPERVISOR, 'supervisor', path.join(cluster.bin.dir, 'postgres'), ...settings];
+  const args = ['-c', SUPERVISOR, 'supervisor', path.join(cluster.bin.dir, 'postgres'), ...flags];
   const supervisor = spawnOn(cluster, '/bin/sh', args, ['pipe', log, log]);
   fs.closeSync(log);
   await once(supervisor, 'spawn');

@@ -98,6 +98,6 @@ export class Checks {
       values,
     );
     for (const one of found) this.report.problem({ row: one.row, ...describe(one) });
-    this.report.total += (found[0]?.total ?? 0) - found.length;
+    this.report.countUnlisted((found[0]?.total ?? 0) - found.length);
   }
 }

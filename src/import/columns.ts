@@ -7,8 +7,6 @@ import { ImportError } from './read/import-error.js';
 import { type Report, show } from './report.js';
 import type { Facts, Given, Meaning, Row, System } from './systems/system.js';
 
-export type { Target };
-
 const MAX_CACHED_NAMES = 1000;
 const IGNORED = 'Ignored columns';
 const MISSING = 'The file has no column for these fields, so they get their default or stay empty';

@@ -1,17 +1,17 @@
-import type { DateOrder } from './read/calendar-day.js';
+import { DATE_ORDERS, type DateOrder, FIRST_PART } from './read/calendar-day.js';
 import { parseDate } from './read/date.js';
 import type { FileRecord, Parsed, ReadResult } from './read/types.js';
 import type { Report } from './report.js';
 
 const DAY_AND_MONTH = /^\s*(\d\d?)([-/.]) ?(\d\d?)\2/;
 const SHORT_YEARS = 'Two-digit years are read as 1950 or later in';
-const ORDER_NAMES = { dmy: 'day', mdy: 'month' };
 
 /** The order that a value can only have. */
 function orderOf(value: unknown): DateOrder | undefined {
   const [, first, , second] = (typeof value === 'string' ? DAY_AND_MONTH.exec(value) : null) ?? [];
-  if (Number(first) > 12 === Number(second) > 12) return undefined;
-  return Number(first) > 12 ? 'dmy' : 'mdy';
+  const [firstIsDay, secondIsDay] = [Number(first) > 12, Number(second) > 12];
+  if (firstIsDay === secondIsDay) return undefined;
+  return firstIsDay ? 'dmy' : 'mdy';
 }
 
 /** Reads dates, and lets the other rows of a column settle whether 01/02 has the day or the month first. */
@@ -33,7 +33,7 @@ export class Dates {
       if (seen.size > 1) return { problem: 'is in a column that has both day-first and month-first dates.' };
       // Dotted dates put the day first wherever they are in use.
       dateOrder = [...seen][0] ?? (separator === '.' ? 'dmy' : undefined);
-      if (dateOrder) this.report.noteColumn(`Dates are read with the ${ORDER_NAMES[dateOrder]} first in`, column);
+      if (dateOrder) this.report.noteColumn(`Dates are read with the ${FIRST_PART[dateOrder]} first in`, column);
     }
     const parsed = parseDate(value, { dateOrder, onShortYear: () => this.report.noteColumn(SHORT_YEARS, column) });
     return 'problem' in parsed ? parsed : { value: parsed.value.toISOString() };
@@ -43,8 +43,7 @@ export class Dates {
   async parseEnd(value: unknown, column: string): Promise<Parsed<string>> {
     const problem = 'has a two-digit year, which does not show whether it has passed. Write all four digits.';
     const shortYears: DateOrder[] = [];
-    for (const dateOrder of ['dmy', 'mdy'] as const)
-      parseDate(value, { dateOrder, onShortYear: () => shortYears.push(dateOrder) });
+    for (const dateOrder of DATE_ORDERS) parseDate(value, { dateOrder, onShortYear: () => shortYears.push(dateOrder) });
     return shortYears.length > 0 ? { problem } : this.parse(value, column);
   }
 

@@ -154,10 +154,10 @@ export class FieldReader {
     const values: Values = {};
     for (const child of field.fields) {
       const value = given.get(child);
-      const isBlank = value === '' && child.valueType !== 'text' && child.type !== 'json';
+      const meansNoValue = value === '' && child.valueType !== 'text' && child.type !== 'json';
       const column = `${cell.column}.${child.name}`;
       const { row, isDefault } = cell;
-      values[child.name] = await this.field(child, { row, column, value: isBlank ? undefined : value, isDefault });
+      values[child.name] = await this.field(child, { row, column, value: meansNoValue ? undefined : value, isDefault });
     }
     return values;
   }

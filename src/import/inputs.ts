@@ -100,9 +100,8 @@ export async function recognise(
   { files, from }: { files: string[]; from?: string },
   options: ReadOptions,
 ): Promise<Inputs> {
-  const systems = SYSTEMS.filter((system) => (from ?? system.name) === system.name).filter(
-    ({ holdsAnyCollection }) => model.auth ?? holdsAnyCollection,
-  );
+  const named = from === undefined ? SYSTEMS : SYSTEMS.filter(({ name }) => name === from);
+  const systems = model.auth ? named : named.filter(({ holdsAnyCollection }) => holdsAnyCollection);
   if (systems.length === 0 && from !== undefined && from !== NO_SYSTEM) {
     throw new ImportError(`--from ${from} is for users, and "${model.slug}" has no auth.`);
   }

@@ -52,6 +52,11 @@ export class Report {
     this.problems.splice(MAX_PROBLEMS);
   }
 
+  /** Counts problems that were found past `limit`, and so are not described. */
+  countUnlisted(problems: number): void {
+    this.total += problems;
+  }
+
   note(text: string): void {
     this.plainNotes.add(text);
   }

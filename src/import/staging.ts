@@ -1,4 +1,4 @@
-import { allFields, type Field, type Model } from '../config/model.js';
+import { type Field, fieldOfColumn, type Model } from '../config/model.js';
 import { quote, Statement } from '../database/sql.js';
 import type { Columns } from './columns.js';
 import { ImportError } from './read/import-error.js';
@@ -68,7 +68,7 @@ export class Staging {
   /** The file's name for a column of the table, and a value of it that may be shown. */
   describe(name: string, value?: unknown): Pick<Problem, 'column' | 'value'> {
     const { columns } = this.tools;
-    const field = allFields(this.model.fields).find(({ store }) => store?.column === name);
+    const field = fieldOfColumn(this.model, name);
     if (!field) return { column: name };
     const isHidden = columns.isSecret(field);
     return { column: columns.nameOf(field.path) ?? field.path, value: isHidden ? undefined : value };

@@ -1,8 +1,8 @@
 import { foreseeField } from '../access/field-access.js';
 import { filterInWords } from '../access/filter-words.js';
 import { Callers } from '../accounts/callers/callers.js';
-import { type Field, type Model, operationsOf } from '../config/model.js';
-import type { CollectionPermission, FieldOperation, Permission, Permissions } from '../config/types/access.js';
+import { type Field, FIELD_OPERATIONS, type Model, operationsOf } from '../config/model.js';
+import type { CollectionPermission, Permission, Permissions } from '../config/types/access.js';
 import type { User } from '../config/types/request.js';
 import { asObject } from '../config/values.js';
 import { ConfigError } from '../errors.js';
@@ -10,8 +10,6 @@ import { PermissionsService } from '../permissions.service.js';
 import { type Call, isUser } from '../runtime/call.js';
 import { Runtime } from '../runtime/runtime.js';
 import { partOf, type TestApp } from './parts.js';
-
-const FIELD_OPERATIONS: FieldOperation[] = ['create', 'read', 'update'];
 
 interface Caller {
   name: string;

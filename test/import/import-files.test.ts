@@ -4,9 +4,13 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
 import { afterAll, describe, expect, it } from 'vitest';
+import { columnKey } from '../../src/import/read/column-key.js';
+import { parseDate } from '../../src/import/read/date.js';
 import { ImportError } from '../../src/import/read/import-error.js';
-import { columnKey, type ReadOptions, readRecords } from '../../src/import/read/records.js';
-import { isBlank, parseBoolean, parseDate, parseList, parseNumber } from '../../src/import/read/values.js';
+import { parseNumber } from '../../src/import/read/number.js';
+import { readRecords } from '../../src/import/read/records.js';
+import type { ReadOptions } from '../../src/import/read/types.js';
+import { isBlank, parseBoolean, parseList } from '../../src/import/read/values.js';
 
 type Row = Record<string, unknown>;
 type Content = string | Uint8Array;

@@ -4,7 +4,7 @@ import { canonicalEmail } from '../../config/email-address.js';
 import type { AuthModel } from '../../config/model.js';
 import { requireFreeEmail } from '../../credentials/account-emails.js';
 import { type Account, isUnverified, UNLOCKED, updateAccount } from '../../credentials/account-rows.js';
-import { findByLink, type LinkKind, linkValues, NO_LINKS } from '../../credentials/links.js';
+import { findByLink, type LinkKind, linkValues, NO_LINKS, verifyLinkValues } from '../../credentials/links.js';
 import { PasswordHasher } from '../../credentials/password-hasher.js';
 import { passwordProblems } from '../../credentials/password-policy.js';
 import { RateLimiter } from '../../credentials/rate-limiter.js';
@@ -72,10 +72,7 @@ export class Recovery {
     await this.forAddress(outer, model, data, async (call, user, email) => {
       if (!email || !isUnverified(model, user)) return;
       const token = randomToken();
-      const values = {
-        ...(await linkValues(call, 'verify', token, model.auth.verify?.expiration ?? 0)),
-        _pendingEmail: null,
-      };
+      const values = { ...(await verifyLinkValues(call, model, token)), _pendingEmail: null };
       await updateAccount(call, { model, id: user.id }, values);
       await this.mail.sendLink(call, model, { kind: 'verify', token, user, to: email });
     });

@@ -34,7 +34,7 @@ export class Lockout {
     return new AuthError(code, isByUsername ? 'The username or password provided is incorrect.' : undefined);
   }
 
-  /** Gives `false` for an unknown email. */
+  /** Gives `false` for an unknown email or username. */
   unlock(outer: Call, model: AuthModel, data: unknown): Promise<boolean> {
     const name = parseName(model, data);
     return outer.withInput(model, name).transaction(async (call) => {

@@ -40,7 +40,7 @@ export async function requireUnchanged(
   return now;
 }
 
-const limitKeyOf = ({ id, email }: Account): AccountKey => (email ? { email: canonicalEmail(email) } : { id });
+export const limitKeyOf = ({ id, email }: Account): AccountKey => (email ? { email: canonicalEmail(email) } : { id });
 
 /** Checks passwords. Call it outside a transaction: a failure must stay counted, and no connection waits on a hash. */
 @Injectable()
@@ -76,9 +76,9 @@ export class PasswordCheck {
     const { model, id } = owner;
     // Also with no password to hash, since what is confirmed sends mail.
     const account = await this.countTry(call, owner);
-    const isDue = Boolean(asObject(data).currentPassword) && hasPassword(model, account);
+    const givesPassword = Boolean(asObject(data).currentPassword) && hasPassword(model, account);
     const isRecent = await this.hasRecentProof(call, model, account);
-    if (!isDue && isRecent) return account;
+    if (isRecent && !givesPassword) return account;
     if (!isRecent && model.auth.options.requireConfirm) throw confirmFirst();
     if (!hasPassword(model, account)) throw new AuthError('RECENT_SIGN_IN_REQUIRED');
     await this.verifyCurrent(call, model, account, data);
@@ -114,12 +114,15 @@ export class PasswordCheck {
     work: (call: Call, account: Account) => Promise<T>,
   ): Promise<T> {
     const account = await this.confirm(outer, owner, data);
-    return outer.transaction(async (call) => {
-      const held = await findAccount(call, owner.model, byId(owner.model, owner.id), true);
-      const current = await requireUnchanged(call, owner.model, account, held);
-      await this.sessions.requireLive(call);
-      return work(call, current);
-    });
+    return outer.transaction(async (call) => work(call, await this.hold(call, owner.model, account)));
+  }
+
+  /** Locks the row of an account that was checked earlier, and gives it anew, if that check and the session still stand. */
+  async hold(call: Call, model: AuthModel, checked: Account): Promise<Account> {
+    const held = await findAccount(call, model, byId(model, checked.id), true);
+    const current = await requireUnchanged(call, model, checked, held);
+    await this.sessions.requireLive(call);
+    return current;
   }
 
   /**

@@ -2,16 +2,15 @@ import { Injectable } from '@nestjs/common';
 import { AuditTrail } from '../../audit/audit-trail.js';
 import type { AuthModel, Values } from '../../config/model.js';
 import { isNil } from '../../config/values.js';
-import { type Account, findAccount, UNLOCKED, updateAccount } from '../../credentials/account-rows.js';
+import { type Account, hasFailures, UNLOCKED, updateAccount } from '../../credentials/account-rows.js';
 import { Sessions } from '../../credentials/sessions.js';
-import { byId } from '../../database/read-rows.js';
 import { dataOf } from '../../documents/options.js';
 import { AuthError, refusal } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
 import { ownAccount } from '../callers/requirements.js';
 import { type Accepted, AccountFeatures, type Proof } from '../contracts.js';
 import { OptionalCodeInput, parseInput } from '../inputs.js';
-import { hasPassword, PasswordCheck, requireUnchanged } from '../passwords/password-check.js';
+import { hasPassword, PasswordCheck } from '../passwords/password-check.js';
 import { Factors } from './factors.js';
 import { orThrow } from './sign-in.js';
 
@@ -40,9 +39,7 @@ export class Confirm {
     const found = await this.check.countTry(outer, owner);
     if (!proof) await this.checkPassword(outer, model, found, data);
     const outcome = await outer.transaction(async (call) => {
-      const held = await findAccount(call, model, byId(model, owner.id), true);
-      const account = await requireUnchanged(call, model, found, held);
-      await this.sessions.requireLive(call);
+      const account = await this.check.hold(call, model, found);
       const accepted: Accepted | AuthError = proof ? await proof.check(call, model, account, data[proof.field]) : {};
       if (accepted instanceof AuthError) return accepted;
       const first = { method: proof?.method ?? 'password', isTwoFactors: accepted.isTwoFactors, code };
@@ -51,7 +48,7 @@ export class Confirm {
       if (!proved.hasSecondFactor && (await this.needsSecondFactor(call, model, account)))
         return new AuthError('SECOND_FACTOR_REQUIRED');
       await accepted.spend?.();
-      if (account.loginAttempts || account.lockUntil) await updateAccount(call, owner, UNLOCKED);
+      if (hasFailures(account)) await updateAccount(call, owner, UNLOCKED);
       await this.sessions.confirm(call, session.id, proved);
       return this.audit.record(call, 'session.confirmed', owner, { session: session.id, methods: proved.methods });
     });

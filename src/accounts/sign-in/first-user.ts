@@ -17,7 +17,7 @@ import { orThrow, type SignedIn, SignIn } from './sign-in.js';
 function withoutHidden(fields: Field[], value: unknown): unknown {
   if (Array.isArray(value)) return value.map((row) => withoutHidden(fields, row));
   if (!isObject(value) || fields.length === 0) return value;
-  const open = fields.filter(({ hidden, writers }) => writers === 'admins' || !(hidden ?? writers));
+  const open = fields.filter(({ hidden, writers }) => (writers ? writers === 'admins' : !hidden));
   return Object.fromEntries(open.map((field) => [field.name, withoutHidden(field.fields, value[field.name])]));
 }
 
@@ -47,7 +47,7 @@ export class FirstUser {
     const input = dataOf(given.data);
     const depth = depthOf(outer, given.depth, model.auth.depth);
     await this.limiter.count(outer, 'password', model);
-    if (await this.exists(outer, model)) throw refusal('FORBIDDEN', 'The first user already exists.');
+    await this.requireNone(outer, model);
     const { setupToken } = outer.runtime.settings;
     const hasToken = setupToken && typeof given.setupToken === 'string' && isSameSecret(given.setupToken, setupToken);
     if (!hasToken && !this.isOpen(outer)) throw new AuthError('SETUP_TOKEN_REQUIRED');
@@ -55,11 +55,15 @@ export class FirstUser {
     return outer.transaction(async (call) => {
       // Simultaneous attempts wait here, and then see the winner's row.
       await call.db.query('select pg_advisory_xact_lock(hashtext($1))', [`first-register ${model.table.name}`]);
-      if (await this.exists(call, model)) throw refusal('FORBIDDEN', 'The first user already exists.');
+      await this.requireNone(call, model);
       const trusted = call.with({ trusted: true, context: { firstRegister: true } });
       const { id } = await this.writes.create(trusted, model, { data, depth: 0 });
       const account = (await findAccount(call, model, byId(model, id))) as Account;
       return orThrow(await this.signIn.complete(call, { model, account, depth, strategy: 'local' }));
     });
+  }
+
+  private async requireNone(call: Call, model: AuthModel): Promise<void> {
+    if (await this.exists(call, model)) throw refusal('FORBIDDEN', 'The first user already exists.');
   }
 }

@@ -1,8 +1,6 @@
 import { Injectable } from '@nestjs/common';
-import { canonicalEmail } from '../../config/email-address.js';
 import type { AuthModel } from '../../config/model.js';
 import type { ID } from '../../config/types/request.js';
-import { isNil } from '../../config/values.js';
 import { barOn } from '../../credentials/account-bars.js';
 import { findAccount, updateAccount } from '../../credentials/account-rows.js';
 import { forgetFailures, isLocked } from '../../credentials/failed-attempts.js';
@@ -13,9 +11,9 @@ import { depthOf } from '../../documents/options.js';
 import { AuthError } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
 import { isCaller, refuseImpersonator, requireFeature } from '../callers/requirements.js';
-import { CodeInput, LoginInput, parseInput, PasswordInput, UsernameLoginInput } from '../inputs.js';
+import { LoginInput, OptionalCodeInput, parseInput, PasswordInput, UsernameLoginInput } from '../inputs.js';
 import { allowanceOf, findByName, namesByUsername } from '../login-name.js';
-import { PasswordCheck } from '../passwords/password-check.js';
+import { limitKeyOf, PasswordCheck } from '../passwords/password-check.js';
 import { Factors } from './factors.js';
 import { orThrow, type SignedIn, SignIn } from './sign-in.js';
 
@@ -78,8 +76,7 @@ export class Login {
     // A route that renews its caller's token must not turn an impersonation into the user's own session.
     if (isCaller(outer, { model, id })) refuseImpersonator({ user: outer.user, trusted: false });
     const depth = depthOf(outer, given.depth, model.auth.depth);
-    const code =
-      isNil(given.code) || given.code === '' ? undefined : parseInput(model, CodeInput, { code: given.code }).code;
+    const { code } = parseInput(model, OptionalCodeInput, { code: given.code });
     const attempt = async (): Promise<SignedIn> =>
       orThrow(
         await outer.transaction(async (call) => {
@@ -96,7 +93,7 @@ export class Login {
     requireFeature(model, 'local');
     const { password } = parseInput(model, PasswordInput, { password: given });
     const account = await findAccount(outer, model, byId(model, id));
-    const key = account?.email ? { email: canonicalEmail(account.email) } : { id };
+    const key = account ? limitKeyOf(account) : { id };
     await this.limiter.countIfWrong(outer, model, key, () =>
       this.check.verify(outer, model, account, password, 'INVALID_CREDENTIALS'),
     );

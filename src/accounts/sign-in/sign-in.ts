@@ -7,6 +7,7 @@ import { barOn } from '../../credentials/account-bars.js';
 import {
   type Account,
   findAccount,
+  hasFailures,
   isUnverified,
   type Owner,
   UNLOCKED,
@@ -65,7 +66,7 @@ export function orThrow<T>(result: T | AuthError): T {
   return result;
 }
 
-/** The one way to a session, for passwords, providers, resets and the first user alike. */
+/** The one way to a session, for every kind of sign-in. */
 @Injectable()
 export class SignIn {
   constructor(
@@ -89,13 +90,12 @@ export class SignIn {
       return attempt.code === undefined
         ? new SecondFactorRequired(proved.code, await this.ticketFor(call, attempt))
         : proved;
-    const cleared = account.loginAttempts || account.lockUntil ? { ...account, ...UNLOCKED } : undefined;
-    const stored = cleared ?? account;
+    const stored = hasFailures(account) ? { ...account, ...UNLOCKED } : account;
     const user = await requestUser(call, model, stored, 'local-jwt');
     const isRestricted = !proved.hasSecondFactor && (await this.factors.isRequired(call, model, user));
     if (isRestricted && (await this.factors.hasAny(call, model, account)))
       return this.lockout.refusal(call, owner, 'SECOND_FACTOR_REQUIRED');
-    if (cleared) await updateAccount(call, owner, UNLOCKED);
+    if (hasFailures(account)) await updateAccount(call, owner, UNLOCKED);
     return this.startSession(call, { model, stored, user, isRestricted }, attempt, proved);
   }
 

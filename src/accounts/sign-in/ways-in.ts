@@ -25,6 +25,8 @@ export const wayRemoved = (what: string): MailNotice => ({
   lead: `${what} was removed from your account.`,
 });
 
+const losesLastFactor = (before: WayCount, after: WayCount): boolean => before.factors > 0 && after.factors === 0;
+
 /** Adds and removes what users sign in with. */
 @Injectable()
 export class WaysIn {
@@ -36,8 +38,8 @@ export class WaysIn {
   ) {}
 
   /**
-   * Runs `work` while it holds the user's row, undoes it if it took their own last way in or required factor, and mails the notice. A
-   * result that is falsy or an `AuthError` says that nothing changed. The caller has asked for proof already.
+   * Runs `work` while it holds the user's row, undoes it if it took their own last way in or required factor, and mails
+   * the notice. A result that is falsy or an `AuthError` says that nothing changed. The caller has asked for proof.
    */
   change<T>(
     outer: Call,
@@ -56,7 +58,7 @@ export class WaysIn {
       if (!result || result instanceof AuthError) return result;
       const after = await this.factors.count(call, model, account);
       if (isCaller(call, owner)) await this.settleOwn(call, model, before, after);
-      if (before.factors > 0 && after.factors === 0) await this.sessions.forgetSecondFactor(call, owner);
+      if (losesLastFactor(before, after)) await this.sessions.forgetSecondFactor(call, owner);
       await this.mail.sendNotice(call, notice, account.email);
       return result;
     });
@@ -86,8 +88,7 @@ export class WaysIn {
     if (isRestricted && (before.factors > 0 || !isEnrolment))
       throw refusal('SECOND_FACTOR_SETUP_REQUIRED', 'A restricted session can only enrol a first second factor.');
     if (before.ways > 0 && after.ways === 0) throw new AuthError('LAST_WAY_IN');
-    const isLastFactor = before.factors > 0 && after.factors === 0;
-    if (isLastFactor && call.user && (await this.factors.isRequired(call, model, call.user)))
+    if (losesLastFactor(before, after) && call.user && (await this.factors.isRequired(call, model, call.user)))
       throw new AuthError('LAST_SECOND_FACTOR');
     if (isEnrolment && session) await this.sessions.grantSecondFactor(call, session.id);
   }

@@ -7,7 +7,7 @@ import { emailSpellings, isStoredEmail } from '../../config/email-address.js';
 import type { AuthModel, Stored, Values } from '../../config/model.js';
 import { requireFreeEmail } from '../../credentials/account-emails.js';
 import { type Account, isUnverified, UNLOCKED } from '../../credentials/account-rows.js';
-import { linkValues, NO_LINKS } from '../../credentials/links.js';
+import { NO_LINKS, verifyLinkValues } from '../../credentials/links.js';
 import type { Sessions } from '../../credentials/sessions.js';
 import { randomToken } from '../../credentials/tokens.js';
 import { REQUIRED } from '../../documents/field-values.js';
@@ -38,6 +38,8 @@ export interface Credentials {
   isInvited?: boolean;
 }
 
+const movesAddress = ({ email }: Values, stored: Stored): boolean => email !== undefined && email !== stored.email;
+
 /** What one write to a user's row means for the account. `before` and `after` run in the write's transaction. */
 export class AccountChange {
   private verification?: { token: string; to: string };
@@ -62,18 +64,9 @@ export class AccountChange {
     if (stored && this.model.auth.username && this.changedFields.includes('username')) refuseImpersonator(call);
     this.requireName(changes, stored);
     if (hash) Object.assign(changes, { hash, salt: null }, NO_LINKS, UNLOCKED);
-    if (!stored) {
-      await this.refuseOtherSpelling(call, changes.email);
-      const { writers, valueType } = this.model.id;
-      if (writers === 'admins' && ['uuid', 'text'].includes(valueType)) changes.id ??= randomUUID();
-      changes.loginAttempts ??= 0;
-      if (this.model.auth.verify) changes._verified ??= false;
-      const needsLink = isUnverified(this.model, changes as Stored) && !this.credentials.isInvited;
-      if (needsLink) await this.askToVerify(call, changes, changes.email as string);
-    } else if (changes.email !== undefined && changes.email !== stored.email) {
-      await this.changeEmail(call, changes, stored);
-    }
-    if (stored && isUnverified(this.model, stored)) await this.settleContest(call, changes, stored);
+    if (!stored) return this.prepareNew(call, changes);
+    if (movesAddress(changes, stored)) await this.changeEmail(call, changes, stored);
+    if (isUnverified(this.model, stored)) await this.settleContest(call, changes, stored);
   }
 
   async after(call: Call, row: Stored, stored?: Stored): Promise<void> {
@@ -121,6 +114,18 @@ export class AccountChange {
       this.refuse('username', 'Give a username or an email address.');
   }
 
+  private async prepareNew(call: Call, changes: Values): Promise<void> {
+    const { model } = this;
+    await this.refuseOtherSpelling(call, changes.email);
+    // The host's entity generates no id, and only an admin may choose one.
+    const needsId = model.id.writers === 'admins' && ['uuid', 'text'].includes(model.id.valueType);
+    if (needsId) changes.id ??= randomUUID();
+    changes.loginAttempts ??= 0;
+    if (model.auth.verify) changes._verified ??= false;
+    const needsLink = isUnverified(model, changes as Stored) && !this.credentials.isInvited;
+    if (needsLink) await this.askToVerify(call, changes, changes.email as string);
+  }
+
   private async changeEmail(call: Call, changes: Values, stored: Stored): Promise<void> {
     const { model, credentials } = this;
     const email = changes.email as string;
@@ -145,10 +150,12 @@ export class AccountChange {
 
   /** An admin or a provider's callback that vouches for a contested address vouches for no earlier way in. */
   private async settleContest(call: Call, changes: Values, stored: Stored): Promise<void> {
-    const isMoved = changes.email !== undefined && changes.email !== stored.email;
-    if (!isMoved && isUnverified(this.model, { ...stored, ...changes })) return;
+    const isMoved = movesAddress(changes, stored);
+    const isVouchedFor = !isUnverified(this.model, { ...stored, ...changes });
+    if (!isMoved && !isVouchedFor) return;
     const owner = { model: this.model, id: stored.id };
-    if (!(await endContest(call, owner)) || isMoved) return;
+    const wasContested = await endContest(call, owner);
+    if (isMoved || !wasContested) return;
     await forgetCredentials(call, owner);
     for (const name of Object.keys(NO_CREDENTIALS)) changes[name] ??= null;
   }
@@ -162,10 +169,7 @@ export class AccountChange {
   private async askToVerify(call: Call, changes: Values, to: string | null | undefined): Promise<void> {
     if (!to) return;
     this.verification = { token: randomToken(), to };
-    Object.assign(
-      changes,
-      await linkValues(call, 'verify', this.verification.token, this.model.auth.verify?.expiration ?? 0),
-    );
+    Object.assign(changes, await verifyLinkValues(call, this.model, this.verification.token));
   }
 
   private refuse(path: string, message: string): never {

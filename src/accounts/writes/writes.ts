@@ -86,7 +86,8 @@ export class Writes {
     }
     const { password } = write.data;
     // Trusted code may make a user who signs in with a provider, or sets a password by a reset.
-    const hasPassword = model.auth.local && (vouched ? vouched.hasPassword : password !== undefined || !call.trusted);
+    const isPasswordDue = vouched ? vouched.hasPassword : password !== undefined || !call.trusted;
+    const hasPassword = model.auth.local && isPasswordDue;
     const problems = hasPassword ? await passwordProblems(model.auth, password) : [];
     const hash = hasPassword && problems.length === 0 ? await this.hasher.hash(password as string) : undefined;
     const change = new AccountChange(this.services, model, { hash, isInvited: vouched?.isInvited });
@@ -113,7 +114,8 @@ export class Writes {
         },
       });
     } catch (error) {
-      if (model.auth.verify && hash && !vouched && typeof email === 'string' && hasCode(error, 'VALIDATION_FAILED'))
+      const isRefusedSignUp = hash !== undefined && !vouched && hasCode(error, 'VALIDATION_FAILED');
+      if (model.auth.verify && isRefusedSignUp && typeof email === 'string')
         await contestAddress(call, model, this.hasher, { email, password: password as string });
       throw error;
     }

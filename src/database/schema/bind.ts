@@ -28,6 +28,12 @@ function startsAnIndex({ indices, uniques, primaryColumns }: EntityMetadata, col
   return keys.some(({ columns }) => columns[0]?.databaseName === column.databaseName);
 }
 
+/** A relation whose keys are in another table has none. */
+function columnOf(metadata: EntityMetadata, { path }: Field, relation?: RelationMetadata): ColumnMetadata | undefined {
+  if (relation) return relation.isManyToMany ? undefined : relation.joinColumns[0];
+  return metadata.columns.find(({ propertyPath }) => propertyPath === path);
+}
+
 class Binder {
   /** Grows while it is walked: a rule's filter may lead to an entity that is no collection. */
   private readonly models: Map<Model, EntityMetadata>;
@@ -71,9 +77,7 @@ class Binder {
     const { driver } = this.dataSource;
     const where = `${describeModel(model)}, field "${field.path}"`;
     const relation = field === model.id ? undefined : metadata.findRelationWithPropertyPath(field.path);
-    const named = metadata.columns.find(({ propertyPath }) => propertyPath === field.path);
-    const column =
-      field === model.id ? key : relation ? (relation.isManyToMany ? undefined : relation.joinColumns[0]) : named;
+    const column = field === model.id ? key : columnOf(metadata, field, relation);
     if (relation) this.bindTarget(where, field, relation);
     if (model.entity) field.frozenOn = frozenOn(column, relation);
     if (relation && !column) {

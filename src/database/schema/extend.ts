@@ -1,6 +1,6 @@
 import type { QueryRunner, TableColumn } from 'typeorm';
 import { describeModel } from '../../config/collection.js';
-import { columnFields, type Field } from '../../config/model.js';
+import { type Field, fieldOfColumn } from '../../config/model.js';
 import type { Settings } from '../../config/settings.js';
 import { asObject, convertValue, isNil } from '../../config/values.js';
 import { ConfigError } from '../../errors.js';
@@ -37,7 +37,7 @@ async function addColumnsAndIndices(runner: QueryRunner, plan: TablePlan, settin
   }
   if (!found) return runner.createTable(wanted, false, false, true);
   for (const column of columns) {
-    const field = columnFields(model.fields).find(({ store }) => store?.column === column.name);
+    const field = fieldOfColumn(model, column.name);
     const value = field && valueForOldRows(field, settings);
     await (isNil(value) ? runner.addColumn(found, column) : addFilledColumn(runner, model.table.name, column, value));
   }

@@ -4,7 +4,7 @@ import { columnFields, type Field, isList, type Model } from '../../config/model
 import { snakeCase } from '../../config/names.js';
 import { ConfigError } from '../../errors.js';
 
-const MAX_NAME_LENGTH = 63;
+export const MAX_NAME_LENGTH = 63;
 
 /** Lists, locales and free JSON live in one jsonb column each. */
 export const isJsonColumn = (field: Field): boolean =>

@@ -1,6 +1,7 @@
 import type { EntityMetadata } from 'typeorm';
 import type { Field, LinkStore } from '../../config/model.js';
 import { qualified, quote } from '../sql.js';
+import { MAX_NAME_LENGTH } from './generated-names.js';
 
 export type RelationMetadata = EntityMetadata['relations'][number];
 
@@ -33,5 +34,5 @@ export function linkStore(relation: RelationMetadata, field: Field): LinkStore {
     (junction ? owner.inverseJoinColumns : relation.inverseEntityMetadata.primaryColumns)[0]?.databaseName ?? '';
   const [ownColumn, targetColumn] = junction && !relation.isOwning ? [far, near] : [near, far];
   const table = junction ? tableName(junction) : liveRows(relation.inverseEntityMetadata);
-  return { kind: 'link', column: `$${field.path}`.slice(-63), table, ownColumn, targetColumn };
+  return { kind: 'link', column: `$${field.path}`.slice(-MAX_NAME_LENGTH), table, ownColumn, targetColumn };
 }

@@ -13,7 +13,8 @@ interface Recorded {
 
 /** What a field's stored values look like. Types that store the same values, such as text and select, share one. */
 function shapeOf({ type, valueType, relationTo, hasMany, localized }: Field): string {
-  const value = relationTo ? `relationship to ${relationTo}` : valueType === 'json' ? type : valueType;
+  const plain = valueType === 'json' ? type : valueType;
+  const value = relationTo ? `relationship to ${relationTo}` : plain;
   return `${localized ? 'localized ' : ''}${hasMany ? 'list of ' : ''}${value}`;
 }
 

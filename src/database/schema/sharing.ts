@@ -31,7 +31,9 @@ export async function checkNeighbours(runner: QueryRunner, createsTables: boolea
   }
   for (const { schema } of found.filter(({ is_ours }) => !is_ours)) {
     const named = (await runner.query('select 1 from pg_namespace where nspname = $1', [queueOf(schema)])) as unknown[];
-    if (queueOf(named.length > 0 ? schema : undefined) !== queue) continue;
+    // An app that finds its schema by `search_path` has the default queue.
+    const theirs = queueOf(named.length > 0 ? schema : undefined);
+    if (theirs !== queue) continue;
     const problem = `The app in the schema "${schema}" has the mail queue ${queue} too, so each would take the other's mail. ${FIX}`;
     if (!ours) throw new ConfigError(problem);
     return [problem];

@@ -1,6 +1,6 @@
 import { type QueryRunner, Table, type TableColumn, TableForeignKey, type TableIndex } from 'typeorm';
 import { describeModel } from '../../config/collection.js';
-import { columnFields, fieldNamed, type Model } from '../../config/model.js';
+import { columnFields, fieldNamed, fieldOfColumn, type Model } from '../../config/model.js';
 import { qualified, quote } from '../sql.js';
 import { metadataOf } from './attach.js';
 import { FOREIGN_KEYS } from './generated-names.js';
@@ -25,6 +25,7 @@ const sameColumns = (a: { columnNames: string[] }, b: { columnNames: string[] })
   a.columnNames.toSorted().join() === b.columnNames.toSorted().join();
 
 const OUR_INDEX = /_[\da-f]{8}_(idx|key)$/;
+const OUR_UNIQUE_INDEX = /_[\da-f]{8}_key$/;
 const KEY_WITH_ACTION = /_[\da-f]{8}_(casc|rstr)$/;
 
 const isText = (type: string): boolean => type === 'text' || type === 'character varying';
@@ -117,7 +118,7 @@ function compareColumns({ model, wanted, problems }: TablePlan, found: Table): v
   for (const column of found.columns) {
     const name = quote(column.name);
     const type = wanted.findColumnByName(column.name)?.type;
-    const path = columnFields(model.fields).find(({ store }) => store?.column === column.name)?.path;
+    const path = fieldOfColumn(model, column.name)?.path;
     if (type && type !== column.type && !(isText(type) && isText(column.type))) {
       problems.push(
         `${owner}, field "${path ?? column.name}" needs a column of type ${type}, but ${table}.${name} is ${column.type}. ` +
@@ -147,7 +148,7 @@ function compareForeignKeys({ model, problems }: TablePlan, found: Table, keys: 
 
 function compareIndices({ model, wanted, warnings }: TablePlan, found: Table): void {
   for (const index of found.indices) {
-    const isOurs = index.isUnique && /_[\da-f]{8}_key$/.test(index.name ?? '');
+    const isOurs = index.isUnique && OUR_UNIQUE_INDEX.test(index.name ?? '');
     const isWanted = wanted.indices.some((other) => other.isUnique && sameColumns(index, other));
     if (isOurs && !isWanted && index.columnNames.every((name) => wanted.findColumnByName(name))) {
       warnings.push(

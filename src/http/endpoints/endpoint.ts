@@ -24,7 +24,10 @@ interface Definition<M> {
   variant?: string;
   /** For a form that another site posts. Such a request has no cookies, and must sign nobody in. */
   format?: 'form';
-  /** Its OpenAPI, which enforces nothing: the operation asks `ownAccount`, `requireAdmin` or a rule. */
+  /**
+   * Its OpenAPI, which refuses nobody: the operation asks `ownAccount`, `requireAdmin` or a rule. With
+   * `caller: 'anyone'`, a session that still owes a second factor gets in as a visitor.
+   */
   describe: (subject: Subject<M>) => Operation;
   /** Gives the JSON reply, or `undefined` when it has replied itself. It may set `res.status`. */
   run: (exchange: Exchange) => Promise<unknown>;

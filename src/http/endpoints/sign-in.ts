@@ -1,16 +1,18 @@
 import { Injectable } from '@nestjs/common';
+import type { SecondFactor } from '../../accounts/contracts.js';
 import { AccountSessions } from '../../accounts/sign-in/account-sessions.js';
 import { Factors } from '../../accounts/sign-in/factors.js';
 import { FirstUser } from '../../accounts/sign-in/first-user.js';
 import { Login } from '../../accounts/sign-in/login.js';
 import { WayBack } from '../../accounts/sign-in/way-back.js';
-import type { AuthModel } from '../../config/model.js';
+import type { AuthModel, Values } from '../../config/model.js';
 import { Cookies } from '../../credentials/cookies.js';
 import { selector } from '../../documents/select.js';
+import type { ErrorCode } from '../../errors.js';
 import { EXP, signedInReply, tokenAs, userShaping } from '../openapi/accounts.js';
 import { createExample, examplePassword, FIRST_EMAIL, SIGN_UP_EMAIL, usernameOf } from '../openapi/examples.js';
 import { documentOf, modelSchema } from '../openapi/field-schemas.js';
-import { body, type Parameter } from '../openapi/operation.js';
+import { body, type Operation, type Parameter } from '../openapi/operation.js';
 import { inQuery } from '../openapi/parameters.js';
 import {
   described,
@@ -32,6 +34,31 @@ const SETUP_HEADER: Parameter = {
   schema: TEXT,
   description: 'The setup token. It is not needed when the server is on loopback and not in production.',
 };
+
+function loginBody(model: AuthModel, factor?: SecondFactor): Operation['body'] {
+  const { username } = model.auth;
+  const name: Properties = username ? { username: TEXT } : { email: EMAIL };
+  const code = factor && { code: described(TEXT, factor.codeHint) };
+  const schema = username?.allowEmailLogin
+    ? object({ password: PASSWORD }, { ...name, email: EMAIL, ...code })
+    : object({ ...name, password: PASSWORD }, code);
+  const example = (email: string): Values => ({
+    ...(username ? { username: usernameOf(email) } : { email }),
+    password: examplePassword(model),
+  });
+  return {
+    schema,
+    examples: { 'The user who signed up': example(SIGN_UP_EMAIL), 'The first user': example(FIRST_EMAIL) },
+  };
+}
+
+function loginErrors({ auth }: AuthModel, factor?: SecondFactor): ErrorCode[] {
+  const errors: ErrorCode[] = ['INVALID_CREDENTIALS', 'ACCOUNT_LOCKED', 'ACCOUNT_SUSPENDED'];
+  if (auth.verify) errors.push('EMAIL_NOT_VERIFIED');
+  if (factor) errors.push(factor.errors.missing, factor.errors.wrong);
+  if (auth.options.requireSecondFactor) errors.push('SECOND_FACTOR_REQUIRED');
+  return [...errors, 'REJECTED', 'RATE_LIMITED', 'OVERLOADED'];
+}
 
 /** The way in and the way out. */
 @Injectable()
@@ -96,47 +123,15 @@ export class SignInEndpoints {
       }),
       on('login', 'POST /login', {
         isOff: !model.auth.local,
-        describe: (subject) => {
-          const { auth } = model;
-          const factor = this.factors.offered(model);
-          const password = examplePassword(model);
-          const nameOf = (email: string): object => (auth.username ? { username: usernameOf(email) } : { email });
-          const names: Properties = auth.username ? { username: TEXT } : { email: EMAIL };
-          const takesEither = auth.username?.allowEmailLogin === true;
-          return {
-            summary: 'Log in',
-            description: 'Gives a token, and sets it as a cookie.',
-            caller: 'anyone',
-            parameters: userShaping(subject),
-            body: {
-              schema: object(
-                { ...(!takesEither && names), password: PASSWORD },
-                {
-                  ...(takesEither && { ...names, email: EMAIL }),
-                  ...(factor && { code: described(TEXT, factor.codeHint) }),
-                },
-              ),
-              examples: {
-                'The user who signed up': { ...nameOf(SIGN_UP_EMAIL), password },
-                'The first user': { ...nameOf(FIRST_EMAIL), password },
-              },
-            },
-            reply: signedInReply(subject),
-            errors: [
-              ...([
-                'INVALID_CREDENTIALS',
-                'ACCOUNT_LOCKED',
-                'ACCOUNT_SUSPENDED',
-                'REJECTED',
-                'RATE_LIMITED',
-                'OVERLOADED',
-              ] as const),
-              ...(auth.verify ? (['EMAIL_NOT_VERIFIED'] as const) : []),
-              ...(factor ? [factor.errors.missing, factor.errors.wrong] : []),
-              ...(auth.options.requireSecondFactor ? (['SECOND_FACTOR_REQUIRED'] as const) : []),
-            ],
-          };
-        },
+        describe: (subject) => ({
+          summary: 'Log in',
+          description: 'Gives a token, and sets it as a cookie.',
+          caller: 'anyone',
+          parameters: userShaping(subject),
+          body: loginBody(model, this.factors.offered(model)),
+          reply: signedInReply(subject),
+          errors: loginErrors(model, this.factors.offered(model)),
+        }),
         run: async ({ call, res, body, query }) => {
           const result = await this.login.login(call, model, { data: body, depth: query.depth });
           return { message: 'Authentication Passed', ...cookies.withToken(res, model, result) };

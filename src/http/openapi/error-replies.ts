@@ -33,13 +33,11 @@ function codesOf({ caller, parameters = [], body, errors = [] }: Operation): Set
 export function errorReplies(components: Components, operation: Operation): MethodDecorator[] {
   const possible = codesOf(operation);
   const codes = ERROR_CODES.filter((code) => possible.has(code));
-  return codes
-    .filter((code) => code === codes.find((other) => statusOf(other) === statusOf(code)))
-    .map((first) => {
-      const status = statusOf(first);
-      const description = codes.flatMap((code) => (statusOf(code) === status ? `\`${code}\`` : [])).join(', ');
-      const example = { errors: [{ message: new AuthError(first).message, code: first }] };
-      const content = { 'application/json': { schema: envelope(components), example } };
-      return ApiResponse({ status, description, content });
-    });
+  return [...new Set(codes.map(statusOf))].map((status) => {
+    const own = codes.filter((code) => statusOf(code) === status);
+    const description = own.map((code) => `\`${code}\``).join(', ');
+    const errors = own.slice(0, 1).map((code) => ({ message: new AuthError(code).message, code }));
+    const content = { 'application/json': { schema: envelope(components), example: { errors } } };
+    return ApiResponse({ status, description, content });
+  });
 }

@@ -1,6 +1,7 @@
 import type { SchemaObject } from '@nestjs/swagger';
 import { allFields, type Model } from '../../config/model.js';
 import type { Settings } from '../../config/settings.js';
+import { OPERATORS } from '../../database/where/operators.js';
 import { idSchema } from './field-schemas.js';
 import type { Parameter, Subject } from './operation.js';
 import { FLAG, TEXT, WHOLE } from './schema.js';
@@ -19,8 +20,7 @@ export const WHERE = inQuery(
   'where',
   TEXT,
   'A filter as JSON, such as `{"id":{"exists":true}}`. Brackets work too: `where[id][exists]=true`. Operators: ' +
-    'equals, not_equals, in, not_in, all, exists, greater_than, greater_than_equal, less_than, less_than_equal, ' +
-    'like, not_like, contains; join them with `and` and `or`.',
+    `${Object.keys(OPERATORS).join(', ')}; join them with \`and\` and \`or\`.`,
 );
 
 const SORT = inQuery('sort', TEXT, 'Fields with commas between them. A leading `-` sorts downwards.');

@@ -4,14 +4,14 @@ import type { Cell, SignCell, SortedRecord } from '../cells.js';
 import type { Columns } from '../columns.js';
 import type { Dates } from '../dates.js';
 import { KEY_INDEX } from '../field-names.js';
-import { parseBoolean, parseDate } from '../read/values.js';
+import { parseBoolean } from '../read/values.js';
 import type { Report } from '../report.js';
-import type { System } from '../systems/system.js';
+import { type System, textOf } from '../systems/system.js';
 import type { AccountState } from './account-states.js';
 import { ApiKeyReader } from './api-keys.js';
 import { Identities } from './identities.js';
 import { type FactorChoices, SecondFactors } from './second-factors.js';
-import { flagOf } from './signs.js';
+import { flagOf, timesOf } from './signs.js';
 import { says, Standing } from './standing.js';
 
 const NOT_A_HASH =
@@ -115,12 +115,12 @@ export class AccountReader {
       if (this.model.auth.local) this.report.noteRow(NO_PASSWORD, row);
       return {};
     }
-    const hash = typeof cell.value === 'string' ? cell.value.trim() : '';
+    const hash = textOf(cell.value);
     const format = parseHash({ hash });
     if (!format) this.report.problem({ row, column: cell.column, message: NOT_A_HASH });
     if (format?.isTooCostly) this.report.problem({ row, column: cell.column, message: TOO_COSTLY });
     if (!format?.needsSalt) return format ? { hash } : {};
-    const salt = typeof saltCell?.value === 'string' ? saltCell.value.trim() : '';
+    const salt = textOf(saltCell?.value);
     if (/^[\da-f]{64}$/i.test(salt)) return { hash, salt };
     const message = 'A Payload hash needs its salt: 64 hex characters.';
     this.report.problem({ row, column: saltCell?.column ?? 'salt', message });
@@ -132,8 +132,7 @@ export class AccountReader {
     if (cell?.value === undefined) return undefined;
     const parsed = parseBoolean(cell.value);
     if ('value' in parsed) return parsed.value;
-    if ((['dmy', 'mdy'] as const).some((dateOrder) => 'value' in parseDate(cell.value, { dateOrder })))
-      return flagOf(cell.value) !== false;
+    if (timesOf(cell.value).length > 0) return flagOf(cell.value) !== false;
     this.report.problem({ ...cell, message: `This value ${parsed.problem}` });
     return undefined;
   }

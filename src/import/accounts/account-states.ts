@@ -70,7 +70,7 @@ export class AccountStates {
       const holder = row > first ? `Row ${report.rowName(first)}` : `A user of "${model.slug}"`;
       report.problem({ row, message: `${holder} has the same account at a provider.` });
     }
-    report.total += (taken[0]?.total ?? 0) - taken.length;
+    report.countUnlisted((taken[0]?.total ?? 0) - taken.length);
   }
 
   async write(): Promise<void> {

@@ -61,7 +61,10 @@ export class ApiKeyReader {
   }
 
   private open(stored: string, index: Cell | undefined): Outcome {
-    if (!index) return CIPHERTEXT.test(stored) || parseHash({ hash: stored }) ? { reason: 'unclear' } : { key: stored };
+    if (!index) {
+      const mayNotBeTheKey = CIPHERTEXT.test(stored) || parseHash({ hash: stored }) !== undefined;
+      return mayNotBeTheKey ? { reason: 'unclear' } : { key: stored };
+    }
     // Payload finds a key by its index alone, and clears the index to switch the key off.
     if (typeof index.value !== 'string') return { reason: 'off' };
     const { secretKey } = this;

@@ -46,7 +46,8 @@ export class SecondFactors {
     const secret = textOf(secretCell?.value).replaceAll(' ', '');
     const switches = switchesOf(cell, signs);
     // Beside a blank switch, a secret may be one that its user never confirmed.
-    const fix = BASE32.test(secret) && (isOn(switches) || switches.length === 0) ? this.obstacle() : 'Pass';
+    const isConfirmed = switches.length === 0 || isOn(switches);
+    const fix = BASE32.test(secret) && isConfirmed ? this.obstacle() : 'Pass';
     if (fix === undefined) return secret.toUpperCase().replaceAll('=', '');
     const { row, column } = cell;
     if (this.choices.allowLostSecondFactor) this.report.noteRow('The second factor is lost.', row);
@@ -54,6 +55,7 @@ export class SecondFactors {
     return undefined;
   }
 
+  /** What keeps a usable secret from being carried over, as the start of the advice. */
   private obstacle(): string | undefined {
     if (!hasTotp(this.model)) return `To keep it, give "${this.model.slug}" auth.totp. Or pass`;
     return this.choices.canSeal ? undefined : "To keep it, set AUTH_SECRET to your app's secret. Or pass";

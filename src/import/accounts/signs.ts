@@ -1,6 +1,8 @@
 import { isObject } from '../../config/values.js';
+import { DATE_ORDERS } from '../read/calendar-day.js';
 import { columnKey } from '../read/column-key.js';
-import { isBlank, parseBoolean, parseDate, parseJson } from '../read/values.js';
+import { parseDate } from '../read/date.js';
+import { isBlank, parseBoolean, parseJson } from '../read/values.js';
 
 /** The signs that `--map` can give a column. */
 export const MAPPABLE_SIGNS = ['@banned', '@bannedUntil', '@active', '@deleted', '@totpSecret'] as const;
@@ -93,19 +95,26 @@ const NOTHING = /^\s*(null|nil|none|n\/a|-|0000-00-00.*)\s*$/i;
 export const isEmpty = (value: unknown): boolean =>
   isBlank(value) || (typeof value === 'string' && NOTHING.test(value));
 
+const DAY_MS = 86_400_000;
+
+/** The times that a value can mean, with the day or the month first. There are none if it is no date. */
+export const timesOf = (value: unknown): number[] =>
+  DATE_ORDERS.flatMap((dateOrder) => {
+    const date = parseDate(value, { dateOrder });
+    return 'value' in date ? date.value.getTime() : [];
+  });
+
 /** A yes or a no, where a date that has passed is a yes. Gives `undefined` for anything else. */
 export function flagOf(value: unknown): boolean | undefined {
   if (isEmpty(value)) return false;
   const parsed = parseBoolean(value);
   if ('value' in parsed) return parsed.value;
-  const times = (['dmy', 'mdy'] as const).flatMap((dateOrder) => {
-    const date = parseDate(value, { dateOrder });
-    return 'value' in date ? date.value.getTime() : [];
-  });
-  const time = Math.min(...times);
-  // A column that takes no null holds the start of some epoch instead. The day's margin is for time zones.
-  const DAY = 86_400_000;
-  return time < Date.now() + DAY ? time > DAY : undefined;
+  const earliest = Math.min(...timesOf(value));
+  // Each margin of a day is for time zones.
+  const hasPassed = earliest < Date.now() + DAY_MS;
+  // A column that takes no null holds the start of some epoch instead.
+  const isPlaceholder = earliest <= DAY_MS;
+  return hasPassed ? !isPlaceholder : undefined;
 }
 
 /** Whether a value says anything but no. A list or object does if one of its items does. */

@@ -38,8 +38,10 @@ const VERDICTS: Partial<Record<Sign, (value: unknown) => Verdict>> = {
   '@deleted': (value) => byFlag(value, 'deleted', 'fine'),
   '@active': (value) => (isEmpty(value) ? 'unset' : (byWord(value) ?? byFlag(value, 'fine', 'banned'))),
   '@status': (value) => (isEmpty(value) ? 'fine' : (byWord(value) ?? byFlag(value, 'doubt', 'unset'))),
-  '@mayBeStatus': (value) =>
-    ['fine', 'unverified', undefined].includes(byWord(value)) && !hidesSwitch(value) ? 'fine' : 'doubt',
+  '@mayBeStatus': (value) => {
+    const isHarmlessWord = ['fine', 'unverified', undefined].includes(byWord(value));
+    return isHarmlessWord && !hidesSwitch(value) ? 'fine' : 'doubt';
+  },
   '@mayBeOff': (value) => (isSet(value) ? 'doubt' : 'fine'),
   '@hidesSwitch': () => 'doubt',
   '@mayBeOn': (value) => {
@@ -55,10 +57,10 @@ export const says = (signs: SignCell[], verdict: Verdict): boolean => signs.some
 /** Whether a JSON object, such as a user's metadata, has a key that would be followed as a column. */
 export function hidesSwitch(value: unknown, depth = 0): boolean {
   const parsed = typeof value === 'string' && value.startsWith('{') ? parseJson(value) : { value };
-  return Object.entries(asObject('value' in parsed && parsed.value)).some(
-    ([key, item]) =>
-      isSwitched(signOfName(key), item, depth) || (isObject(item) && depth < MAX_DEPTH && hidesSwitch(item, depth + 1)),
-  );
+  const entries = 'value' in parsed ? Object.entries(asObject(parsed.value)) : [];
+  const hidesFurtherDown = (item: unknown): boolean =>
+    isObject(item) && depth < MAX_DEPTH && hidesSwitch(item, depth + 1);
+  return entries.some(([key, item]) => isSwitched(signOfName(key), item, depth) || hidesFurtherDown(item));
 }
 
 function isSwitched(sign: Sign | undefined, value: unknown, depth: number): boolean {
@@ -102,8 +104,9 @@ export class Standing {
     const ends = signs.filter(({ sign, value }) => sign === '@bannedUntil' && !isEmpty(value) && value !== '0');
     // The start of an epoch stands for no end, in a column that takes no null.
     const realEnds = ends.filter(({ value }) => flagOf(value) !== false);
-    const isEndless = (cell: SignCell): boolean =>
-      verdictOf(cell) === 'banned' && !realEnds.some((end) => banOf(cell) !== undefined && banOf(end) === banOf(cell));
+    const hasEnd = (ban: string | undefined): boolean =>
+      ban !== undefined && realEnds.some((end) => banOf(end) === ban);
+    const isEndless = (cell: SignCell): boolean => verdictOf(cell) === 'banned' && !hasEnd(banOf(cell));
     let last = signs.some(isEndless) ? Infinity : 0;
     for (const end of ends) last = Math.max(last, await this.timeOf(end));
     this.raiseDoubts(signs, last === Infinity);
@@ -129,7 +132,7 @@ export class Standing {
     for (const { cells, total, isInUse } of this.unset.values()) {
       if (!isInUse) continue;
       for (const cell of cells) this.doubt(cell);
-      this.report.total += total - cells.length;
+      this.report.countUnlisted(total - cells.length);
     }
   }
 

@@ -3,6 +3,10 @@ import type { Parsed } from './types.js';
 
 export type DateOrder = 'dmy' | 'mdy';
 
+export const DATE_ORDERS: readonly DateOrder[] = ['dmy', 'mdy'];
+/** The part that each order puts first, for messages. */
+export const FIRST_PART: Record<DateOrder, string> = { dmy: 'day', mdy: 'month' };
+
 export interface CalendarDay {
   year: number;
   month: number;
@@ -29,11 +33,13 @@ function monthNamed(word: string): number | undefined {
 
 /** Two-digit years fall in 1950 to 2049, as in RFC 2822. One still to come may as well be a birth year. */
 function calendarDay(year: string, month: string | number, day: string): Parsed<CalendarDay> {
-  const century: number = year.length === 4 ? 0 : Number(year) < 50 ? 2000 : 1900;
-  if (century > 0 && century + Number(year) > new Date().getUTCFullYear()) {
+  const isShortYear: boolean = year.length !== 4;
+  const century: number = Number(year) < 50 ? 2000 : 1900;
+  const fullYear: number = isShortYear ? century + Number(year) : Number(year);
+  if (isShortYear && fullYear > new Date().getUTCFullYear()) {
     return { problem: 'has a two-digit year that may be in either century. Write all four digits.' };
   }
-  return { value: { year: century + Number(year), month: Number(month), day: Number(day), isShortYear: century > 0 } };
+  return { value: { year: fullYear, month: Number(month), day: Number(day), isShortYear } };
 }
 
 function withMonthName(text: string): Parsed<CalendarDay> {

@@ -1,10 +1,8 @@
 import { DateTime, FixedOffsetZone } from 'luxon';
 import { isObject } from '../../config/values.js';
-import { type CalendarDay, DateOrder, NOT_A_DATE, parseCalendarDay } from './calendar-day.js';
+import { type CalendarDay, type DateOrder, FIRST_PART, NOT_A_DATE, parseCalendarDay } from './calendar-day.js';
 import { parseNumber } from './number.js';
 import type { Parsed } from './types.js';
-
-export type { DateOrder };
 
 export interface DateOptions {
   dateOrder?: DateOrder;
@@ -61,9 +59,7 @@ function fromText(text: string, { dateOrder: order, onShortYear }: DateOptions):
     { zone: FixedOffsetZone.instance(offset) },
   );
   if (time.isValid && (half === undefined || Number(hours) <= 12)) return fromMillis(time.toMillis());
-  return {
-    problem: `is a day or time that does not exist${order ? ` with the ${order === 'dmy' ? 'day' : 'month'} first` : ''}.`,
-  };
+  return { problem: `is a day or time that does not exist${order ? ` with the ${FIRST_PART[order]} first` : ''}.` };
 }
 
 function normalise(text: string): string {

@@ -6,9 +6,6 @@ import { Source } from './source.js';
 import { openText, type Text } from './text.js';
 import type { ReadOptions, ReadResult } from './types.js';
 
-export { columnKey } from './column-key.js';
-export type { FileRecord, ReadOptions, ReadResult, RowProblem } from './types.js';
-
 function readBatches(text: Text, options: ReadOptions): AsyncIterable<Iterable<ReadResult>> {
   const format: Format = detectFormat(text.sample, options);
   if (format.kind === 'csv') return readCsv(text, options);

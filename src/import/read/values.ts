@@ -2,10 +2,6 @@ import { parse as parsePostgresArray } from 'postgres-array';
 import { isObject } from '../../config/values.js';
 import type { Parsed } from './types.js';
 
-export { type DateOptions, type DateOrder, parseDate } from './date.js';
-export { parseNumber } from './number.js';
-export type { Parsed } from './types.js';
-
 const BLANK: ReadonlySet<string> = new Set(['', '\\N', 'NULL']);
 // Spreadsheets write booleans in the language of their user.
 const TRUE: ReadonlySet<string> = new Set('true t yes y on 1 1.0 wahr vrai verdadero verdadeiro vero waar'.split(' '));

@@ -49,8 +49,12 @@ export const firebase: System = {
   hasRowsWithoutAddress: true,
   userId: (row) => row('localId'),
   columnsOf(cells) {
-    const isFirebase = cells.length > CSV_COLUMNS.indexOf('disabled') && 'value' in parseBoolean(cells[2]);
-    return isFirebase && /^\d/.test(cells[23] ?? '') ? CSV_COLUMNS.slice(0, cells.length) : undefined;
+    const cellOf = (name: string): string | undefined => cells[CSV_COLUMNS.indexOf(name)];
+    const isFirebase =
+      cellOf('disabled') !== undefined &&
+      'value' in parseBoolean(cellOf('emailVerified')) &&
+      /^\d/.test(cellOf('createdAt') ?? '');
+    return isFirebase ? CSV_COLUMNS.slice(0, cells.length) : undefined;
   },
 };
 
