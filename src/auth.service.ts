@@ -188,16 +188,14 @@ export class AuthService implements Api.Payload {
   findGlobal<T = Document>(options: Api.DocumentOptions & { slug: string } & Api.Quiet): Promise<T | null>;
   findGlobal<T = Document>(options: Api.DocumentOptions & { slug: string }): Promise<T>;
   async findGlobal(options: Api.DocumentOptions & { slug: string }): Promise<unknown> {
-    const call = await this.callers.forOptions(options, this.parent);
-    const model = this.runtime.registry.get(options.slug, 'global');
+    const [call, model] = await this.forGlobal(options);
     return quietly(options, () => selectOne(call, model, options, () => findGlobal(call, model, options)));
   }
 
   async updateGlobal<T = Document>(
     options: Api.DocumentOptions & { slug: string; data: Api.WriteData<T> },
   ): Promise<T> {
-    const call = await this.callers.forOptions(options, this.parent);
-    const model = this.runtime.registry.get(options.slug, 'global');
+    const [call, model] = await this.forGlobal(options);
     return (await selectOne(call, model, options, () => updateGlobal(call, model, options))) as T;
   }
 
@@ -205,6 +203,10 @@ export class AuthService implements Api.Payload {
     const { collection } = options;
     const model = this.runtime.registry.get(isObject(collection) ? collection.slug : collection, 'collection');
     return [await this.callers.forOptions(options, this.parent), model];
+  }
+
+  private async forGlobal(options: Api.DocumentOptions & { slug: string }): Promise<[Call, Model]> {
+    return [await this.callers.forOptions(options, this.parent), this.runtime.registry.get(options.slug, 'global')];
   }
 
   private async forAccount(options: Api.CallOptions & { collection: string }): Promise<[Call, AuthModel]> {

@@ -15,24 +15,23 @@ export function column(name: string, type: Field['type'], rest: Partial<Field> =
   return makeField(name, type, { store, ...rest });
 }
 
-/** The trail as a collection, so that it is paged and filtered like any other. */
+/** Rows of the library's own as a collection, so that they are paged and filtered like any other. It has no routes. */
+export function ownModel(given: Pick<Model, 'slug' | 'singular' | 'plural' | 'id' | 'fields' | 'table'>): Model {
+  return { ...given, kind: 'collection', access: {}, hooks: {}, rest: false, config: { slug: given.slug } };
+}
+
 export function auditModel(tables: LibraryTables): Model {
   const id = column('id', 'number', { valueType: 'bigint' });
   const createdAt = column('createdAt', 'date');
   const texts = ['type', 'collection', 'userId', 'actorCollection', 'actorId', 'ip'].map((name) =>
     column(name, 'text'),
   );
-  return {
-    kind: 'collection',
+  return ownModel({
     slug: 'audit',
     singular: 'Audit event',
     plural: 'Audit events',
     id,
     fields: [id, ...texts, column('data', 'json'), createdAt],
-    access: {},
-    hooks: {},
-    rest: false,
-    config: { slug: 'audit' },
     table: { name: tables.audit, createdAt },
-  };
+  });
 }

@@ -1,5 +1,4 @@
 import { Injectable } from '@nestjs/common';
-import { isAdmin } from '../access/evaluate.js';
 import { asVisitor, Callers } from '../accounts/callers/callers.js';
 import { keepsRoute } from '../config/auth.js';
 import type { AuthModel, Values } from '../config/model.js';
@@ -48,7 +47,7 @@ const errorScreen = (status: number, { message }: AuthError, home: string): Scre
 });
 
 /** What leads back to a page after a detour. A sign-in is as good as `confirm`, and ends on the account page anyway. */
-function wayBack(visit: Visit, isPost: boolean): { next?: string; returnTo?: string } {
+function returnQuery(visit: Visit, isPost: boolean): { next?: string; returnTo?: string } {
   const { page, call, returnTo } = visit;
   const { settings } = call.runtime;
   const next = visit.nextPage(page.path);
@@ -74,12 +73,11 @@ async function menuOf(visit: Visit): Promise<Content> {
   const { model, user } = call.identity;
   const item = (path: string, text: string): Content =>
     markup`<a${attributes({ href: visit.href(path, {}, model), 'aria-current': page.path.startsWith(path) && 'page' })}>${text}</a>`;
-  const forAdmins =
-    !call.identity.isRestricted &&
-    (await isAdmin(call)) &&
-    visit.adminPages.map(({ path, title }) => item(path, title));
+  const forAdmins = (await visit.ownAdminPages()).map(({ path, title }) => item(path, title));
+  const name = user.email ?? (typeof user.username === 'string' && user.username);
+  const signOut = visit.offersRealUser('logout', model) && action(visit.href('logout', {}, model), 'Sign out');
   return markup`<nav aria-label="Pages">${visit.offers(ANY_ROUTE, model) && item('account', 'Account')}${forAdmins}</nav>
-    <div class="viewer"><span>${user.email ?? (typeof user.username === 'string' && user.username)}</span>${!user._impersonator && visit.offers('logout', model) && action(visit.href('logout', {}, model), 'Sign out')}</div>`;
+    <div class="viewer"><span>${name}</span>${signOut}</div>`;
 }
 
 /** What every page has in common: it reads the request, finds the caller, and writes the screen or the error. */
@@ -176,8 +174,8 @@ export class PageServer {
     const { page, call, model, res } = visit;
     if (!page.picksCollection) visit.requireOffer(page.operation);
     if (page.needsUser && call.identity?.model !== model)
-      return visit.href('login', { error: isPost ? 'UNAUTHENTICATED' : undefined, ...wayBack(visit, isPost) });
-    if (call.identity?.isRestricted && !page.admitsRestricted) return visit.href('account', wayBack(visit, isPost));
+      return visit.href('login', { error: isPost ? 'UNAUTHENTICATED' : undefined, ...returnQuery(visit, isPost) });
+    if (call.identity?.isRestricted && !page.admitsRestricted) return visit.href('account', returnQuery(visit, isPost));
     if (!isPost || !page.submit) return page.show(visit);
     try {
       return await page.submit(visit);

@@ -2,10 +2,9 @@ import type { AuthModel } from '../config/model.js';
 import type { Document } from '../config/types/request.js';
 import type { Account, Owner } from '../credentials/account-rows.js';
 import { hasCode } from '../errors.js';
-import { buttonAbout } from './account/sections.js';
 import type { Form } from './view/form.js';
 import { type Content, markup } from './view/markup.js';
-import { action } from './view/parts.js';
+import { action, buttonAbout } from './view/parts.js';
 import type { Visit } from './visit.js';
 
 /** The user whom a page of the console is about. The admin may read them. */

@@ -8,7 +8,7 @@ import { TICKET_SECONDS, TICKET_STEP } from '../accounts/sign-in/tickets.js';
 import { WayBack } from '../accounts/sign-in/way-back.js';
 import type { AuthModel } from '../config/model.js';
 import { Cookies } from '../credentials/cookies.js';
-import { AuthError, ERROR_CODES } from '../errors.js';
+import type { AuthError } from '../errors.js';
 import type { PageFeature } from './contracts.js';
 import { userHref } from './shown-user.js';
 import { SignUpPages } from './sign-up-pages.js';
@@ -17,12 +17,6 @@ import type { Screen } from './view/layout.js';
 import { type Content, markup } from './view/markup.js';
 import { action, currentPasswordInput, footer, link, nameInput } from './view/parts.js';
 import { ANY_ROUTE, type Page, type Reply, type Visit } from './visit.js';
-
-/** A provider's callback names its error in the address. Only a known code is shown, and in our own words. */
-function errorInQuery({ query }: Visit): AuthError | undefined {
-  const code = ERROR_CODES.find((known) => known === query.error);
-  return code && new AuthError(code);
-}
 
 /** The collection of the browser's user, unless the address asks for another. */
 function signedInTo({ call, model, query }: Visit): AuthModel | undefined {
@@ -44,7 +38,7 @@ function logoutScreen(visit: Visit): Reply {
     title: 'Sign out',
     body: [
       visit.form().post(href, undefined, 'Sign out of this browser'),
-      !visit.call.user?._impersonator && action(href, 'Sign out everywhere', { everywhere: 'true' }),
+      !visit.isActing && action(href, 'Sign out everywhere', { everywhere: 'true' }),
     ],
   };
 }
@@ -85,7 +79,7 @@ export class SignInPages {
   private async start(visit: Visit): Promise<string> {
     const own = signedInTo(visit);
     if (own) {
-      const [first] = !visit.call.identity?.isRestricted && (await isAdmin(visit.call)) ? visit.adminPages : [];
+      const [first] = await visit.ownAdminPages();
       return visit.href(first?.path ?? 'account', {}, own);
     }
     return visit.href((await this.signUp.offer(visit)) === 'first-user' ? 'sign-up' : 'login');
@@ -101,12 +95,12 @@ export class SignInPages {
 
   private async loginScreen(visit: Visit): Promise<Screen> {
     const { model, call, body } = visit;
-    const error = visit.error ?? errorInQuery(visit);
+    const error = visit.error ?? visit.errorInQuery;
     const step = stepAfter(visit, error);
     if (step) return step.show(visit);
     const { local, verify } = model.auth;
     const form = new Form('login', body, error);
-    const providers = visit.features.flatMap((feature) => feature.signInButtons?.(visit) ?? []);
+    const providers = visit.features.flatMap((feature) => feature.signInButtons?.(visit) ?? []).filter(Boolean);
     const offer = await this.signUp.offer(visit);
     const needsLink = error?.code === 'EMAIL_NOT_VERIFIED' || visit.query.done === 'verify-first';
     const inputs = (): Content => [

@@ -78,7 +78,7 @@ export class SignUpPages {
     const isOrdinary = visit.error !== undefined || visit.query.ordinary !== undefined;
     if (!isOrdinary && (await this.offer(visit)) === 'first-user') return this.firstUserScreen(visit);
     const { local } = visit.model.auth;
-    const others = visit.features.flatMap((feature) => feature.signUpButtons?.(visit) ?? []);
+    const others = visit.features.flatMap((feature) => feature.signUpButtons?.(visit) ?? []).filter(Boolean);
     const passwordForm = local && (await maySignUp(visit)) && (await signUpForm(visit));
     if (!passwordForm && others.length === 0) throw new AuthError('FORBIDDEN', 'Sign-up is closed.');
     return {

@@ -1,10 +1,11 @@
+import { isAdmin } from '../access/evaluate.js';
 import { ownAccount } from '../accounts/callers/requirements.js';
 import type { SignedIn } from '../accounts/sign-in/sign-in.js';
 import { keepsRoute } from '../config/auth.js';
 import type { AuthModel, Model, Values } from '../config/model.js';
 import { type Account, findAccount } from '../credentials/account-rows.js';
 import { byId } from '../database/read-rows.js';
-import { AuthError } from '../errors.js';
+import { AuthError, ERROR_CODES } from '../errors.js';
 import type { Call } from '../runtime/call.js';
 import type { HttpReply } from '../runtime/http.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -120,12 +121,28 @@ export class Visit implements Readonly<VisitState> {
     return operation === undefined || keepsRoute(model, operation);
   }
 
+  /** Whether the caller is someone who acts as the user. */
+  get isActing(): boolean {
+    return Boolean(this.call.user?._impersonator);
+  }
+
+  /** `offers`, for an operation that refuses an impersonator. */
+  offersRealUser(operation: string, model: Model = this.model): boolean {
+    return !this.isActing && this.offers(operation, model);
+  }
+
   requireOffer(operation: string | undefined, model: Model = this.model): void {
     if (!this.offers(operation, model)) throw new AuthError('NOT_FOUND');
   }
 
   useScript(name: string): void {
     this.scripts.add(pageHref(this.call.runtime, scriptPath(name)));
+  }
+
+  /** A redirect names its error in the address. Only a known code counts, so that it is shown in our own words. */
+  get errorInQuery(): AuthError | undefined {
+    const code = ERROR_CODES.find((known) => known === this.query.error);
+    return code && new AuthError(code);
   }
 
   /** Where the address asks the sign-in to end, if that is allowed. */
@@ -150,6 +167,11 @@ export class Visit implements Readonly<VisitState> {
 
   get adminPages(): { path: string; title: string }[] {
     return this.features.flatMap(({ adminPages = [] }) => adminPages);
+  }
+
+  /** Those of the admins' pages that the caller can open. */
+  async ownAdminPages(): Promise<Visit['adminPages']> {
+    return !this.call.identity?.isRestricted && (await isAdmin(this.call)) ? this.adminPages : [];
   }
 
   /** A page that a sign-in may lead to in place of the account page. An address can name no other. */

@@ -38,6 +38,7 @@ describe('beside a collection that keeps its routes', () => {
       { slug: 'users', auth: auth({ except }), access },
       { slug: 'robots', auth: auth(false), access, members },
       { slug: 'shops', auth: auth({ except: ['inviteMember', 'updateMember', 'listInvitations'] }), access, members },
+      { slug: 'guests', auth: { verify: true, emailCode: { signUp: true }, routes: { except: ['sendEmailCode'] } } },
       { slug: 'fleets', access, members: { ...members, of: 'robots' } },
     ];
     t = await startApp({ collections, host: { imports: [OwnModule] } });
@@ -58,6 +59,12 @@ describe('beside a collection that keeps its routes', () => {
     expect((await t.get('/api/staff/init')).status).toBe(200);
     const { paths } = SwaggerModule.createDocument(t.app, new DocumentBuilder().build());
     expect(['staff', 'users'].map((slug) => `/api/${slug}/logout` in paths)).toEqual([true, false]);
+  });
+
+  test('a way in that has lost its route counts for nothing on the sign-in and sign-up pages', async () => {
+    await t.user({}, 'guests');
+    expect((await t.get('/admin/login?collection=guests')).text).not.toContain('class="or"');
+    expect((await t.get('/admin/sign-up?collection=guests')).text).toContain('Sign-up is closed.');
   });
 
   test('false leaves a collection its document routes alone', async () => {

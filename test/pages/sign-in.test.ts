@@ -127,6 +127,13 @@ describeInBrowser('signing up and in', () => {
     expect((await app.post('/api/users/login', { email, password: NEW_PASSWORD })).status).toBe(200);
   });
 
+  it("leads an admin on to the page that they asked for after a strategy's provider", async () => {
+    providerUser = (await app.user({ role: 'admin' })).user;
+    const tab = await open(`${app.url}/admin/access`);
+    await press(tab, 'Continue with Google', 'link');
+    expect(await heading(tab)).toBe('Access explorer');
+  });
+
   it('asks for the second factor after a provider, and says when the provider fails', async () => {
     providerUser = false;
     const tab = await open(`${app.url}/admin/login`);

@@ -1,12 +1,11 @@
 import { Injectable } from '@nestjs/common';
 import { Writes } from '../../accounts/writes/writes.js';
-import { listEntry } from '../../pages/account/sections.js';
 import { type ShownUser, stepButton, type UserStep } from '../../pages/shown-user.js';
 import { type Content, markup } from '../../pages/view/markup.js';
-import { section } from '../../pages/view/parts.js';
+import { entriesOrNone, listEntry, section } from '../../pages/view/parts.js';
 import type { Visit } from '../../pages/visit.js';
 import { NamedKeys } from './named-keys.js';
-import { keyDates } from './pages.js';
+import { keyEntry } from './pages.js';
 
 const stopsWorking = (what: Content): Content => markup`<p>A program that uses ${what} stops working at once.</p>`;
 
@@ -46,9 +45,9 @@ export class KeyConsole {
     const isListed = visit.offers('listUserKeys', model);
     if (!isListed && !account.apiKey) return undefined;
     const entries = (isListed ? await this.keys.listOf(visit.call, model, id) : []).map((key) =>
-      listEntry(
-        markup`<strong>${key.name}</strong> <span class="muted">${key.scopes ? key.scopes.join(', ') || 'No scopes' : 'All of their access'}</span>`,
-        keyDates(key),
+      keyEntry(
+        key,
+        'All of their access',
         stepButton(visit, user, this.revokeNamed, { id: key.id, verb: 'Revoke', name: key.name }),
       ),
     );
@@ -56,7 +55,6 @@ export class KeyConsole {
       const button = stepButton(visit, user, this.revokeSingle, { id: '', verb: 'Revoke', name: 'apiKey' });
       entries.push(listEntry(markup`<code>apiKey</code>`, 'Set by an admin', button));
     }
-    const body = entries.length > 0 ? markup`<ul class="entries">${entries}</ul>` : markup`<p>None.</p>`;
-    return section('keys', 'API keys', 'A key lets a program act as them.', body);
+    return section('keys', 'API keys', 'A key lets a program act as them.', entriesOrNone(entries));
   }
 }

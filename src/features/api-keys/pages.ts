@@ -2,35 +2,38 @@ import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import type { Account } from '../../credentials/account-rows.js';
 import { AccountPages } from '../../pages/account/account-pages.js';
-import { buttonAbout, listEntry } from '../../pages/account/sections.js';
 import type { PageNotice } from '../../pages/contracts.js';
 import { type Option, textsOf } from '../../pages/view/form.js';
 import type { Screen } from '../../pages/view/layout.js';
 import { type Content, type Markup, markup } from '../../pages/view/markup.js';
-import { action, hidden, section, time } from '../../pages/view/parts.js';
+import { action, buttonAbout, entryList, hidden, listEntry, section, time } from '../../pages/view/parts.js';
 import type { Page, Visit } from '../../pages/visit.js';
 import type { ApiKeyEntry } from './key-store.js';
 import { knownScopes, NamedKeys } from './named-keys.js';
 
 export const KEY_REVOKED: PageNotice = { name: 'key-revoked', text: 'The API key is revoked.' };
 
-export const keyDates = ({ expiresAt, lastUsedAt }: ApiKeyEntry): Markup =>
-  markup`${expiresAt ? ['Expires ', time(expiresAt)] : 'Never expires'} · ${lastUsedAt ? ['Last used ', time(lastUsedAt)] : 'Never used'}`;
-
-const offersChange = (visit: Visit, operation: string): boolean =>
-  visit.offers(operation) && !visit.call.user?._impersonator;
-
-function keyEntry(visit: Visit, key: ApiKeyEntry): Markup {
-  const { id, name, scopes } = key;
+/** A key, on the account page or in the console. `unscoped` says what a key without scopes can do. */
+export function keyEntry(
+  { name, scopes, expiresAt, lastUsedAt }: ApiKeyEntry,
+  unscoped: string,
+  button: Content,
+): Markup {
+  const reach = scopes ? scopes.join(', ') || 'No scopes' : unscoped;
+  const expiry = expiresAt ? ['Expires ', time(expiresAt)] : 'Never expires';
+  const use = lastUsedAt ? ['Last used ', time(lastUsedAt)] : 'Never used';
   return listEntry(
-    markup`<strong>${name}</strong> <span class="muted">${scopes ? scopes.join(', ') || 'No scopes' : 'All of your access'}</span>`,
-    keyDates(key),
-    offersChange(visit, 'revokeKey') && action(visit.href('account/keys/revoke'), buttonAbout('Revoke', name), { id }),
+    markup`<strong>${name}</strong> <span class="muted">${reach}</span>`,
+    markup`${expiry} · ${use}`,
+    button,
   );
 }
 
+const revokeButton = (visit: Visit, { id, name }: ApiKeyEntry): Content =>
+  visit.offersRealUser('revokeKey') && action(visit.href('account/keys/revoke'), buttonAbout('Revoke', name), { id });
+
 function keysSection(visit: Visit, keys: ApiKeyEntry[]): Content {
-  if (keys.length === 0 && !offersChange(visit, 'createKey')) return undefined;
+  if (keys.length === 0 && !visit.offersRealUser('createKey')) return undefined;
   const form = visit.form('account/keys');
   const scopes = knownScopes(visit.call);
   const rows = visit.call.runtime.registry.models.map(({ slug, plural }) => ({
@@ -48,10 +51,9 @@ function keysSection(visit: Visit, keys: ApiKeyEntry[]): Content {
     form.checkboxes({ name: 'scopes', label: 'Scopes', hint }, rows),
   ];
   return section('keys', 'API keys', 'A key lets a program act as you.', [
-    keys.length > 0 &&
-      visit.offers('listKeys') &&
-      markup`<ul class="entries">${keys.map((key) => keyEntry(visit, key))}</ul>`,
-    offersChange(visit, 'createKey') && form.post(visit.href('account/keys'), controls, 'Create key'),
+    visit.offers('listKeys') &&
+      entryList(keys.map((key) => keyEntry(key, 'All of your access', revokeButton(visit, key)))),
+    visit.offersRealUser('createKey') && form.post(visit.href('account/keys'), controls, 'Create key'),
   ]);
 }
 

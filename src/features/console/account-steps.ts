@@ -8,11 +8,10 @@ import { hasPassword } from '../../accounts/passwords/password-check.js';
 import { AccountSessions } from '../../accounts/sign-in/account-sessions.js';
 import { Writes } from '../../accounts/writes/writes.js';
 import { isLocked } from '../../credentials/failed-attempts.js';
-import { deviceOf } from '../../pages/account/device.js';
-import { listEntry, sessionDetails } from '../../pages/account/sections.js';
+import { sessionEntry } from '../../pages/account/sections.js';
 import { type ShownUser, stepButton, usersHref, type UserStep } from '../../pages/shown-user.js';
 import { type Content, markup } from '../../pages/view/markup.js';
-import { section } from '../../pages/view/parts.js';
+import { entriesOrNone, section } from '../../pages/view/parts.js';
 import type { Visit } from '../../pages/visit.js';
 import { isShownUnverified, mayUnlock, seesLock } from './state.js';
 
@@ -111,15 +110,11 @@ export class AccountSteps {
 
   private async sessionList(visit: Visit, user: ShownUser): Promise<Content> {
     const { model, id } = user;
-    const entries = (await this.sessions.listOf(visit.call, model, id)).map((session) => {
-      const device = deviceOf(session.userAgent);
-      return listEntry(
-        markup`<strong>${device}</strong> ${session.current && markup`<span class="badge allow">This session</span>`}`,
-        sessionDetails(visit, model, session),
-        stepButton(visit, user, this.endSession, { id: session.id, verb: 'End', name: `the session of ${device}` }),
-      );
-    });
-    if (entries.length === 0) return markup`<p>None.</p>`;
-    return [markup`<ul class="entries">${entries}</ul>`, stepButton(visit, user, this.endSessions)];
+    const entries = (await this.sessions.listOf(visit.call, model, id)).map((session) =>
+      sessionEntry(visit, model, session, (name) =>
+        stepButton(visit, user, this.endSession, { id: session.id, verb: 'End', name }),
+      ),
+    );
+    return entriesOrNone(entries, stepButton(visit, user, this.endSessions));
   }
 }

@@ -10,7 +10,7 @@ import { fieldInput, formData } from '../../pages/sign-up-fields.js';
 import { type Form, textsOf } from '../../pages/view/form.js';
 import type { Screen } from '../../pages/view/layout.js';
 import { type Content, markup } from '../../pages/view/markup.js';
-import { footer, hidden, link, section, time } from '../../pages/view/parts.js';
+import { footer, hidden, link, section, storedTime } from '../../pages/view/parts.js';
 import type { Visit } from '../../pages/visit.js';
 
 /** The account's own switches. Each is on unless it is false. */
@@ -96,12 +96,14 @@ function input(visit: Visit, form: Form, detail: Detail): Content {
   return [hidden(shownName(field), shown), fieldInput(form, { ...field, options, defaultValue: undefined })];
 }
 
-function fact({ field, value }: Detail): Content {
-  const isDate = field.type === 'date' && typeof value === 'string' && !Number.isNaN(Date.parse(value));
-  const plain =
-    typeof value === 'boolean' ? (value ? 'Yes' : 'No') : typeof value === 'string' ? value : JSON.stringify(value);
-  return markup`<div><dt>${field.label}</dt><dd>${isNil(value) ? 'None' : isDate ? time(new Date(value)) : plain}</dd></div>`;
+function inWords({ field, value }: Detail): Content {
+  if (isNil(value)) return 'None';
+  if (typeof value === 'boolean') return value ? 'Yes' : 'No';
+  if (typeof value !== 'string') return JSON.stringify(value);
+  return (field.type === 'date' && storedTime(value)) || value;
 }
+
+const fact = (detail: Detail): Content => markup`<div><dt>${detail.field.label}</dt><dd>${inWords(detail)}</dd></div>`;
 
 export async function detailsSection(visit: Visit, person: ShownUser, path: string): Promise<Content> {
   const [open, closed]: [Detail[], Detail[]] = [[], []];

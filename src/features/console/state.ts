@@ -9,6 +9,7 @@ import { accountField, isUnverified } from '../../credentials/account-rows.js';
 import { isLocked } from '../../credentials/failed-attempts.js';
 import type { ShownUser } from '../../pages/shown-user.js';
 import { type Content, markup } from '../../pages/view/markup.js';
+import { badge } from '../../pages/view/parts.js';
 import type { Call } from '../../runtime/call.js';
 
 // What the console tells an admin of a user's state. A badge and the button that goes with it tell the same.
@@ -29,8 +30,6 @@ export async function seesLock(call: Call, user: ShownUser): Promise<boolean> {
   const question = { model, field: accountField(model, 'lockUntil'), operation: 'read' } as const;
   return fieldAllows(call.with({ showHidden: true }), question, { id, doc, siblingData: doc, siblingDoc: doc });
 }
-
-const badge = (text: string, tone = ''): Content => markup`<span class="badge ${tone}">${text}</span>`;
 
 /** A suspension and a second factor take update access, as their routes do. "Active" is said only if nothing is withheld. */
 export async function stateBadges(call: Call, factors: Factors, user: ShownUser): Promise<Content> {

@@ -9,7 +9,7 @@ import { listedModel, userHref, usersHref } from '../../pages/shown-user.js';
 import { Form, textsOf } from '../../pages/view/form.js';
 import type { Screen } from '../../pages/view/layout.js';
 import { attributes, type Content, markup } from '../../pages/view/markup.js';
-import { hidden, link, time } from '../../pages/view/parts.js';
+import { hidden, link, storedTime } from '../../pages/view/parts.js';
 import type { Visit } from '../../pages/visit.js';
 import { nameOf, shownUser } from './people.js';
 import { findExactly, listUsers, NAME_FIELDS, STRETCH, wordsFilter } from './search.js';
@@ -42,8 +42,7 @@ async function usersTable(visit: Visit, factors: Factors, model: AuthModel, docs
   const columns: Record<string, (doc: Document) => Content> = {
     Name: (doc) => textsIn(doc, NAME_FIELDS).join(' '),
     Role: (doc) => textsIn(doc, ['role', 'roles']).join(', '),
-    Created: ({ createdAt }) =>
-      textsOf(createdAt).some((text) => Date.parse(text)) && time(new Date(createdAt as string)),
+    Created: ({ createdAt }) => storedTime(createdAt),
   };
   const filled = Object.entries(columns).filter(([, cell]) => docs.some(cell));
   const rows: Content[][] = [];

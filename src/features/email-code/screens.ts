@@ -96,7 +96,7 @@ export function confirmForm(visit: Visit, email: string, parts: ConfirmParts): C
   const isSent = page.path === ENTER_TO_CONFIRM || (page.path === ASK_TO_CONFIRM && !error);
   const send = visit
     .form(ASK_TO_CONFIRM)
-    .post(visit.stepHref(ASK_TO_CONFIRM), pending, isSent ? 'Send a new code' : SEND, 'plain');
+    .post(visit.stepHref(ASK_TO_CONFIRM), pending, isSent ? 'Send a new code' : SEND, '');
   if (!isSent) return send;
   const form = visit.form(ENTER_TO_CONFIRM);
   const controls = [pending, codeInput(form), parts.codeInput(form)];

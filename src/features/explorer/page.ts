@@ -3,7 +3,7 @@ import { inspectAs } from '../../accounts/callers/inspection.js';
 import { Form } from '../../pages/view/form.js';
 import type { Screen } from '../../pages/view/layout.js';
 import { attributes, type Markup, markup } from '../../pages/view/markup.js';
-import { hidden } from '../../pages/view/parts.js';
+import { badge, hidden } from '../../pages/view/parts.js';
 import type { Visit } from '../../pages/visit.js';
 import { describePerson, keyOf, parseKey, type Person, searchPeople, VISITOR } from './people.js';
 import { fieldTable, matrix } from './tables.js';
@@ -46,7 +46,7 @@ export async function explorerScreen(visit: Visit): Promise<Screen> {
       <section class="card stack" aria-labelledby="matrix-title">
         <div class="heading">
           <h2 id="matrix-title">What ${user ? person.name : 'a visitor'} may do</h2>
-          <span class="badge ${canAccessAdmin && 'allow'}">${canAccessAdmin ? 'Admin' : 'Not an admin'}</span>
+          ${canAccessAdmin ? badge('Admin', 'allow') : badge('Not an admin')}
         </div>
         ${matrix(branches, why, user)}
       </section>

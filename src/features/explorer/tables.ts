@@ -10,6 +10,7 @@ import type {
 } from '../../config/types/access.js';
 import type { User } from '../../config/types/request.js';
 import { type Content, type Markup, markup } from '../../pages/view/markup.js';
+import { badge } from '../../pages/view/parts.js';
 
 export const OPERATIONS: Operation[] = ['create', 'read', 'update', 'delete', 'unlock'];
 const FIELD_OPERATIONS: FieldOperation[] = ['create', 'read', 'update'];
@@ -86,9 +87,7 @@ export function fieldTable(branches: Branch[]): Markup {
       const row: Row = { title: label, note: model.plural, cells: {} };
       for (const operation of FIELD_OPERATIONS) {
         const isAllowed = allowed[operation];
-        row.cells[operation] = isAllowed
-          ? markup`<span class="badge allow">Allowed</span>`
-          : isAllowed === false && markup`<span class="badge deny">Withheld</span>`;
+        row.cells[operation] = isAllowed ? badge('Allowed', 'allow') : isAllowed === false && badge('Withheld', 'deny');
       }
       return row;
     }),

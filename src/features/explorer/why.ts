@@ -8,7 +8,7 @@ import type { AuthError } from '../../errors.js';
 import { failureOf } from '../../http/reply.js';
 import { Form, type Option } from '../../pages/view/form.js';
 import { type Content, type Markup, markup } from '../../pages/view/markup.js';
-import { hidden } from '../../pages/view/parts.js';
+import { badge, hidden } from '../../pages/view/parts.js';
 import type { Visit } from '../../pages/visit.js';
 import type { Call } from '../../runtime/call.js';
 import { OPERATIONS, restrictions } from './tables.js';
@@ -30,15 +30,11 @@ async function explanation({ query }: Visit, inspected: Call): Promise<Markup> {
   const operation = parseOperation(model, query.operation);
   const id = query.id?.trim() || undefined;
   const { allowed, steps } = await explain(inspected, { model, operation, id });
-  const isOpen = steps.at(-1)?.result === 'filter';
-  const [tone, verdict] = isOpen
-    ? ['filter', 'Depends on the document']
-    : allowed
-      ? ['allow', 'Allowed']
-      : ['deny', 'Denied'];
+  const answer = allowed ? badge('Allowed', 'allow') : badge('Denied', 'deny');
+  const verdict = steps.at(-1)?.result === 'filter' ? badge('Depends on the document', 'filter') : answer;
   const isAboutOne = id !== undefined && operation !== 'create' && model.kind !== 'global';
   return markup`<div class="stack" role="status">
-    <h3>${titleCase(operation)} ${isAboutOne ? `${model.singular} #${id}` : model.plural} <span class="badge ${tone}">${verdict}</span></h3>
+    <h3>${titleCase(operation)} ${isAboutOne ? `${model.singular} #${id}` : model.plural} ${verdict}</h3>
     <ol class="steps">
       ${steps.map((step) => stepItem(inspected, model, step))}
       ${allowed && (await withheldFields(inspected, model, operation, id))}

@@ -21,8 +21,8 @@ import { AuthError, describeError, hasCode, refusal } from '../../errors.js';
 import { Call } from '../../runtime/call.js';
 import { deleteInvitation, findInvitation, type OpenInvitation } from './invitation-rows.js';
 import { Members } from './members.js';
-import { type Group, isAtLeast, type Roster } from './roster.js';
-import { actingRole, findGroup, manages } from './standing.js';
+import type { Group, Roster } from './roster.js';
+import { actingRole, findGroup, reaches } from './standing.js';
 
 export interface Accepted {
   membership: Membership;
@@ -45,7 +45,7 @@ async function isStillBacked(call: Call, group: Group, { sender, role }: OpenInv
   const user = await requestUser(call, model, account, 'local-jwt');
   for (const signedIn of [user, ...afterEachSignIn(model, user)]) {
     const held = await actingRole(new Call(call.runtime, { db, isJoined, trail, user: signedIn }), group);
-    if (manages(group, held) && isAtLeast(group, held, role)) return true;
+    if (reaches(group, held, role)) return true;
   }
   return false;
 }

@@ -39,7 +39,9 @@ export class Leftovers {
     const { dataSource, tables } = runtime.db;
     const rosters = rostersOf(runtime);
     const refer = (model: Model, collection: string, key: Reference['key']): Reference => ({
-      ...{ model, key, tablePath: metadataOf(dataSource, model).tablePath },
+      model,
+      key,
+      tablePath: metadataOf(dataSource, model).tablePath,
       isOfModel: `m.${collection} = ${literal(model.slug)}`,
     });
     this.tables = [tables.members, tables.invitations];

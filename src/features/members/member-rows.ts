@@ -1,4 +1,4 @@
-import { column } from '../../audit/audit-model.js';
+import { column, ownModel } from '../../audit/audit-model.js';
 import type { ColumnStore, Field, Model } from '../../config/model.js';
 import type { Member, Membership } from '../../config/types/members.js';
 import type { ID } from '../../config/types/request.js';
@@ -73,7 +73,7 @@ export async function membershipsOf(call: Call, { model, users, roles }: Roster,
   return rows.map((row) => ({ id: decodedId(model, row), role: row.role as string }));
 }
 
-/** The members of all documents as a collection, so that they are paged and filtered like any other. */
+/** The members of all documents as a collection. */
 export function membersModel(call: Call, roster: Roster): Model {
   const { model, users } = roster;
   const selected = ({ name, type, valueType, store }: Field): Field =>
@@ -81,14 +81,17 @@ export function membersModel(call: Call, roster: Roster): Model {
   const id = selected(users.id);
   const rows = `select ${memberColumns(roster)}, m.doc_id from ${tableOf(call)} m ${joinLive(users, 'user_id')}
     where m.doc_collection = ${literal(model.slug)} and m.collection = ${literal(users.slug)}`;
-  return {
-    ...{ kind: 'collection', slug: 'members', singular: 'Member', plural: 'Members', id, rest: false },
+  return ownModel({
+    slug: 'members',
+    singular: 'Member',
+    plural: 'Members',
+    id,
     fields: [
       id,
       selected(accountField(users, 'email')),
       column('role', 'text'),
       column('docId', 'text', { hidden: true }),
     ],
-    ...{ access: {}, hooks: {}, config: { slug: 'members' }, table: { name: `(${rows})` } },
-  };
+    table: { name: `(${rows})` },
+  });
 }

@@ -22,8 +22,8 @@ interface Target {
   userId: unknown;
 }
 
-async function memberNamed(call: Call, group: Group, userId: ID): Promise<Member> {
-  const member = await findMember(call, group, userId);
+export async function memberNamed(call: Call, group: Group, userId: unknown): Promise<Member> {
+  const member = await findMember(call, group, parseId(group.users, userId));
   if (!member) throw new AuthError('NOT_FOUND', 'That user is no member.');
   return member;
 }
@@ -74,7 +74,7 @@ export class Members {
     return changing(outer, roster, given.id, async (call, standing) => {
       const role = parseRole(roster, given.role);
       requireManager(standing, role);
-      const member = await memberNamed(call, standing, parseId(roster.users, given.userId));
+      const member = await memberNamed(call, standing, given.userId);
       requireManager(standing, member.role);
       if (member.role === role) return member;
       if (member.role === roster.highest) await requireOtherOwner(call, standing, member.id);
@@ -87,7 +87,7 @@ export class Members {
   /** Anyone may leave. */
   async remove(outer: Call, roster: Roster, given: Target): Promise<Member> {
     return changing(outer, roster, given.id, async (call, standing) => {
-      const member = await memberNamed(call, standing, parseId(roster.users, given.userId));
+      const member = await memberNamed(call, standing, given.userId);
       if (!isCaller(call, { model: roster.users, id: member.id })) requireManager(standing, member.role);
       if (member.role === roster.highest) await requireOtherOwner(call, standing, member.id);
       await deleteMember(call, standing, member.id);

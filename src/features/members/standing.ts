@@ -80,6 +80,10 @@ export async function changing<T>(
 
 export const manages = (roster: Roster, role: string | undefined): boolean => isAtLeast(roster, role, roster.managedBy);
 
+/** Whether someone in the role `held` may give, change or take away `role`. */
+export const reaches = (roster: Roster, held: string | undefined, role: string): boolean =>
+  manages(roster, held) && isAtLeast(roster, held, role);
+
 /** Refuses all but a manager whose own role is at least each of `roles`. */
 export function requireManager(standing: Standing, ...roles: string[]): void {
   const { model, role, managedBy } = standing;

@@ -1,12 +1,21 @@
 import { Injectable } from '@nestjs/common';
 import { AccountPages } from '../../pages/account/account-pages.js';
 import { deviceOf } from '../../pages/account/device.js';
-import { buttonAbout, listEntry } from '../../pages/account/sections.js';
 import type { PageNotice } from '../../pages/contracts.js';
 import type { Form } from '../../pages/view/form.js';
 import type { Screen } from '../../pages/view/layout.js';
 import { type Content, type Markup, markup } from '../../pages/view/markup.js';
-import { action, footer, link, section, time } from '../../pages/view/parts.js';
+import {
+  action,
+  badge,
+  buttonAbout,
+  entryList,
+  footer,
+  link,
+  listEntry,
+  section,
+  time,
+} from '../../pages/view/parts.js';
 import type { Page, Reply, Visit } from '../../pages/visit.js';
 import { answerIn, ceremony, needsScript } from './ceremony.js';
 import { hasPasskeys } from './options.js';
@@ -41,9 +50,9 @@ export const datesOf = ({ createdAt, lastUsedAt }: PasskeyEntry): Markup =>
 
 function passkeyEntry(visit: Visit, passkey: PasskeyEntry, currentRpID: string): Markup {
   const { id, name, rpID, backedUp } = passkey;
-  const badge = rpID === currentRpID ? backedUp && 'Synced' : `Only for ${rpID}`;
+  const note = rpID === currentRpID ? backedUp && 'Synced' : `Only for ${rpID}`;
   return listEntry(
-    markup`<strong>${name}</strong> ${badge && markup`<span class="badge">${badge}</span>`}`,
+    markup`<strong>${name}</strong> ${note && badge(note)}`,
     [
       datesOf(passkey),
       visit.offers('renamePasskey') &&
@@ -94,7 +103,7 @@ export class PasskeyAccountPages {
     const { rpID } = this.parties.of(model);
     const entries = (await this.passkeys.list(call, model)).map((passkey) => passkeyEntry(visit, passkey, rpID));
     return section('passkeys', 'Passkeys', 'Sign in with your fingerprint, your face or the PIN of your device.', [
-      entries.length > 0 && visit.offers('listPasskeys') && markup`<ul class="entries">${entries}</ul>`,
+      visit.offers('listPasskeys') && entryList(entries),
       beginForm(visit),
     ]);
   }

@@ -1,9 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { isCaller } from '../../accounts/callers/requirements.js';
-import { listEntry } from '../../pages/account/sections.js';
 import { type ShownUser, stepButton, type UserStep } from '../../pages/shown-user.js';
 import { type Content, markup } from '../../pages/view/markup.js';
-import { section } from '../../pages/view/parts.js';
+import { entriesOrNone, listEntry, section } from '../../pages/view/parts.js';
 import type { Visit } from '../../pages/visit.js';
 import { datesOf } from './account-pages.js';
 import { hasPasskeys } from './options.js';
@@ -31,9 +30,13 @@ export class PasskeyConsolePages {
   async section(visit: Visit, user: ShownUser): Promise<Content> {
     if (!hasPasskeys(user.model)) return undefined;
     const passkeys = await this.store.list(visit.call, user);
-    const entries = passkeys.map((one) => listEntry(markup`<strong>${one.name}</strong>`, datesOf(one), undefined));
+    const entries = passkeys.map((one) => listEntry(markup`<strong>${one.name}</strong>`, datesOf(one)));
     const button = !isCaller(visit.call, user) && stepButton(visit, user, this.clearStep);
-    const body = passkeys.length > 0 ? [markup`<ul class="entries">${entries}</ul>`, button] : markup`<p>None.</p>`;
-    return section('passkeys', 'Passkeys', 'Remove them for a user who lost their devices.', body);
+    return section(
+      'passkeys',
+      'Passkeys',
+      'Remove them for a user who lost their devices.',
+      entriesOrNone(entries, button),
+    );
   }
 }

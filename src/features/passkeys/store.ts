@@ -26,7 +26,7 @@ export interface Credential extends Pick<PasskeyEntry, 'rpID' | 'userVerified' |
   transports: string[];
 }
 
-export type StoredPasskey = PasskeyEntry & Credential & { handle: string };
+type StoredPasskey = PasskeyEntry & Credential & { handle: string };
 
 /** What one use of a passkey showed. */
 export type Use = Pick<Credential, 'counter' | 'backedUp' | 'userVerified'>;

@@ -3,10 +3,9 @@ import { administeredAccount, isCaller, parseEntryId, refuseApiKey } from '../..
 import { wayRemoved, WaysIn } from '../../accounts/sign-in/ways-in.js';
 import type { AuthModel } from '../../config/model.js';
 import { AuthError } from '../../errors.js';
-import { listEntry } from '../../pages/account/sections.js';
 import { type ShownUser, stepButton, type UserStep } from '../../pages/shown-user.js';
 import { type Content, markup } from '../../pages/view/markup.js';
-import { section, time } from '../../pages/view/parts.js';
+import { entriesOrNone, listEntry, section, time } from '../../pages/view/parts.js';
 import type { Visit } from '../../pages/visit.js';
 import type { Call } from '../../runtime/call.js';
 import { Identities, type IdentityEntry } from './identities.js';
@@ -60,7 +59,6 @@ export class IdentityAdmin {
         !isCaller(visit.call, user) && stepButton(visit, user, this.unlinkStep, { id: entry.id, verb: 'Unlink', name }),
       );
     });
-    const body = entries.length > 0 ? markup`<ul class="entries">${entries}</ul>` : markup`<p>None.</p>`;
-    return section('providers', 'Providers', 'Accounts elsewhere that sign them in.', body);
+    return section('providers', 'Providers', 'Accounts elsewhere that sign them in.', entriesOrNone(entries));
   }
 }

@@ -1,35 +1,17 @@
 import { Injectable } from '@nestjs/common';
-import { AuthError, ERROR_CODES } from '../../errors.js';
-import { withParameters } from '../../http/landing.js';
 import { AccountPages } from '../../pages/account/account-pages.js';
-import { buttonAbout, listEntry } from '../../pages/account/sections.js';
 import type { PageNotice } from '../../pages/contracts.js';
 import { Form } from '../../pages/view/form.js';
 import type { Screen } from '../../pages/view/layout.js';
 import { type Content, type Markup, markup } from '../../pages/view/markup.js';
-import { action, section, time } from '../../pages/view/parts.js';
+import { action, buttonAbout, entryList, listEntry, section, time } from '../../pages/view/parts.js';
 import type { Page, Visit } from '../../pages/visit.js';
 import type { IdentityEntry } from './identities.js';
 import { labelOf, Linking } from './linking.js';
-import { type Provider, providersOf } from './provider.js';
+import { providersOf } from './provider.js';
 
 export const LINKED: PageNotice = { name: 'provider-linked', text: 'The account is linked. You can sign in with it.' };
 export const UNLINKED: PageNotice = { name: 'provider-unlinked', text: 'The account is unlinked.' };
-
-/** A link, since the policy's `form-action` would stop a form's redirect to the provider. */
-export function providerButton(visit: Visit, { model, name, label }: Provider): Content {
-  if (!visit.offers('providerStart', model)) return undefined;
-  const returnTo = visit.nextPage() ? visit.endHref() : visit.returnTo;
-  // With its origin: the provider returns to `serverURL`, and the flow's cookie must be on that host.
-  const href = withParameters(visit.call.runtime.urls.api(`/${model.slug}/auth/${name}`), { returnTo });
-  return markup`<a class="button" href="${href}">Continue with ${label}</a>`;
-}
-
-/** A refused link names its error in the address. Only a known code is shown, and in our own words. */
-function linkError({ query }: Visit): Content {
-  const code = ERROR_CODES.find((known) => known === query.error);
-  return code && new Form('identities', {}, new AuthError(code)).alert();
-}
 
 function identityEntry(visit: Visit, entry: IdentityEntry): Markup {
   const { id, email, createdAt } = entry;
@@ -71,10 +53,8 @@ export class ProviderPages {
     const href = visit.href('account/identities/link');
     const buttons = providers.map(({ name, label }) => action(href, `Link ${label}`, { provider: name }));
     return section('identities', 'Linked accounts', 'You can sign in with each of them.', [
-      linkError(visit),
-      entries.length > 0 &&
-        visit.offers('listIdentities') &&
-        markup`<ul class="entries">${entries.map((entry) => identityEntry(visit, entry))}</ul>`,
+      new Form('identities', {}, visit.errorInQuery).alert(),
+      visit.offers('listIdentities') && entryList(entries.map((entry) => identityEntry(visit, entry))),
       visit.offers('linkIdentity') && markup`<div class="controls">${buttons}</div>`,
     ]);
   }

@@ -55,8 +55,8 @@ export class SelfDeleteModule implements Feature {
   }
 
   lastSection(visit: Visit): Promise<Content> {
-    const mayDelete = visit.model.auth.options.selfDelete === true && !visit.call.user?._impersonator;
-    return Promise.resolve(mayDelete && visit.offers('deleteAccount') && deleteSection(visit));
+    const mayDelete = visit.model.auth.options.selfDelete === true && visit.offersRealUser('deleteAccount');
+    return Promise.resolve(mayDelete && deleteSection(visit));
   }
 
   private async deleteAccount(given: Pick<Exchange, 'call' | 'res' | 'body'>, model: AuthModel): Promise<void> {

@@ -4,16 +4,16 @@ import type { Model } from '../../config/model.js';
 import { below, type Endpoint, ofCollection } from '../../http/endpoints/endpoint.js';
 import { sendRedirect } from '../../http/reply.js';
 import { Runtime } from '../../runtime/runtime.js';
-import { ProviderSignIn } from './provider-sign-in.js';
+import { StrategySignIn } from './sign-in.js';
 import { type LoadedStrategy, Strategies } from './strategies.js';
 
 /** The routes of redirecting strategies. */
 @Injectable()
-export class ProviderEndpoints {
+export class StrategyEndpoints {
   constructor(
     private readonly runtime: Runtime,
     private readonly strategies: Strategies,
-    private readonly providers: ProviderSignIn,
+    private readonly signIn: StrategySignIn,
   ) {}
 
   of(model: Model): Endpoint[] {
@@ -29,7 +29,7 @@ export class ProviderEndpoints {
             status: 302,
           }),
           run: async ({ call, res }) => {
-            sendRedirect(res, await this.providers.start(call, res, loaded));
+            sendRedirect(res, await this.signIn.start(call, res, loaded));
           },
         }),
         this.callback(`/${model.slug}/auth/${loaded.name}/callback`, [loaded]),
@@ -43,7 +43,7 @@ export class ProviderEndpoints {
     for (const loaded of this.strategies.redirecting) {
       // Collections may share an address, and each has its own `auth.routes`.
       if (!loaded.callbackURL || !keepsRoute(loaded.model, 'providerCallback')) continue;
-      const { pathname } = new URL(this.providers.callbackURL(loaded));
+      const { pathname } = new URL(this.signIn.callbackURL(loaded));
       const path = pathname.startsWith(`${root}/`) ? pathname.slice(root.length) : pathname;
       byPath.set(path, [...(byPath.get(path) ?? []), loaded]);
     }
@@ -59,7 +59,7 @@ export class ProviderEndpoints {
         caller: 'anyone',
         status: 302,
       }),
-      run: ({ call, res }) => this.providers.finish(call, res, candidates),
+      run: ({ call, res }) => this.signIn.finish(call, res, candidates),
     });
   }
 }

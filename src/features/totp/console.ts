@@ -4,6 +4,7 @@ import { type Content, markup } from '../../pages/view/markup.js';
 import { section } from '../../pages/view/parts.js';
 import type { Visit } from '../../pages/visit.js';
 import type { TotpEnrolment } from './enrolment.js';
+import { onOrOff } from './pages.js';
 
 export const clearingStep = (enrolment: TotpEnrolment): UserStep => ({
   name: 'remove-authenticator',
@@ -17,6 +18,6 @@ export const clearingStep = (enrolment: TotpEnrolment): UserStep => ({
 
 export const authenticatorSection = (visit: Visit, user: ShownUser, isOn: boolean, clearing: UserStep): Content =>
   section('totp', 'Two-step sign-in', 'A code from an authenticator app.', [
-    markup`<p><span class="badge ${isOn && 'allow'}">${isOn ? 'On' : 'Off'}</span></p>`,
+    onOrOff(isOn),
     isOn && !isCaller(visit.call, user) && stepButton(visit, user, clearing),
   ]);

@@ -29,7 +29,7 @@ const TURNED_OFF: MailNotice = {
   lead: 'The authenticator app was removed from your account.',
 };
 
-/** Turning TOTP on and off. `SignIn` asks for the codes. */
+/** Turning TOTP on and off. `TotpFactor` takes the codes of a sign-in. */
 @Injectable()
 export class TotpEnrolment {
   constructor(

@@ -8,7 +8,7 @@ import type { PageNotice } from '../../pages/contracts.js';
 import { type Form, textsOf } from '../../pages/view/form.js';
 import type { Screen } from '../../pages/view/layout.js';
 import { type Content, Markup, markup } from '../../pages/view/markup.js';
-import { CODE_INPUT, footer, hidden, link, section } from '../../pages/view/parts.js';
+import { badge, CODE_INPUT, footer, hidden, link, section } from '../../pages/view/parts.js';
 import type { Page, Visit } from '../../pages/visit.js';
 import { TotpEnrolment } from './enrolment.js';
 import { hasTotp } from './options.js';
@@ -41,10 +41,12 @@ export const enrolForm = (visit: Visit): Content =>
   visit.offers('enrollTotp') &&
   visit.form('account/totp/enroll').post(visit.stepHref('account/totp/enroll'), undefined, 'Set up two-step sign-in');
 
+export const onOrOff = (isOn: boolean): Markup => markup`<p>${isOn ? badge('On', 'allow') : badge('Off')}</p>`;
+
 function totpSection(visit: Visit, isOn: boolean): Markup {
   const path = 'account/totp/disable';
   return section('totp', 'Two-step sign-in', 'Signing in also takes a code from an authenticator app.', [
-    markup`<p><span class="badge ${isOn && 'allow'}">${isOn ? 'On' : 'Off'}</span></p>`,
+    onOrOff(isOn),
     isOn
       ? visit.offers('disableTotp') &&
         visit.form(path).post(visit.href(path), undefined, 'Turn off two-step sign-in', 'danger')

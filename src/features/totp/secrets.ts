@@ -30,10 +30,8 @@ export class TotpSecrets {
 
   async isEnabled(call: Call, owner: Owner): Promise<boolean> {
     if (!hasTotp(owner.model)) return false;
-    return (
-      (await call.db.query(`select 1 from ${this.table} where ${OWNED} and confirmed`, ownerKey(owner), true)).length >
-      0
-    );
+    const rows = await call.db.query(`select 1 from ${this.table} where ${OWNED} and confirmed`, ownerKey(owner), true);
+    return rows.length > 0;
   }
 
   /** Stores a new secret that does not count until it is confirmed. Gives `undefined` if one already counts. */
@@ -66,19 +64,8 @@ export class TotpSecrets {
   /** Says which kind of code it spent, if any. */
   async spend(call: Call, owner: Owner, code: string): Promise<'app' | 'recovery' | undefined> {
     const step = await this.stepOf(call, owner, code, true);
-    const [change, value] =
-      step === undefined
-        ? [
-            'recovery_digests = array_remove(recovery_digests, $3) where $3 = any(recovery_digests)',
-            digest(withoutSpacing(code)),
-          ]
-        : ['last_step = $3 where last_step < $3', step];
-    const spent = await call.db.query(`update ${this.table} set ${change} and ${OWNED} returning 1`, [
-      ...ownerKey(owner),
-      value,
-    ]);
-    if (spent.length === 0) return undefined;
-    return step === undefined ? 'recovery' : 'app';
+    if (step !== undefined) return (await this.spendStep(call, owner, step)) ? 'app' : undefined;
+    return (await this.spendRecoveryCode(call, owner, code)) ? 'recovery' : undefined;
   }
 
   /** Drops a secret that does not count yet. */
@@ -116,6 +103,18 @@ export class TotpSecrets {
       }
       if (rows.length < RESEAL_BATCH) return moved;
     }
+  }
+
+  /** No code of this time step or an earlier one works afterwards. */
+  private async spendStep(call: Call, owner: Owner, step: number): Promise<boolean> {
+    const text = `update ${this.table} set last_step = $3 where ${OWNED} and last_step < $3 returning 1`;
+    return (await call.db.query(text, [...ownerKey(owner), step])).length > 0;
+  }
+
+  private async spendRecoveryCode(call: Call, owner: Owner, code: string): Promise<boolean> {
+    const text = `update ${this.table} set recovery_digests = array_remove(recovery_digests, $3)
+      where ${OWNED} and $3 = any(recovery_digests) returning 1`;
+    return (await call.db.query(text, [...ownerKey(owner), digest(withoutSpacing(code))])).length > 0;
   }
 
   /** The time step that a code is right for, within the window. It holds the row until the transaction ends. */

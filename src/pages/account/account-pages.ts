@@ -73,23 +73,22 @@ export class AccountPages {
       for (const feature of visit.features) drawn.push(await feature[place]?.(visit, account));
       return drawn;
     };
-    const isActing = Boolean(call.user?._impersonator);
+    const { isActing, returnTo } = visit;
     const sections = [
       isActing && markup`<p class="muted">Only this user can change their address, ways in, sessions and keys.</p>`,
-      !isActing && visit.offers('changeEmail') && emailSection(visit, account),
-      !isActing && model.auth.local && visit.offers('changePassword') && passwordSection(visit, account),
+      visit.offersRealUser('changeEmail') && emailSection(visit, account),
+      model.auth.local && visit.offersRealUser('changePassword') && passwordSection(visit, account),
       !isActing && (await ofFeatures('signInSection')),
       visit.offers('listSessions') && sessionsSection(visit, await this.sessions.listOwn(call, model)),
       await ofFeatures('lastSection'),
     ];
-    const { returnTo } = visit;
     const back = returnTo && markup`<p><a class="button primary" href="${returnTo}">Continue</a></p>`;
     return { title: 'Your account', isWide: true, body: [visit.strayAlert(), back, sections] };
   }
 
   /** A user who has a second factor shows it. Any other enrols one. */
   private async restrictedScreen(visit: Visit, account: Account): Promise<Screen> {
-    if (visit.call.user?._impersonator)
+    if (visit.isActing)
       throw new AuthError(
         'SECOND_FACTOR_SETUP_REQUIRED',
         'Your own account needs a second factor. Go back to it first.',

@@ -4,15 +4,20 @@ import { titleCase } from '../../config/names.js';
 import type { Account } from '../../credentials/account-rows.js';
 import type { SessionEntry } from '../../credentials/sessions.js';
 import { type Content, type Markup, markup } from '../view/markup.js';
-import { action, emailInput, newPasswordInput, section, time } from '../view/parts.js';
+import {
+  action,
+  badge,
+  buttonAbout,
+  emailInput,
+  entryList,
+  listEntry,
+  newPasswordInput,
+  passwordOwner,
+  section,
+  time,
+} from '../view/parts.js';
 import type { Visit } from '../visit.js';
 import { deviceOf } from './device.js';
-
-export const listEntry = (title: Content, details: Content, button: Content): Markup =>
-  markup`<li><div><p>${title}</p><p class="hint">${details}</p></div>${button}</li>`;
-
-/** A button's text, with what it acts on for those who cannot see its row. */
-export const buttonAbout = (verb: string, what: string): Markup => markup`${verb}<span class="unseen"> ${what}</span>`;
 
 export function emailSection(visit: Visit, account: Account): Markup {
   const form = visit.form('account/email');
@@ -34,43 +39,39 @@ export function emailSection(visit: Visit, account: Account): Markup {
 
 export function passwordSection(visit: Visit, account: Account): Markup {
   const form = visit.form('account/password');
-  const controls = [
-    // Tells a password manager which entry to update.
-    markup`<input hidden autocomplete="username" value="${account.email}">`,
-    newPasswordInput(form, visit.model),
-  ];
+  const controls = [passwordOwner(account.email), newPasswordInput(form, visit.model)];
   const [text, button] = hasPassword(visit.model, account)
     ? ['Changing it ends your other sessions.', 'Change password']
     : ['You have none. Set one to sign in with your email address.', 'Set password'];
   return section('password', 'Password', text, form.post(visit.href('account/password'), controls, button));
 }
 
-export function sessionDetails(
+/** A session, on the account page or in the console. `button` gets what the session is called. */
+export function sessionEntry(
   { features }: Visit,
   model: AuthModel,
-  { strategy, ip, createdAt }: SessionEntry,
+  { strategy, ip, createdAt, current, userAgent }: SessionEntry,
+  button: (name: string) => Content,
 ): Markup {
-  const label =
-    features.map((feature) => feature.strategyLabel?.(model, strategy)).find(Boolean) ?? titleCase(strategy);
-  return markup`Signed in ${time(createdAt)}${strategy !== 'local' && ` with ${label}`}${ip && ` from ${ip}`}`;
+  const device = deviceOf(userAgent);
+  const way = features.map((feature) => feature.strategyLabel?.(model, strategy)).find(Boolean) ?? titleCase(strategy);
+  return listEntry(
+    markup`<strong>${device}</strong> ${current && badge('This session', 'allow')}`,
+    markup`Signed in ${time(createdAt)}${strategy !== 'local' && ` with ${way}`}${ip && ` from ${ip}`}`,
+    button(`the session of ${device}`),
+  );
 }
 
 export function sessionsSection(visit: Visit, sessions: SessionEntry[]): Markup {
-  const mayEnd = !visit.call.user?._impersonator;
-  const entries = sessions.map((session) => {
-    const { id, current, userAgent } = session;
-    const device = deviceOf(userAgent);
-    return listEntry(
-      markup`<strong>${device}</strong> ${current && markup`<span class="badge allow">This session</span>`}`,
-      sessionDetails(visit, visit.model, session),
-      mayEnd &&
-        !current &&
-        visit.offers('endSession') &&
-        action(visit.href('account/sessions/end'), buttonAbout('End', `the session of ${device}`), { id }),
-    );
-  });
+  const endButton = ({ id, current }: SessionEntry, name: string): Content =>
+    !current &&
+    visit.offersRealUser('endSession') &&
+    action(visit.href('account/sessions/end'), buttonAbout('End', name), { id });
+  const entries = sessions.map((session) =>
+    sessionEntry(visit, visit.model, session, (name) => endButton(session, name)),
+  );
   return section('sessions', 'Sessions', 'Where you are signed in. End any that you do not know.', [
-    markup`<ul class="entries">${entries}</ul>`,
-    mayEnd && visit.offers('logout') && action(visit.href('logout'), 'Sign out everywhere', { everywhere: 'true' }),
+    entryList(entries),
+    visit.offersRealUser('logout') && action(visit.href('logout'), 'Sign out everywhere', { everywhere: 'true' }),
   ]);
 }

@@ -7,6 +7,10 @@ const TIME = new Intl.DateTimeFormat('en-GB', { dateStyle: 'medium', timeStyle: 
 export const time = (date: Date): Markup =>
   markup`<time datetime="${date.toISOString()}">${TIME.format(date)} UTC</time>`;
 
+/** A document's date. It draws nothing for what a hook has turned into other text. */
+export const storedTime = (value: unknown): Content =>
+  typeof value === 'string' && !Number.isNaN(Date.parse(value)) && time(new Date(value));
+
 export const link = (href: string, text: string): Markup => markup`<a href="${href}">${text}</a>`;
 
 /** The row of links below a form. */
@@ -15,6 +19,23 @@ export const footer = (...links: Content[]): Content => links.some(Boolean) && m
 /** Those of the choices that there are, with "or" between them. */
 export const orBetween = (choices: Content[]): Content =>
   choices.filter(Boolean).map((choice, index) => [index > 0 && markup`<p class="or">or</p>`, choice]);
+
+export const badge = (text: Content, tone?: 'allow' | 'filter' | 'deny'): Markup =>
+  markup`<span class="badge${tone && ` ${tone}`}">${text}</span>`;
+
+export const listEntry = (title: Content, details: Content, button?: Content): Markup =>
+  markup`<li><div><p>${title}</p><p class="hint">${details}</p></div>${button}</li>`;
+
+/** Draws nothing if there are no entries. */
+export const entryList = (entries: Content[]): Content =>
+  entries.length > 0 && markup`<ul class="entries">${entries}</ul>`;
+
+/** For the console, which says when a user has none. `below` is drawn only under a list. */
+export const entriesOrNone = (entries: Content[], below?: Content): Content =>
+  entries.length > 0 ? [entryList(entries), below] : markup`<p>None.</p>`;
+
+/** A button's text, with what it acts on for those who cannot see its row. */
+export const buttonAbout = (verb: string, what: string): Markup => markup`${verb}<span class="unseen"> ${what}</span>`;
 
 export const hidden = (name: string, value: string | undefined): Content =>
   value !== undefined && markup`<input type="hidden" name="${name}" value="${value}">`;
@@ -52,6 +73,10 @@ export function nameInput(form: Form, { auth }: AuthModel, autocomplete = 'usern
 
 export const currentPasswordInput = (form: Form, name = 'currentPassword', label = 'Current password'): Markup =>
   form.input({ name, label }, { type: 'password', autocomplete: 'current-password', required: true });
+
+/** Tells a password manager which entry a new password is for. */
+export const passwordOwner = (email: string | null): Markup =>
+  markup`<input hidden autocomplete="username" value="${email}">`;
 
 export const newPasswordInput = (form: Form, { auth }: AuthModel, label = 'New password'): Markup =>
   form.input(

@@ -5,7 +5,7 @@ import { Cookies } from '../../../credentials/cookies.js';
 import { AuthError } from '../../../errors.js';
 import { fieldInput, formData, formDefaults, maySignUp, signUpFields } from '../../../pages/sign-up-fields.js';
 import { type Content, markup } from '../../../pages/view/markup.js';
-import { newPasswordInput } from '../../../pages/view/parts.js';
+import { newPasswordInput, passwordOwner } from '../../../pages/view/parts.js';
 import type { Reply, Visit } from '../../../pages/visit.js';
 import { Acceptance, invitedTo, signUpModel } from '../acceptance.js';
 import { findInvitation, type OpenInvitation } from '../invitation-rows.js';
@@ -41,7 +41,7 @@ async function wayIn(visit: Visit, roster: Roster, email: string, here: string):
   const fields = await signUpFields({ call, model });
   const form = visit.form(undefined, formDefaults(fields));
   const controls = [
-    markup`<input hidden autocomplete="username" value="${email}">`,
+    passwordOwner(email),
     newPasswordInput(form, users, 'Password'),
     fields.map((field) => fieldInput(form, field)),
   ];

@@ -2,20 +2,28 @@ import { Injectable } from '@nestjs/common';
 import { isCaller } from '../../../accounts/callers/requirements.js';
 import { titleCase } from '../../../config/names.js';
 import type { Member } from '../../../config/types/members.js';
-import { parseId } from '../../../database/read-rows.js';
-import { AuthError } from '../../../errors.js';
-import { buttonAbout, listEntry } from '../../../pages/account/sections.js';
 import type { PageNotice } from '../../../pages/contracts.js';
 import type { Option } from '../../../pages/view/form.js';
 import type { Screen } from '../../../pages/view/layout.js';
 import { attributes, type Content, markup } from '../../../pages/view/markup.js';
-import { action, emailInput, footer, hidden, link, section, time } from '../../../pages/view/parts.js';
+import {
+  action,
+  badge,
+  buttonAbout,
+  emailInput,
+  entryList,
+  footer,
+  hidden,
+  link,
+  listEntry,
+  section,
+  time,
+} from '../../../pages/view/parts.js';
 import type { Visit } from '../../../pages/visit.js';
 import { Invitations } from '../invitations.js';
-import { findMember } from '../member-rows.js';
-import { Members } from '../members.js';
-import { isAtLeast, type Roster, rosterOf } from '../roster.js';
-import { manages, type Standing, standingIn } from '../standing.js';
+import { memberNamed, Members } from '../members.js';
+import { type Roster, rosterOf } from '../roster.js';
+import { manages, reaches, type Standing, standingIn } from '../standing.js';
 import { titleOf } from '../titles.js';
 import { membersHref, NOTICES, type RosterPage } from './links.js';
 
@@ -43,14 +51,8 @@ const nameOf = ({ id, email }: Member): string => email ?? `User ${id}`;
 
 const isViewer = ({ call }: Visit, { users }: Roster, { id }: Member): boolean => isCaller(call, { model: users, id });
 
-const reaches = (standing: Standing, role: string): boolean =>
-  manages(standing, standing.role) && isAtLeast(standing, standing.role, role);
-
-const offersToGive = (visit: Visit, { model }: Roster, route: string): boolean =>
-  !visit.call.user?._impersonator && visit.offers(route, model);
-
 const roleOptions = (standing: Standing): Option[] =>
-  standing.roles.filter((role) => reaches(standing, role)).map((role) => [role, titleCase(role)]);
+  standing.roles.filter((role) => reaches(standing, standing.role, role)).map((role) => [role, titleCase(role)]);
 
 function roleForm(visit: Visit, standing: Standing, member: Member): Content {
   // Of a role that the config no longer has, no option is selected, and a browser would offer the highest.
@@ -65,13 +67,13 @@ function roleForm(visit: Visit, standing: Standing, member: Member): Content {
 }
 
 function memberEntry(visit: Visit, standing: Standing, member: Member): Content {
-  const [isOwn, isInReach] = [isViewer(visit, standing, member), reaches(standing, member.role)];
+  const [isOwn, isInReach] = [isViewer(visit, standing, member), reaches(standing, standing.role, member.role)];
   const href = hrefOf(visit, 'members/remove', { user: String(member.id) });
   const removal = markup`<a class="button" href="${href}">${isOwn ? 'Leave' : buttonAbout('Remove', nameOf(member))}</a>`;
-  const mayChange = isInReach && offersToGive(visit, standing, 'updateMember');
+  const mayChange = isInReach && visit.offersRealUser('updateMember', standing.model);
   const mayRemove = (isOwn || isInReach) && visit.offers('removeMember', standing.model);
   return listEntry(
-    markup`<strong>${nameOf(member)}</strong> ${isOwn && markup`<span class="badge allow">You</span>`}`,
+    markup`<strong>${nameOf(member)}</strong> ${isOwn && badge('You', 'allow')}`,
     titleCase(member.role),
     markup`<div class="controls">${mayChange && roleForm(visit, standing, member)}${mayRemove && removal}</div>`,
   );
@@ -80,8 +82,7 @@ function memberEntry(visit: Visit, standing: Standing, member: Member): Content 
 async function removalScreen(visit: Visit): Promise<Screen> {
   const { call, query } = visit;
   const standing = await standingOf(visit);
-  const member = await findMember(call, standing, parseId(standing.users, query.user));
-  if (!member) throw new AuthError('NOT_FOUND', 'That user is no member.');
+  const member = await memberNamed(call, standing, query.user);
   const title = await titleOf(call, standing.model, standing.doc.id);
   const isOwn = isViewer(visit, standing, member);
   const href = hrefOf(visit, 'members/remove', { user: query.user });
@@ -112,7 +113,9 @@ export class MemberPages {
       notice: PageNotice,
       change: (visit: Visit, roster: Roster) => Promise<unknown>,
     ): RosterPage => ({
-      ...{ ...list, path, route },
+      ...list,
+      path,
+      route,
       submit: async (visit) => {
         await change(visit, rosterIn(visit));
         return hrefOf(visit, 'members', { done: notice.name });
@@ -158,7 +161,7 @@ export class MemberPages {
       to !== null && link(hrefOf(visit, 'members', { page: String(to) }), text);
     const sections = [
       section('members', 'Members', `${page.totalDocs} in all.`, [
-        markup`<ul class="entries">${page.docs.map((member) => memberEntry(visit, standing, member))}</ul>`,
+        entryList(page.docs.map((member) => memberEntry(visit, standing, member))),
         footer(turn(page.prevPage, 'Previous'), turn(page.nextPage, 'Next')),
       ]),
       manages(standing, role) && !!call.runtime.settings.email && (await this.invitationsSection(visit, standing)),
@@ -169,13 +172,13 @@ export class MemberPages {
   private async invitationsSection(visit: Visit, standing: Standing): Promise<Content> {
     const offers = (route: string): boolean => visit.offers(route, standing.model);
     const open = offers('listInvitations') ? await this.invitations.list(visit.call, standing, standing.doc.id) : [];
-    const mayInvite = offersToGive(visit, standing, 'inviteMember');
+    const mayInvite = visit.offersRealUser('inviteMember', standing.model);
     if (open.length === 0 && !mayInvite) return undefined;
     const entries = open.map(({ id, email, role, expiresAt }) =>
       listEntry(
         markup`<strong>${email}</strong>`,
         markup`${titleCase(role)} · Expires ${time(new Date(expiresAt))}`,
-        reaches(standing, role) &&
+        reaches(standing, standing.role, role) &&
           offers('revokeInvitation') &&
           action(hrefOf(visit, 'members/revoke'), buttonAbout('Revoke', `the invitation of ${email}`), {
             invitation: id,
@@ -188,7 +191,7 @@ export class MemberPages {
       form.select({ name: 'role', label: 'Role' }, roleOptions(standing)),
     ];
     return section('invitations', 'Invitations', 'We mail a link, which works once and only for that address.', [
-      entries.length > 0 && markup`<ul class="entries">${entries}</ul>`,
+      entryList(entries),
       mayInvite && form.post(hrefOf(visit, 'members/invite'), controls, 'Invite'),
     ]);
   }

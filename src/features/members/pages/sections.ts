@@ -1,8 +1,7 @@
 import { titleCase } from '../../../config/names.js';
 import type { ID } from '../../../config/types/request.js';
-import { buttonAbout, listEntry } from '../../../pages/account/sections.js';
 import { type Content, markup } from '../../../pages/view/markup.js';
-import { section } from '../../../pages/view/parts.js';
+import { buttonAbout, entryList, listEntry, section } from '../../../pages/view/parts.js';
 import type { Visit } from '../../../pages/visit.js';
 import { membershipsOf } from '../member-rows.js';
 import type { Roster } from '../roster.js';
@@ -30,7 +29,7 @@ export async function membershipsSection(visit: Visit, roster: Roster, userId: I
     ),
   );
   return section(`memberships-${model.slug}`, model.plural, about, [
-    markup`<ul class="entries">${entries}</ul>`,
+    entryList(entries),
     all.length > shown.length && markup`<p class="muted">And ${all.length - shown.length} more.</p>`,
   ]);
 }

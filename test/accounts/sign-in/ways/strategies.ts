@@ -11,7 +11,7 @@ export async function start() {
 export const ways: Way[] = [
   {
     name: 'passport strategy',
-    source: 'features/strategies/provider-sign-in.ts',
+    source: 'features/strategies/sign-in.ts',
     async prepare(t, { id }) {
       await t.auth.update({ collection: 'users', id, data: { googleId: `g${id}` } });
       return async (code) => throughBrowser(t, await provider.signIn(t, `g${id}`), code);

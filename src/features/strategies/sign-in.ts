@@ -21,7 +21,7 @@ const stepOf = (state: string): string => `oauth-${state.slice(0, 12)}`;
 
 /** Sign-in with a redirecting passport strategy. */
 @Injectable()
-export class ProviderSignIn {
+export class StrategySignIn {
   constructor(
     private readonly runtime: Runtime,
     private readonly strategies: Strategies,
