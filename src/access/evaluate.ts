@@ -1,7 +1,7 @@
 import type { Model } from '../config/model.js';
 import type { AccessArgs, AccessRule, Operation, Where } from '../config/types/access.js';
 import { isObject } from '../config/values.js';
-import { anyRow, byId } from '../database/read-rows.js';
+import { rowPasses } from '../database/row-tests.js';
 import { type Condition, EVERY_ROW, isImpossible } from '../database/where/condition.js';
 import { type AuthError, ConfigError, describeError, hasCode, isOutage, refusal } from '../errors.js';
 import type { Call, Frame } from '../runtime/call.js';
@@ -120,9 +120,7 @@ export function enforce(decision: Decision): Condition {
 
 /** Whether a decision allows a row that is known to exist. */
 export async function allowsRow(call: Call, model: Model, decision: Decision, id: string | number): Promise<boolean> {
-  return decision.kind === 'filter'
-    ? anyRow(call.db, model, byId(model, id, decision.condition))
-    : decision.kind === 'allow';
+  return decision.kind === 'filter' ? rowPasses(call.db, model, id, decision.condition) : decision.kind === 'allow';
 }
 
 /** The answer for a row that a decision's filter did not find. It does not show whether the row exists. */

@@ -1,6 +1,6 @@
 import { type ArgumentsHost, type ExceptionFilter, HttpException, type LoggerService, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { ExpressAdapter, type NestExpressApplication } from '@nestjs/platform-express';
+import type { NestExpressApplication } from '@nestjs/platform-express';
 import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import type { Request, Response } from 'express';
@@ -14,6 +14,7 @@ import { sendError, sendJson, sendRedirect } from '../http/reply.js';
 import { Runtime } from '../runtime/runtime.js';
 import { connect, connectionOptions } from './connect.js';
 import type { Environment } from './environment.js';
+import { ExpressServer } from './express-server.js';
 import { healthCheck } from './health.js';
 import { packageInfo } from './package-info.js';
 
@@ -23,7 +24,7 @@ class ServeModule {}
 /** The Nest app that `serve` runs. */
 export async function createApp(environment: Environment, logger: LoggerService): Promise<NestExpressApplication> {
   const { options, collections, globals, variables } = environment;
-  const adapter = new ExpressAdapter();
+  const adapter = new ExpressServer();
   adapter.disable('x-powered-by');
   try {
     adapter.set('trust proxy', variables.trustProxy);

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import type { AuthModel, Values } from '../config/model.js';
+import { Batch } from '../database/batch.js';
 import { decodeRow } from '../database/columns.js';
 import type { Queryable } from '../database/database.js';
 import type { Row } from '../database/sql.js';
@@ -64,6 +65,8 @@ const proofOf = (row: Row): SessionProof => ({
 export class Sessions {
   private readonly table: string;
   private readonly lookups = new Map<unknown, [AuthModel, UserLookup]>();
+  /** The tokens of one event-loop turn are verified in one run, which is faster than between requests. None is kept. */
+  private readonly claims = new Batch((tokens) => new Map(tokens.map((token) => [token, this.keyring.verify(token)])));
 
   constructor(
     runtime: Runtime,
@@ -77,7 +80,7 @@ export class Sessions {
   }
 
   async find(token: string, db?: Queryable): Promise<Found | undefined> {
-    const claims = this.keyring.verify(token);
+    const claims = db ? this.keyring.verify(token) : await this.claims.get(token);
     if (!claims) return undefined;
     const { collection, sid, exp } = claims as { collection: unknown; sid: string; exp: number };
     return this.lookUp(collection, { id: sid, token, exp }, db);

@@ -5,7 +5,7 @@
 export class Batch<T> {
   private open?: { keys: Set<string>; found: Promise<Map<string, T>> };
 
-  constructor(private readonly fetch: (keys: string[]) => Promise<Map<string, T>>) {}
+  constructor(private readonly fetch: (keys: string[]) => Map<string, T> | Promise<Map<string, T>>) {}
 
   async get(key: string): Promise<T | undefined> {
     return (await this.join([key])).get(key);

@@ -26,13 +26,12 @@ function pickedFrom(model: Model, keys: SortKey[], candidates: string, paging: s
   return `from ${model.table.name} ${ROW} where ${idColumn(model, ROW)} = any(array(${ids})) ${orderBy(keys)}`;
 }
 
-const matches = (model: Model, filter: Condition, keys: SortKey[], statement: Statement): string =>
-  branchesOf(filter)
-    .map((branch) => selectKeys(model, keys, from(model, branch, statement)))
-    .join(' union ');
+const matches = (model: Model, branches: Condition[], keys: SortKey[], statement: Statement): string =>
+  branches.map((branch) => selectKeys(model, keys, from(model, branch, statement))).join(' union ');
 
 function count(model: Model, filter: Condition, statement: Statement): string {
-  if (isIndirect(filter)) return `(select count(*) from (${matches(model, filter, [], statement)}) nca_matches)`;
+  if (isIndirect(filter))
+    return `(select count(*) from (${matches(model, branchesOf(filter), [], statement)}) nca_matches)`;
   return splitForCounting(model, filter)
     .map((part) => `(select count(*) ${from(model, part, statement)})`)
     .join(' + ');
@@ -54,7 +53,7 @@ function countedPage(model: Model, page: Page, statement: Statement): string {
     return `select ${columns}, ${total} as "$total" ${from(model, filter, statement)} ${orderBy(keys)}${paging}`;
   }
   // The count needs every match anyway. Left to guess, Postgres may walk the whole table in order to fill the page.
-  return `with nca_matches as materialized (${matches(model, filter, keys, statement)})
+  return `with nca_matches as materialized (${matches(model, branchesOf(filter), keys, statement)})
     select ${columns}, (select count(*) from nca_matches) as "$total" ${pickedFrom(model, keys, 'nca_matches', paging)}`;
 }
 
@@ -81,12 +80,8 @@ function sliceSource(model: Model, slice: Slice, keys: SortKey[], statement: Sta
   if (after && (order.some(isRelated) || branches.length * order.length > MAX_RANGES)) {
     // Each range repeats the keys before it. `offset 0` has Postgres work them out once for each row.
     const isAfter = rangesAfter(keysAsSelected(keys), after, statement).join(' or ');
-    return pickedFrom(
-      model,
-      keys,
-      `(${matches(model, filter, keys, statement)} offset 0) nca_matches where ${isAfter}`,
-      paging,
-    );
+    const candidates = `(${matches(model, branches, keys, statement)} offset 0) nca_matches where ${isAfter}`;
+    return pickedFrom(model, keys, candidates, paging);
   }
   const ranges = after ? rangesAfter(keys, after, statement) : ['true'];
   const sources = branches.flatMap((branch) => ranges.map((range) => `${from(model, branch, statement)} and ${range}`));

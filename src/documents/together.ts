@@ -17,6 +17,7 @@ const MAX_ROWS = 1000;
 /** Characters of values in one statement. */
 const MAX_LENGTH = 8_000_000;
 const CHANGE_HOOKS = ['beforeValidate', 'beforeChange', 'afterChange'] as const;
+const DELETE_HOOKS = ['beforeDelete', 'afterDelete'] as const;
 
 /** Undoes a try at writing rows together. */
 class OneByOne extends Error {}
@@ -33,10 +34,9 @@ async function attempt<T>(outer: Call, work: (call: Call) => Promise<T>): Promis
 
 /** Whether any code follows each row. It may count on the rows before it having been written. */
 function hasStepsByRow(model: Model, steps: WriteSteps, operation: 'update' | 'delete'): boolean {
-  const { beforeValidate, beforeChange, afterChange, beforeDelete, afterDelete } = model.hooks;
-  const own = operation === 'update' ? [beforeValidate, beforeChange, afterChange] : [beforeDelete, afterDelete];
-  const ofFields = operation === 'update' && CHANGE_HOOKS.some((name) => hasFieldHooks(model, name));
-  return own.some(Boolean) || ofFields || steps.before !== undefined || steps.after !== undefined;
+  if (steps.before ?? steps.after) return true;
+  if (operation === 'delete') return DELETE_HOOKS.some((name) => model.hooks[name]);
+  return CHANGE_HOOKS.some((name) => model.hooks[name] !== undefined || hasFieldHooks(model, name));
 }
 
 /** Whether a row may pass by what other rows of its table hold. Written together, two could vouch for each other. */

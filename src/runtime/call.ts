@@ -7,13 +7,11 @@ import { holdsConnection, inTransaction, isTransaction, rootOf, Transaction } fr
 import type { TurnKind } from '../database/turns.js';
 import { AuthError } from '../errors.js';
 import { Ambient } from './ambient.js';
+import { CALL, requestOf } from './call-request.js';
 import { withinHookTime } from './hook-time.js';
 import { type HttpRequest, isHttpRequest } from './http.js';
-import { addTools } from './request-tools.js';
 import type { Runtime } from './runtime.js';
 
-/** Shared by all copies of the package, so that a ready rule from another one finds its call too. */
-const CALL = Symbol.for('nest-collection-auth.call');
 const MAX_NESTING = 32;
 const PASSWORDS = ['password', 'currentPassword', 'confirmPassword', 'confirm-password'];
 
@@ -146,31 +144,13 @@ export class Call implements Readonly<CallState> {
     return hostCalls.get(rootOf(this.db)) ?? 0;
   }
 
-  /** What the host's code gets. It inherits from the caller's request, which stays unchanged. */
+  /** What the host's code gets. */
   get req(): PayloadRequest {
-    if (this.request) return this.request;
-    const req = Object.create(this.source ?? { headers: {} }) as PayloadRequest & { [CALL]: Call };
-    req[CALL] = this;
-    req.user = this.user;
-    req.locale = this.locale;
-    req.fallbackLocale = this.fallbackLocale;
-    req.context = this.context;
-    req.data = this.data;
-    req.payload = this.runtime.payloadFor(this);
-    addTools(req, this);
-    return (this.request = req);
+    return (this.request ??= requestOf(this));
   }
 
   with(changes: Partial<CallState>): Call {
-    const { db, trusted, user, identity, source, locale, fallbackLocale, showHidden, context } = this;
-    const state = { db, trusted, user, identity, source, locale, fallbackLocale, showHidden, context };
-    return new Call(this.runtime, {
-      ...state,
-      data: this.data,
-      isJoined: this.isJoined,
-      trail: this.trail,
-      ...changes,
-    });
+    return new Call(this.runtime, Object.assign(new Call(this.runtime, this), changes));
   }
 
   /** The call for what must be kept whatever the caller rolls back: the count of a wrong password, and its event. */

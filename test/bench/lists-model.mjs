@@ -16,6 +16,9 @@ export const RULES = {
 };
 const read = (args) => (RULES[args.req.headers['x-rule']] ?? anyone)(args);
 
+/** With COVERED set, indexes alone lead from a team to the sort keys of its tasks. */
+const covering = (...lists) => (process.env.COVERED ? lists.map((fields) => ({ fields })) : []);
+
 const collections = [
   { slug: 'tenants', fields: [] },
   {
@@ -23,10 +26,11 @@ const collections = [
     members: { of: 'users', roles: ['owner', 'member'] },
     fields: [to('staff', 'users', { hasMany: true, index: true })],
   },
-  { slug: 'projects', fields: [to('team', 'teams')] },
+  { slug: 'projects', indexes: covering(['team', 'id']), fields: [to('team', 'teams')] },
   {
     slug: 'tasks',
     access: { read, update: read, delete: read },
+    indexes: covering(['team', 'createdAt', 'id'], ['project', 'createdAt', 'id']),
     fields: [
       { name: 'title', type: 'text' },
       ...[to('tenant', 'tenants'), to('team', 'teams'), to('project', 'projects'), to('owner', 'users')],

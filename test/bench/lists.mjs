@@ -11,8 +11,8 @@ const config = path.join(import.meta.dirname, 'lists-model.mjs');
  * The caller is in the first `teams` teams, which hold `visible` tasks, spread evenly through the table. The other
  * tasks come a hundred to a team, project, tenant and user.
  */
-export async function openTasks(database, { teams, visible, others }, url = database) {
-  const app = await open('product', url, { config });
+export async function openTasks(database, { teams, visible, others, env }, url = database) {
+  const app = await open('product', url, { config, env });
   const [{ id: me }] = await sql(database, "select id from users where email = 'u0@example.test'");
   const groups = teams + others / 100;
   const step = Math.floor((visible + others) / visible);
@@ -51,10 +51,10 @@ function page({ run, as }, query, check, rule = '') {
   return () => run(() => ({ ...request, headers: { ...request.headers, 'x-rule': rule } }));
 }
 
-async function rulesTable(postgres, { teams, visible }, rules) {
+async function rulesTable(postgres, { teams, visible, env }, rules) {
   const apps = [];
   for (const others of [50_000, 500_000])
-    apps.push(await openTasks(await postgres.create(), { teams, visible, others }));
+    apps.push(await openTasks(await postgres.create(), { teams, visible, others, env }));
   const rows = [];
   let tenant;
   for (const rule of rules) {
@@ -69,18 +69,19 @@ async function rulesTable(postgres, { teams, visible }, rules) {
     ]);
   }
   for (const { server } of apps) await server.stop();
-  const head = `${visible} rows in ${teams} teams`;
+  const head = `${visible} rows in ${teams} teams${env ? ', covering indexes' : ''}`;
   return table([head, '50,000 others, ms', '500,000 others, ms', 'growth', 'against tenant'], rows);
 }
 
 export const rules = (postgres) => rulesTable(postgres, { teams: 1, visible: 150 }, Object.keys(RULES));
 
-export const teams = (postgres) =>
-  rulesTable(
-    postgres,
-    { teams: 5000, visible: 5000 },
-    Object.keys(RULES).filter((rule) => /^(tenant|memberOf)/.test(rule)),
-  );
+export async function teams(postgres) {
+  const compared = Object.keys(RULES).filter((rule) => /^(tenant|memberOf)/.test(rule));
+  const tables = [];
+  for (const env of [undefined, { COVERED: 1 }])
+    tables.push(await rulesTable(postgres, { teams: 5000, visible: 5000, env }, compared));
+  return tables.join('\n\n');
+}
 
 export async function cursor(postgres) {
   const app = await openTasks(await postgres.create(), { teams: 1, visible: 1_000_000, others: 0 });

@@ -75,7 +75,7 @@ export class Authenticator {
   }
 
   private fromSession(found: Omit<Identity, 'user'> | undefined, db?: Queryable): Promise<Identity | undefined> {
-    return this.complete(found && { ...found, strategy: 'local-jwt', isFromLookup: true }, db);
+    return this.complete(found && { strategy: 'local-jwt', isFromLookup: true, ...found }, db);
   }
 
   private async fromCookies(req: HttpRequest, preferred?: AuthModel, db?: Queryable): Promise<Identity | undefined> {

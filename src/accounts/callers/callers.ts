@@ -77,8 +77,10 @@ export class Callers {
     const source = req && !maker ? req : (maker ?? parent)?.source;
     const user = await this.userOf(options, parent, db);
     const identity = [parent?.identity, source && this.identities.get(source)].find((known) => known?.user === user);
+    const { locale, fallbackLocale } = this.locales(options, maker);
     return new Call(this.runtime, {
-      ...this.locales(options, maker),
+      locale,
+      fallbackLocale,
       // Anything but `true` enforces the rules.
       trusted: (overrideAccess as unknown) === true,
       showHidden: options.showHiddenFields === true,

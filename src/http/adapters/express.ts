@@ -21,9 +21,9 @@ function canDecode(path: string): boolean {
 function bodyMiddleware(routes: Route[], mounted: Mounted, read: ReadBody): RequestHandler {
   let matchers: { method: string; pattern: RegExp; format: Route['format'] }[] | undefined;
   return function collectionAuthBodies(req, res, next) {
-    const { method, path } = req;
+    const { method } = req;
     const takesBody = ['POST', 'PATCH', 'DELETE'].includes(method);
-    const isGarbled = !canDecode(path);
+    const isGarbled = req.url.includes('%') && !canDecode(req.path);
     if (!takesBody && !isGarbled) {
       next();
       return;
@@ -33,6 +33,7 @@ function bodyMiddleware(routes: Route[], mounted: Mounted, read: ReadBody): Requ
       format,
       pattern: new RegExp(`^${regExpOf(mounted(path))}/?$`, 'i'),
     }));
+    const { path } = req;
     const format = matchers.find((matcher) => matcher.method === method && matcher.pattern.test(path))?.format;
     // Express would refuse such a path in the host's name. Taken as it is spelt, it is a bad id or token of ours.
     if (format && isGarbled) req.url = req.url.replace(/^[^?]*/, (spelt) => spelt.replaceAll('%', '%25'));

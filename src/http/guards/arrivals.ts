@@ -4,7 +4,7 @@ import { isUser } from '../../runtime/call.js';
 import type { Arrival } from '../adapters/arrival.js';
 import { graphqlArrival } from '../adapters/graphql.js';
 import { socketArrival } from '../adapters/websocket.js';
-import { type Check, demandsOf } from './marks.js';
+import { type Check, demandsAt } from './marks.js';
 
 /** What a guard of ours found in a request's credentials. */
 export interface Finding {
@@ -40,5 +40,5 @@ export function currentUser(context: ExecutionContext): User | undefined {
   const hostsOwn = req.user === found.user ? undefined : found.asUser?.(req.user);
   if (hostsOwn || !found.user?._scopes) return hostsOwn ?? found.user;
   // The resolvers of one operation share a request, and each has its own decorators.
-  return isOutOfScope(found.user, demandsOf(context.getHandler(), context.getClass()).checks) ? undefined : found.user;
+  return isOutOfScope(found.user, demandsAt(context).checks) ? undefined : found.user;
 }

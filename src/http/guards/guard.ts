@@ -1,7 +1,7 @@
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import { isProvedWithin } from '../../access/recent-proof.js';
 import { Callers } from '../../accounts/callers/callers.js';
-import type { CallOptions } from '../../config/types/payload.js';
+import type { CallOptions, Payload } from '../../config/types/payload.js';
 import type { User } from '../../config/types/request.js';
 import { AuthError, refusal } from '../../errors.js';
 import { type Identity, isUser } from '../../runtime/call.js';
@@ -12,7 +12,7 @@ import { type Arrival, handlerName } from '../adapters/arrival.js';
 import type { Route } from '../route.js';
 import { enforceCheck } from './access-check.js';
 import { arrivalOf, currentUser, findings, isOutOfScope } from './arrivals.js';
-import { type Check, type Demands, demandsOf, isDecorated, isLibraryRoute, isProtected, PREFERS } from './marks.js';
+import { type Check, type Demands, demandsAt, isDecorated, isLibraryRoute, isProtected, PREFERS } from './marks.js';
 
 /** `rule` is what asks for a user, for the log. */
 function requireUser(user: User | undefined, slugs: string[], checks: Check[], rule: string): void {
@@ -77,9 +77,9 @@ export class RouteGuard implements CanActivate {
 
   private async guard(context: ExecutionContext, runsChecks: boolean): Promise<boolean> {
     const { registry, settings } = this.runtime;
-    const written = demandsOf(context.getHandler(), context.getClass());
+    const written = demandsAt(context);
     const audience = written.audience ?? (settings.globalGuard || !isDecorated(written) ? [] : 'public');
-    const demands = { ...written, audience };
+    const demands = { audience, checks: written.checks, recent: written.recent };
     const arrival = arrivalOf(context);
     if (!arrival) return !isProtected(demands) || this.refuseTransport(context);
 
@@ -118,7 +118,7 @@ export class RouteGuard implements CanActivate {
       arrival.show?.(user);
     }
     findings.set(req, { user, asUser: this.asUser, guard: this });
-    Object.assign(req, { payload: this.runtime.payloadFor() });
+    (req as { payload?: Payload }).payload = this.runtime.payloadFor();
   }
 
   /** It gives `false` and throws nothing, so that Nest answers with the transport's own kind of refusal. */

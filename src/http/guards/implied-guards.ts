@@ -2,7 +2,7 @@ import type { CanActivate, Type } from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import type { RouteGuard } from './guard.js';
 import { type HandlerKind, hostClasses, type HostModule } from './handlers.js';
-import { demandsOf, isDecorated, isLibraryRoute, TAKES_USER } from './marks.js';
+import { demandsAt, demandsOf, isDecorated, isLibraryRoute, TAKES_USER } from './marks.js';
 import { guardEvents } from './subscriptions.js';
 
 const GUARDS = '__guards__';
@@ -36,7 +36,7 @@ export function guardTheRest(app: ApplicationConfig, modules: ModulesContainer, 
   const forTheRest: CanActivate = {
     canActivate(context) {
       if (isLibraryRoute(context)) return !hostHasGuards() || guard.showCaller(context);
-      const hasOwnGuard = isDecorated(demandsOf(context.getHandler(), context.getClass()));
+      const hasOwnGuard = isDecorated(demandsAt(context));
       return hasOwnGuard ? guard.admit(context) : guard.canActivate(context);
     },
   };

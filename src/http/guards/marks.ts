@@ -58,6 +58,18 @@ export function demandsOf(...targets: object[]): Demands {
   };
 }
 
+const demandsByClass = new WeakMap<object, WeakMap<object, Demands>>();
+
+/** Those of the handler that is being called. They are read once, since decorators have all run by then. */
+export function demandsAt(context: ExecutionContext): Demands {
+  const [type, handler] = [context.getClass(), context.getHandler()];
+  let byHandler = demandsByClass.get(type);
+  if (!byHandler) demandsByClass.set(type, (byHandler = new WeakMap()));
+  let demands = byHandler.get(handler);
+  if (!demands) byHandler.set(handler, (demands = demandsOf(handler, type)));
+  return demands;
+}
+
 /** Whether one of our decorators applies, and so brings `RouteGuard` with it. */
 export const isDecorated = (demands: Demands): boolean => demands.audience !== undefined || isProtected(demands);
 
