@@ -85,3 +85,25 @@ test("the host's own req.manager stays", async () => {
   expect(seen).toBe('Kim');
   expect(t.logs.join()).toContain('Your app sets req.manager');
 });
+
+test("a hook's req inherits from the caller's, which it cannot change", async () => {
+  class Given {
+    headers = { 'x-tenant': 'a' };
+    get tenant() {
+      return this.headers['x-tenant'];
+    }
+  }
+  const given = new Given();
+  const seen = [];
+  const hook = ({ req }) => {
+    const names = [];
+    for (const name in req) names.push(name);
+    seen.push(req instanceof Given, 'tenant' in req, 'other' in req, names.includes('headers'), req.tenant);
+    seen.push({ ...req }.manager === req.manager, Object.create(req).manager === req.manager);
+    Object.assign(req, { headers: { 'x-tenant': 'b' }, manager: 'Kim' });
+    seen.push(req.tenant, req.manager);
+  };
+  await t.note('kept', hook, { req: given });
+  expect(seen).toEqual([true, true, false, true, 'a', true, true, 'b', 'Kim']);
+  expect(given).toStrictEqual(new Given());
+});
