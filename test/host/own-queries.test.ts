@@ -243,3 +243,39 @@ describe('@Access with by', () => {
     await expect(startApp({ ...setup, host: { controllers: [Wrong] } })).rejects.toThrow(message);
   });
 });
+
+describe('a misspelt option', () => {
+  test.each([
+    [{ parm: 'postId' }, '"parm" is not an option. Remove it, or use one of: param, by, scoped.'],
+    [{ scoped: 'false' }, '"scoped" must be true or false.'],
+    ['postId', 'the config must be an object.'],
+  ])('of @Access stops start-up: %j', (options, message) => {
+    expect(() => Access('posts', 'read', options)).toThrow(`@Access('posts', 'read'): ${message}`);
+  });
+
+  test.each([
+    ['usr', undefined, 'user'],
+    ['uesr', null, 'user'],
+    ['request', {}, 'req'],
+    ['overideAccess', false, 'overrideAccess'],
+    ['overrideaccess', false, 'overrideAccess'],
+    ['wheres', { slug: { equals: 'none' } }, 'where'],
+    ['limir', 1, 'limit'],
+  ])('of a call is refused: %s', async (key, value, name) => {
+    await expect(t.auth.find({ collection: 'posts', [key]: value })).rejects.toThrow(
+      `"${key}" is not an option. Write "${name}", or remove it.`,
+    );
+  });
+
+  test('of a question is refused, and leaves a builder with no rows', async () => {
+    const [query, question] = [papers(), { ...reader, operation: 'read' }];
+    await expect(t.permissions.scope(query, { ...question, join: true })).rejects.toThrow('Write "joins"');
+    expect(await query.getCount()).toBe(0);
+    await expect(t.permissions.can({ ...question, ID: 1 })).rejects.toThrow('Write "id"');
+  });
+
+  test('is not seen in a key that resembles none, or stands beside the right one', async () => {
+    const given = { collection: 'posts', user: kim.user, users: [], draft: false, res: {}, ip: '' };
+    expect(await t.auth.count(given)).toEqual(await t.auth.count({ collection: 'posts', user: kim.user }));
+  });
+});

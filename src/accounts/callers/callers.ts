@@ -11,6 +11,7 @@ import { joinManager } from '../../runtime/host-manager.js';
 import { type HttpRequest, isHttpRequest } from '../../runtime/http.js';
 import { Runtime } from '../../runtime/runtime.js';
 import { Authenticator } from './authenticator.js';
+import { refuseMisspelt } from './misspelt-options.js';
 
 type LocaleOptions = Partial<Record<'locale' | 'fallbackLocale', unknown>>;
 
@@ -68,6 +69,7 @@ export class Callers {
 
   /** `bound` is the call whose `req.payload` was used. A `req` that a call made joins that call too, unless `manager` says otherwise. */
   async forOptions(given: CallOptions, bound?: Call): Promise<Call> {
+    refuseMisspelt(given);
     const options = withRequest(given);
     const { req, overrideAccess = !('req' in options || 'user' in options) } = options;
     const maker = Call.of(req);

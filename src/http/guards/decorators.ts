@@ -8,6 +8,7 @@ import {
   UseGuards,
 } from '@nestjs/common';
 import { checkSeconds } from '../../access/recent-proof.js';
+import { checkOptions, flag, text } from '../../config/check.js';
 import type { Operation } from '../../config/types/access.js';
 import { ConfigError } from '../../errors.js';
 import { ApiCredentials } from '../openapi/security.js';
@@ -63,6 +64,7 @@ export const Public = (): RouteDecorator => applyDecorators(SetMetadata(AUDIENCE
 
 /** Runs a collection's or global's rule, against the row that the route's `:id` names. Several must all pass. */
 export function Access(collection: string, operation: Operation, options: AccessOptions = {}): RouteDecorator {
+  checkOptions(`@Access('${collection}', '${operation}')`, options, { param: text, by: text, scoped: flag });
   const check: Check = { ...options, slug: collection, operation };
   const addCheck = (target: object, _key?: unknown, descriptor?: PropertyDescriptor): void => {
     const holder = (descriptor?.value ?? target) as object;
