@@ -62,20 +62,37 @@ function runAhead(query: PgQuery, wire: Wire, statements: [string, Prepared?][])
   };
 }
 
+/** That of the host's copy of pg, whose version may not be ours. */
+function newQuery(client: PoolClient, config: QueryConfig & { queryMode?: 'extended' }, callback: Callback): PgQuery {
+  const { Query } = client.constructor as unknown as {
+    Query: new (config: QueryConfig, callback: Callback) => PgQuery;
+  };
+  return new Query(config, callback);
+}
+
+/** By the extended protocol, in which Postgres refuses a text of several statements before it runs any. */
+function sendRaw(client: PoolClient, text: string, values?: unknown[]): Promise<QueryResult<Row>> {
+  return new Promise((resolve, reject) => {
+    const query = newQuery(client, { text, values, queryMode: 'extended' }, (error, result) => {
+      if (error) reject(error);
+      else resolve(result);
+    });
+    // An older pg has no `queryMode`.
+    query.requiresPreparation = (): boolean => true;
+    client.query(query);
+  });
+}
+
 /** One round trip: closes the statements that gave way, applies the settings, and runs the statement. */
 export function exchange(
   client: PoolClient,
   { text, values, prepare, isRaw, settings }: Exchange,
 ): Promise<QueryResult<Row>> {
-  if (isRaw) return client.query(text, values);
+  if (isRaw) return sendRaw(client, text, values);
   const statements = PreparedStatements.of(client);
-  // That of the host's copy of pg, whose version may not be ours.
-  const { Query } = client.constructor as unknown as {
-    Query: new (config: QueryConfig, callback: Callback) => PgQuery;
-  };
   return new Promise((resolve, reject) => {
     let kept: Prepared | undefined;
-    const query = new Query({ text, values, types: parsersFor(client) }, (error, result) => {
+    const query = newQuery(client, { text, values, types: parsersFor(client) }, (error, result) => {
       if (error) {
         // Which of them Postgres had parsed by then is not known.
         if (kept) statements.drop(text);

@@ -1,12 +1,34 @@
 import type { QueryResult } from 'pg';
 import type { EntityManager, QueryRunner } from 'typeorm';
 import { asObject } from '../config/values.js';
-import { withoutComments } from '../database/commit-log.js';
+import { isPostgresError } from '../database/connection.js';
 import { Transaction } from '../database/transaction.js';
 import { AuthError, ConfigError } from '../errors.js';
 import type { Call } from './call.js';
 
-const CONTROL = /^\s*(begin|start|commit|end|rollback|abort|savepoint|release)\b/i;
+const CONTROL = /^(begin|start|commit|end|rollback|abort|savepoint|release|prepare transaction)\b/i;
+
+/** The first two words outside comments. Postgres lets block comments nest, and passes over a leading semicolon. */
+function firstWords(sql: string): string {
+  const words: string[] = [];
+  let [depth, isLineComment] = [0, false];
+  for (const [token] of sql.matchAll(/\/\*|\*\/|--|[\r\n]|\w+/g)) {
+    if (isLineComment) isLineComment = token !== '\n' && token !== '\r';
+    else if (token === '/*') depth++;
+    else if (depth > 0) depth -= token === '*/' ? 1 : 0;
+    else if (token === '--') isLineComment = true;
+    else if (/\w/.test(token)) words.push(token);
+    if (words.length === 2) break;
+  }
+  return words.join(' ');
+}
+
+/** Postgres refuses several statements in one text, so none can hide behind the first. This names the fix. */
+function explainSeveral(error: unknown): never {
+  if (isPostgresError(error) && error.code === '42601' && error.routine === 'exec_parse_message')
+    throw new ConfigError('A rule or hook sends one statement at a time. Call query() for each.');
+  throw error;
+}
 
 const makers = new WeakMap<QueryRunner, Call>();
 const managers = new WeakMap<Call, EntityManager>();
@@ -17,10 +39,10 @@ export const makerOf = (runner: QueryRunner): Call | undefined => makers.get(run
 /** Sends a statement of the running rule or hook, to be undone with all else if that code throws. */
 export async function sendInFrame(call: Call, text: unknown, values?: unknown[]): Promise<QueryResult> {
   if (typeof text !== 'string') throw new ConfigError('A rule or hook cannot stream rows in its transaction.');
-  if (CONTROL.test(withoutComments(text)))
+  if (CONTROL.test(firstWords(text)))
     throw new ConfigError('A rule or hook cannot begin or end a transaction by itself. Use req.manager.transaction().');
   const nested = call.nested();
-  if (nested.db instanceof Transaction) return nested.db.raw(text, values);
+  if (nested.db instanceof Transaction) return nested.db.raw(text, values).catch(explainSeveral);
   return nested.transaction((inner) => sendInFrame(inner, text, values), 'write');
 }
 

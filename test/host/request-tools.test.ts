@@ -54,6 +54,29 @@ test('a hook cannot end the transaction, and a swallowed failure fails the opera
   expect((await t.stored()).notes).toEqual([]);
 });
 
+test.each([
+  ['select 1; commit', 'one statement at a time'],
+  ['select 1; end; begin', 'one statement at a time'],
+  ['select 1; release nca', 'one statement at a time'],
+  ['; commit', 'Use req.manager.transaction()'],
+  ['/* a /* nested */ comment */ commit', 'Use req.manager.transaction()'],
+  ['-- one\u2028line\ncommit', 'Use req.manager.transaction()'],
+  ["prepare /**/ transaction 'mine'", 'Use req.manager.transaction()'],
+])("a hook's %j is refused before it runs, also in the host's transaction", async (text, message) => {
+  await expect(t.note('lost', ({ req }) => req.manager.query(text))).rejects.toThrow(message);
+  const joined = t.dataSource.transaction((manager) => t.note('lost', () => manager.query(text), { manager }));
+  await expect(joined).rejects.toThrow(message);
+  expect((await t.stored()).notes).toEqual([]);
+});
+
+test("a hook's one statement may hold those words, comments and semicolons", async () => {
+  let rows;
+  await t.note('kept', async ({ req }) => {
+    rows = await req.manager.query("/* commit */ -- end\nselect '; commit' as text, 1 as n;");
+  });
+  expect(rows).toEqual([{ text: '; commit', n: 1 }]);
+});
+
 test('rules have them too, and one that is asked twice writes and announces once', async () => {
   const { id } = await t.note('old');
   const update = async ({ req }) => {
