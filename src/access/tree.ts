@@ -12,7 +12,7 @@ import type { ID } from '../config/types/request.js';
 import { asObject } from '../config/values.js';
 import { byId, parseId, selectRows } from '../database/read-rows.js';
 import { AuthError } from '../errors.js';
-import type { Call } from '../runtime/call.js';
+import { type Call, isCaller } from '../runtime/call.js';
 import { allowsRow, foresee, isAdmin, type Subject } from './evaluate.js';
 import { fieldAlwaysAllows, type FieldSubject, settledWithoutRule } from './field-access.js';
 import { ruleLocales, viewOf } from './view.js';
@@ -65,7 +65,7 @@ async function modelNode(call: Call, model: Model, subject: Subject = {}, rowId?
     read: { id: stored?.id, doc, siblingData: doc, siblingDoc: doc },
     update: { id: stored?.id, doc, data, siblingData: data, siblingDoc: doc },
   });
-  const isOthersAccount = stored && model.auth && !(call.user?.collection === model.slug && call.user.id === stored.id);
+  const isOthersAccount = stored && model.auth && !isCaller(call, { model, id: stored.id });
   if (isOthersAccount && fields.email?.update.permission) fields.email.update.permission = await isAdmin(call);
   return { slug: model.slug, ...allowed, fields } as GlobalPermission;
 }

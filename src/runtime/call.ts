@@ -88,6 +88,10 @@ export interface CallState {
 export const isUser = (value: unknown): value is User =>
   isObject(value) && (typeof value.id === 'string' ? value.id !== '' : Number.isFinite(value.id));
 
+/** Ids are compared as text, since a host may give `'1'` for 1. */
+export const isCaller = ({ user }: Call, { model, id }: { model: Model; id: ID }): boolean =>
+  user?.collection === model.slug && String(user.id) === String(id);
+
 /** The host's code that is running in a transaction. */
 const running = new Ambient<{ call: Call; frame: Frame }>();
 

@@ -12,7 +12,7 @@ let ann, bob, boss;
 beforeAll(async () => {
   t = await startApp({
     collections: [
-      { slug: 'users', auth: true, access: { admin }, fields: [text('role')] },
+      { slug: 'users', auth: true, access: { admin, read: signedIn, update: signedIn }, fields: [text('role')] },
       {
         slug: 'posts',
         access: { create: ({ data }) => data?.state !== 'live', read: mine, update: mine, delete: admin },
@@ -88,6 +88,11 @@ test('a rule that looks at the data is answered for the data that is posted', as
   expect((await ask('/1', 'review')).fields.state.update).toEqual(yes);
   expect((await ask('/1', 'live')).fields.state.update).toEqual(no);
   expect((await node(1, ann)).fields.state.update).toEqual(no);
+});
+
+test('an email may be changed by its user and by an admin, and by nobody else who may update', async () => {
+  const ask = async ({ token }) => (await t.get(`/api/users/access/${ann.id}`, token)).body.fields.email.update;
+  expect([await ask(ann), await ask(boss), await ask(bob)]).toEqual([yes, yes, no]);
 });
 
 test('a global has its node', async () => {

@@ -6,9 +6,9 @@ import { barOn } from '../../credentials/account-bars.js';
 import { isUnverified, type Owner } from '../../credentials/account-rows.js';
 import { type Actor, Sessions } from '../../credentials/sessions.js';
 import { AuthError, hasCode, refusal } from '../../errors.js';
-import type { Call, Identity, SessionProof } from '../../runtime/call.js';
+import { type Call, type Identity, isCaller, type SessionProof } from '../../runtime/call.js';
 import { afterEachSignIn } from './every-sign-in.js';
-import { isCaller, refuseApiKey, refuseImpersonator } from './requirements.js';
+import { refuseApiKey, refuseImpersonator } from './requirements.js';
 
 export const IMPERSONATION = 'impersonation';
 

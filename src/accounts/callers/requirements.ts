@@ -31,9 +31,6 @@ export function refuseImpersonator({ user, trusted }: Pick<Call, 'user' | 'trust
     throw new AuthError('FORBIDDEN', 'This cannot be done while acting as another user.');
 }
 
-export const isCaller = ({ user }: Call, { model, id }: Owner): boolean =>
-  user?.collection === model.slug && String(user.id) === String(id);
-
 /** The caller's own account in this collection. An API key does not reach it. */
 export function ownAccount(call: Call, model: AuthModel): Owner {
   if (!call.user) throw new AuthError('UNAUTHENTICATED');

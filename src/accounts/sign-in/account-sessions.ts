@@ -9,10 +9,9 @@ import { parseId } from '../../database/read-rows.js';
 import { runHooks } from '../../documents/hooks.js';
 import { depthOf } from '../../documents/options.js';
 import { AuthError, refusal } from '../../errors.js';
-import type { Call } from '../../runtime/call.js';
+import { type Call, isCaller } from '../../runtime/call.js';
 import {
   administeredAccount,
-  isCaller,
   ownAccount,
   parseEntryId,
   refuseApiKey,

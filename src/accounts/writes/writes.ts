@@ -15,8 +15,8 @@ import { dataOf, depthOf, type Narrowing, refuseFilter } from '../../documents/o
 import { createDocument, deleteDocument, updateDocument, type Write, type WriteSteps } from '../../documents/write.js';
 import { hasCode, validationError } from '../../errors.js';
 import { AccountMail } from '../../mail/account-mail.js';
-import type { Call } from '../../runtime/call.js';
-import { isCaller, refuseApiKey, refuseImpersonator } from '../callers/requirements.js';
+import { type Call, isCaller } from '../../runtime/call.js';
+import { refuseApiKey, refuseImpersonator } from '../callers/requirements.js';
 import { AccountFeatures, secretFieldsOf } from '../contracts.js';
 import { contestAddress } from '../links/contested-address.js';
 import { PasswordCheck, requireUnchanged } from '../passwords/password-check.js';

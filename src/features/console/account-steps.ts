@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { answer, isYes } from '../../access/explain.js';
-import { administeredAccount, isCaller } from '../../accounts/callers/requirements.js';
+import { administeredAccount } from '../../accounts/callers/requirements.js';
 import { Recovery } from '../../accounts/links/recovery.js';
 import { nameOf } from '../../accounts/login-name.js';
 import { Lockout } from '../../accounts/passwords/lockout.js';
@@ -13,6 +13,7 @@ import { type ShownUser, stepButton, usersHref, type UserStep } from '../../page
 import { type Content, markup } from '../../pages/view/markup.js';
 import { entriesOrNone, section } from '../../pages/view/parts.js';
 import type { Visit } from '../../pages/visit.js';
+import { isCaller } from '../../runtime/call.js';
 import { isShownUnverified, mayUnlock, seesLock } from './state.js';
 
 export const doneName = ({ name }: Pick<UserStep, 'name'>): string => `did-${name}`;

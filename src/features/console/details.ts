@@ -1,6 +1,5 @@
 import { fieldAllows } from '../../access/field-access.js';
 import { ruleLocales, viewOf } from '../../access/view.js';
-import { isCaller } from '../../accounts/callers/requirements.js';
 import type { Field, Values } from '../../config/model.js';
 import { asList, asObject, isNil } from '../../config/values.js';
 import { digest } from '../../credentials/tokens.js';
@@ -12,6 +11,7 @@ import type { Screen } from '../../pages/view/layout.js';
 import { type Content, markup } from '../../pages/view/markup.js';
 import { footer, hidden, link, section, storedTime } from '../../pages/view/parts.js';
 import type { Visit } from '../../pages/visit.js';
+import { isCaller } from '../../runtime/call.js';
 
 /** The account's own switches. Each is on unless it is false. */
 const SWITCHES: Record<string, string> = {

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { isCaller, refuseImpersonator } from '../../accounts/callers/requirements.js';
+import { refuseImpersonator } from '../../accounts/callers/requirements.js';
 import { AuditTrail } from '../../audit/audit-trail.js';
 import type { Values } from '../../config/model.js';
 import type { Member, Membership } from '../../config/types/members.js';
@@ -10,7 +10,7 @@ import { type Account, findAccount } from '../../credentials/account-rows.js';
 import { byId, parseId } from '../../database/read-rows.js';
 import { type CursorQuery, listDocuments } from '../../documents/list.js';
 import { AuthError, refusal } from '../../errors.js';
-import type { Call } from '../../runtime/call.js';
+import { type Call, isCaller } from '../../runtime/call.js';
 import { deleteInvitationTo } from './invitation-rows.js';
 import { deleteMember, findMember, membershipsOf, membersModel, saveMember } from './member-rows.js';
 import { type Group, parseRole, type Roster } from './roster.js';

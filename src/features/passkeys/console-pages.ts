@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
-import { isCaller } from '../../accounts/callers/requirements.js';
 import { type ShownUser, stepButton, type UserStep } from '../../pages/shown-user.js';
 import { type Content, markup } from '../../pages/view/markup.js';
 import { entriesOrNone, listEntry, section } from '../../pages/view/parts.js';
 import type { Visit } from '../../pages/visit.js';
+import { isCaller } from '../../runtime/call.js';
 import { datesOf } from './account-pages.js';
 import { hasPasskeys } from './options.js';
 import { OwnPasskeys } from './own-passkeys.js';

@@ -2,7 +2,6 @@ import { Injectable } from '@nestjs/common';
 import { IsOptional } from 'class-validator';
 import {
   administeredAccount,
-  isCaller,
   ownAccount,
   parseEntryId,
   refuseApiKey,
@@ -18,7 +17,7 @@ import type { Owner } from '../../credentials/account-rows.js';
 import { RateLimiter } from '../../credentials/rate-limiter.js';
 import { dataOf } from '../../documents/options.js';
 import { AuthError } from '../../errors.js';
-import type { Call } from '../../runtime/call.js';
+import { type Call, isCaller } from '../../runtime/call.js';
 import { Challenges } from './challenges.js';
 import { RelyingParties } from './parties.js';
 import { invalid, readAttestation } from './responses.js';

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { administeredAccount, isCaller, parseEntryId, refuseApiKey } from '../../accounts/callers/requirements.js';
+import { administeredAccount, parseEntryId, refuseApiKey } from '../../accounts/callers/requirements.js';
 import { wayRemoved, WaysIn } from '../../accounts/sign-in/ways-in.js';
 import type { AuthModel } from '../../config/model.js';
 import { AuthError } from '../../errors.js';
@@ -7,7 +7,7 @@ import { type ShownUser, stepButton, type UserStep } from '../../pages/shown-use
 import { type Content, markup } from '../../pages/view/markup.js';
 import { entriesOrNone, listEntry, section, time } from '../../pages/view/parts.js';
 import type { Visit } from '../../pages/visit.js';
-import type { Call } from '../../runtime/call.js';
+import { type Call, isCaller } from '../../runtime/call.js';
 import { Identities, type IdentityEntry } from './identities.js';
 import { labelOf } from './linking.js';
 

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { requestUser } from '../../accounts/callers/authenticator.js';
 import { asVisitor } from '../../accounts/callers/callers.js';
-import { isCaller, ownAccount, parseEntryId, refuseImpersonator } from '../../accounts/callers/requirements.js';
+import { ownAccount, parseEntryId, refuseImpersonator } from '../../accounts/callers/requirements.js';
 import { PasswordCheck } from '../../accounts/passwords/password-check.js';
 import { wayAdded, wayRemoved, WaysIn } from '../../accounts/sign-in/ways-in.js';
 import type { AuthModel, Values } from '../../config/model.js';
@@ -11,7 +11,7 @@ import { Cookies } from '../../credentials/cookies.js';
 import { Sessions } from '../../credentials/sessions.js';
 import { parseId } from '../../database/read-rows.js';
 import { AuthError, refusal } from '../../errors.js';
-import type { Call } from '../../runtime/call.js';
+import { type Call, isCaller } from '../../runtime/call.js';
 import type { HttpReply } from '../../runtime/http.js';
 import { Flows, type Linker } from './flows.js';
 import { Identities, type IdentityEntry } from './identities.js';

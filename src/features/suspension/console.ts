@@ -1,9 +1,9 @@
-import { isCaller } from '../../accounts/callers/requirements.js';
 import { barOn } from '../../credentials/account-bars.js';
 import type { ShownUser, UserStep } from '../../pages/shown-user.js';
 import { type Content, markup } from '../../pages/view/markup.js';
 import { section, time } from '../../pages/view/parts.js';
 import type { Visit } from '../../pages/visit.js';
+import { isCaller } from '../../runtime/call.js';
 import type { Suspensions } from './suspensions.js';
 
 const isSuspended = async ({ call }: Visit, user: ShownUser): Promise<boolean> =>

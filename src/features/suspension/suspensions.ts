@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { IsOptional } from 'class-validator';
-import { administeredAccount, isCaller } from '../../accounts/callers/requirements.js';
+import { administeredAccount } from '../../accounts/callers/requirements.js';
 import { parseInput, Text } from '../../accounts/inputs.js';
 import { AuditTrail } from '../../audit/audit-trail.js';
 import type { AuthModel } from '../../config/model.js';
@@ -12,7 +12,7 @@ import { Sessions } from '../../credentials/sessions.js';
 import { byId } from '../../database/read-rows.js';
 import { dataOf } from '../../documents/options.js';
 import { AuthError, refusal, validationError } from '../../errors.js';
-import type { Call } from '../../runtime/call.js';
+import { type Call, isCaller } from '../../runtime/call.js';
 import { Runtime } from '../../runtime/runtime.js';
 
 /** SQL for a row `s` that has not run out. */

@@ -1,8 +1,8 @@
-import { isCaller } from '../../accounts/callers/requirements.js';
 import { type ShownUser, stepButton, type UserStep } from '../../pages/shown-user.js';
 import { type Content, markup } from '../../pages/view/markup.js';
 import { section } from '../../pages/view/parts.js';
 import type { Visit } from '../../pages/visit.js';
+import { isCaller } from '../../runtime/call.js';
 import type { TotpEnrolment } from './enrolment.js';
 import { onOrOff } from './pages.js';
 

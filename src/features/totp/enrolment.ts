@@ -1,11 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import {
-  administeredAccount,
-  isCaller,
-  ownAccount,
-  refuseApiKey,
-  requireOption,
-} from '../../accounts/callers/requirements.js';
+import { administeredAccount, ownAccount, refuseApiKey, requireOption } from '../../accounts/callers/requirements.js';
 import { CodeInput, parseInput } from '../../accounts/inputs.js';
 import { Lockout } from '../../accounts/passwords/lockout.js';
 import { PasswordCheck } from '../../accounts/passwords/password-check.js';
@@ -17,7 +11,7 @@ import type { Owner } from '../../credentials/account-rows.js';
 import { isLocked } from '../../credentials/failed-attempts.js';
 import { AuthError } from '../../errors.js';
 import type { MailNotice } from '../../mail/templates.js';
-import type { Call } from '../../runtime/call.js';
+import { type Call, isCaller } from '../../runtime/call.js';
 import { TotpSecrets } from './secrets.js';
 
 const TURNED_ON: MailNotice = {

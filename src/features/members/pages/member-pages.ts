@@ -1,5 +1,4 @@
 import { Injectable } from '@nestjs/common';
-import { isCaller } from '../../../accounts/callers/requirements.js';
 import { titleCase } from '../../../config/names.js';
 import type { Member } from '../../../config/types/members.js';
 import type { PageNotice } from '../../../pages/contracts.js';
@@ -20,6 +19,7 @@ import {
   time,
 } from '../../../pages/view/parts.js';
 import type { Visit } from '../../../pages/visit.js';
+import { isCaller } from '../../../runtime/call.js';
 import { Invitations } from '../invitations.js';
 import { memberNamed, Members } from '../members.js';
 import { type Roster, rosterOf } from '../roster.js';
