@@ -152,6 +152,15 @@ test('schemas follow the fields', () => {
   expect(UsersCreate.properties.password.minLength).toBe(30);
 });
 
+test('a page without a count has only listed properties, and the description names those that it lacks', async () => {
+  const { path, responses } = ours().find(({ path, method }) => method === 'GET' && path.endsWith('/blog-posts'));
+  const { schema } = responses[200].content['application/json'];
+  const page = await t.auth.find({ collection: path.split('/').at(-1), count: false });
+  const lacking = schema.required.filter((name) => !(name in page));
+  expect(Object.keys(schema.properties).sort()).toEqual([...Object.keys(page), ...lacking].sort());
+  expect(schema.description).toContain(`lacks ${lacking.map((name) => `\`${name}\``).join(', ')}.`);
+});
+
 test('null passes where it is sent, as OpenAPI 3.0 reads `nullable`', () => {
   const untyped = [];
   JSON.stringify(document, (key, node) => {

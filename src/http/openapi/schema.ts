@@ -38,9 +38,15 @@ export function nullable(schema: Schema): SchemaObject {
 export const withMessage = (required: Properties = {}, optional?: Properties): SchemaObject =>
   object({ message: TEXT, ...required }, optional);
 
-export const pageOf = (document: Schema): SchemaObject =>
-  object({
-    docs: listOf(document),
-    ...{ totalDocs: WHOLE, limit: WHOLE, totalPages: WHOLE, page: WHOLE, pagingCounter: WHOLE },
-    ...{ hasPrevPage: FLAG, hasNextPage: FLAG, prevPage: nullable(WHOLE), nextPage: nullable(WHOLE) },
-  });
+const COUNTED: Properties = {
+  ...{ totalDocs: WHOLE, totalPages: WHOLE, page: WHOLE, pagingCounter: WHOLE },
+  ...{ hasPrevPage: FLAG, prevPage: nullable(WHOLE), nextPage: nullable(WHOLE) },
+};
+
+/** The counts stay required, or every generated client would have to test for them on an ordinary page. */
+export function pageOf(document: Schema): SchemaObject {
+  const nextCursor = described(nullable(TEXT), 'Only with `count=false` or `after`. Null on the last page.');
+  const page = object({ docs: listOf(document), limit: WHOLE, hasNextPage: FLAG, ...COUNTED }, { nextCursor });
+  const lacking = Object.keys(COUNTED).map((name) => `\`${name}\``);
+  return described(page, `With \`count=false\` or \`after\`, a page lacks ${lacking.join(', ')}.`);
+}
