@@ -13,9 +13,8 @@ import type { CursorDocs, CursorOptions } from './config/types/paging.js';
 import type * as Api from './config/types/payload.js';
 import type { Document, ID, TypeWithID, User } from './config/types/request.js';
 import { isObject } from './config/values.js';
-import { findAccount } from './credentials/account-rows.js';
+import { accountOf } from './credentials/account-rows.js';
 import { Cookies } from './credentials/cookies.js';
-import { byId } from './database/read-rows.js';
 import { findGlobal, updateGlobal } from './documents/globals.js';
 import { listDocuments, type Listed } from './documents/list.js';
 import { noDocuments, quietly } from './documents/quiet.js';
@@ -116,7 +115,7 @@ export class AuthService implements Api.Payload {
   async getUserDocument({ collection, id, manager }: Api.UserDocumentOptions): Promise<Api.UserDocument> {
     const [call, model] = await this.forAccount({ collection, manager });
     const doc = await findDocument(call, model, { id, depth: model.auth.depth });
-    const expiry = (await findAccount(call, model, byId(model, doc.id)))?.resetPasswordExpiration;
+    const expiry = (await accountOf(call, { model, id: doc.id }))?.resetPasswordExpiration;
     const methods: Pick<Api.UserDocument, 'setPassword' | 'authenticate'> = {
       setPassword: async (password: unknown) => {
         await this.update({ collection, id, data: { password: password ?? '' }, depth: 0, manager });

@@ -1,6 +1,6 @@
 import { type AuthModel, type Field, fieldNamed, type Stored, type Values } from '../config/model.js';
 import type { ID } from '../config/types/request.js';
-import { selectRows } from '../database/read-rows.js';
+import { byId, selectRows } from '../database/read-rows.js';
 import { quote } from '../database/sql.js';
 import type { Condition } from '../database/where/condition.js';
 import { updateRow } from '../database/write-rows.js';
@@ -51,6 +51,13 @@ export async function findAccount(
 ): Promise<Account | undefined> {
   return (await selectRows(call.db, model, { filter, lock, secrets: true }))[0] as Account | undefined;
 }
+
+export const accountOf = (call: Call, { model, id }: Owner): Promise<Account | undefined> =>
+  findAccount(call, model, byId(model, id));
+
+/** Holds the user's row until the transaction ends, so that sign-ins and changes to the account take turns. */
+export const lockAccount = (call: Call, { model, id }: Owner): Promise<Account | undefined> =>
+  findAccount(call, model, byId(model, id), true);
 
 /** Changes an account's own bookkeeping, with no rules, hooks or new `updatedAt`. */
 export async function updateAccount(

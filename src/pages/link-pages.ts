@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { requireFeature } from '../accounts/callers/requirements.js';
+import { requireOption, requirePasswords } from '../accounts/callers/requirements.js';
 import { Recovery } from '../accounts/links/recovery.js';
 import type { AuthModel } from '../config/model.js';
 import { Cookies } from '../credentials/cookies.js';
@@ -34,7 +34,8 @@ const REQUESTS = {
 
 function requestScreen(visit: Visit, kind: LinkKind): Screen {
   const { path, title, feature, about } = REQUESTS[kind];
-  requireFeature(visit.model, feature);
+  if (feature === 'verify') requireOption(visit.model, feature);
+  else requirePasswords(visit.model);
   if (!visit.call.runtime.settings.email) throw new AuthError('FEATURE_DISABLED', 'This app does not send mail.');
   const form = visit.form();
   return {

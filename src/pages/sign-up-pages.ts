@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { asVisitor } from '../accounts/callers/callers.js';
-import { requireFeature } from '../accounts/callers/requirements.js';
+import { requirePasswords } from '../accounts/callers/requirements.js';
 import { FirstUser } from '../accounts/sign-in/first-user.js';
 import { Writes } from '../accounts/writes/writes.js';
 import type { Field, Values } from '../config/model.js';
@@ -93,7 +93,7 @@ export class SignUpPages {
 
   private async signUp(visit: Visit): Promise<string> {
     const { model } = visit;
-    requireFeature(model, 'local');
+    requirePasswords(model);
     await this.writes.create(asVisitor(visit.call), model, {
       data: dataOf(visit, await signUpFields(visit)),
       depth: 0,
@@ -104,7 +104,7 @@ export class SignUpPages {
 
   private async firstUserScreen(visit: Visit): Promise<Screen> {
     const { call, model } = visit;
-    requireFeature(model, 'local');
+    requirePasswords(model);
     if (await this.firstUser.exists(call, model)) throw new AuthError('FORBIDDEN', 'The first user already exists.');
     if (!this.hasSetup(visit))
       throw new AuthError('FORBIDDEN', 'To create the first user here, give the app a "setupToken".');

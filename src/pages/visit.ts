@@ -3,8 +3,7 @@ import { ownAccount } from '../accounts/callers/requirements.js';
 import type { SignedIn } from '../accounts/sign-in/sign-in.js';
 import { keepsRoute } from '../config/auth.js';
 import type { AuthModel, Model, Values } from '../config/model.js';
-import { type Account, findAccount } from '../credentials/account-rows.js';
-import { byId } from '../database/read-rows.js';
+import { type Account, accountOf } from '../credentials/account-rows.js';
 import { AuthError, ERROR_CODES } from '../errors.js';
 import type { Call } from '../runtime/call.js';
 import type { HttpReply } from '../runtime/http.js';
@@ -111,7 +110,7 @@ export class Visit implements Readonly<VisitState> {
   /** The signed-in user's own row. */
   async account(): Promise<Account> {
     const { call, model } = this;
-    const account = await findAccount(call, model, byId(model, ownAccount(call, model).id));
+    const account = await accountOf(call, ownAccount(call, model));
     if (!account) throw new AuthError('UNAUTHENTICATED');
     return account;
   }

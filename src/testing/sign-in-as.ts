@@ -4,8 +4,8 @@ import { orThrow, SignIn } from '../accounts/sign-in/sign-in.js';
 import { AuthService } from '../auth.service.js';
 import type { AuthModel } from '../config/model.js';
 import type { ID, User } from '../config/types/request.js';
-import { findAccount } from '../credentials/account-rows.js';
-import { byId, parseId } from '../database/read-rows.js';
+import { lockAccount } from '../credentials/account-rows.js';
+import { parseId } from '../database/read-rows.js';
 import { AuthError, ConfigError } from '../errors.js';
 import { Runtime } from '../runtime/runtime.js';
 import { partOf, type TestApp } from './parts.js';
@@ -38,7 +38,7 @@ export async function signInAs(app: TestApp, options: SignInAsOptions): Promise<
   const trusted = await partOf(app, Callers).forOptions({});
   const { token } = orThrow(
     await trusted.transaction(async (call) => {
-      const account = await findAccount(call, model, byId(model, id), true);
+      const account = await lockAccount(call, { model, id });
       if (!account) throw new AuthError('NOT_FOUND');
       const attempt = { model, account, strategy: 'test', isTwoFactors: true, depth: model.auth.depth };
       return partOf(app, SignIn).complete(call, attempt);

@@ -3,8 +3,8 @@ import { explain, parseOperation } from '../../access/explain.js';
 import type { AuditTrail } from '../../audit/audit-trail.js';
 import type { Explanation } from '../../config/types/access.js';
 import { asObject, isNil } from '../../config/values.js';
-import { findAccount } from '../../credentials/account-rows.js';
-import { byId, parseId } from '../../database/read-rows.js';
+import { accountOf } from '../../credentials/account-rows.js';
+import { parseId } from '../../database/read-rows.js';
 import { dataOf } from '../../documents/options.js';
 import { type CursorQuery, listDocuments, type Listed } from '../../documents/list.js';
 import { AuthError, validationError } from '../../errors.js';
@@ -20,7 +20,7 @@ export async function inspectAs(call: Call, who: unknown): Promise<Call> {
   const model = runtime.registry.authModels.find(({ slug }) => slug === collection);
   if (!model)
     throw validationError('access', [{ path: 'user', message: 'Give { collection, id } of an auth collection.' }]);
-  const account = await findAccount(call, model, byId(model, parseId(model, id)));
+  const account = await accountOf(call, { model, id: parseId(model, id) });
   if (!account) throw new AuthError('NOT_FOUND', 'That user does not exist.');
   return new Call(runtime, { locale, user: await requestUser(call, model, account, 'local-jwt') });
 }

@@ -16,9 +16,8 @@ export function requireOption(model: AuthModel, option: keyof AuthConfig): void 
   if (!model.auth.options[option]) throw turnedOff(model, `has no "auth.${option}"`);
 }
 
-export function requireFeature(model: AuthModel, feature: 'local' | 'verify'): void {
-  if (feature === 'verify') requireOption(model, feature);
-  else if (!model.auth.local) throw turnedOff(model, 'has "auth.disableLocalStrategy"');
+export function requirePasswords(model: AuthModel): void {
+  if (!model.auth.local) throw turnedOff(model, 'has "auth.disableLocalStrategy"');
 }
 
 export function refuseApiKey({ user, trusted }: Call): void {

@@ -1,8 +1,7 @@
 import type { AuthModel } from '../../config/model.js';
 import { holdersOf } from '../../credentials/account-emails.js';
-import { findAccount, isUnverified, OWNED, type Owner, ownerKey } from '../../credentials/account-rows.js';
+import { isUnverified, lockAccount, OWNED, type Owner, ownerKey } from '../../credentials/account-rows.js';
 import type { PasswordHasher } from '../../credentials/password-hasher.js';
-import { byId } from '../../database/read-rows.js';
 import { afterEnd } from '../../runtime/after-end.js';
 import type { Call } from '../../runtime/call.js';
 
@@ -31,7 +30,7 @@ export async function contestAddress(
     const differs = !(await hasher.matches(holder, claim.password));
     // The same statements run either way: no lockout counts this comparison, so its time must not show the result.
     const record = async (call: Call): Promise<void> => {
-      const account = await findAccount(call, model, byId(model, holder.id), true);
+      const account = await lockAccount(call, { model, id: holder.id });
       if (account?.email !== holder.email || !isUnverified(model, account)) return;
       await noteContest(call, { model, id: account.id }, differs);
     };

@@ -16,7 +16,7 @@ import { AuthError, validationError } from '../../errors.js';
 import { AccountMail } from '../../mail/account-mail.js';
 import { EMAIL_CHANGED, passwordNotice } from '../../mail/templates.js';
 import type { Call } from '../../runtime/call.js';
-import { requireFeature } from '../callers/requirements.js';
+import { requireOption, requirePasswords } from '../callers/requirements.js';
 import { AccountFeatures, tellRecovered, watchersOf } from '../contracts.js';
 import { parseInput, TokenInput } from '../inputs.js';
 import { allowanceOf, findByName, parseName } from '../login-name.js';
@@ -51,7 +51,7 @@ export class Recovery {
     model: AuthModel,
     given: { data: unknown; expiration?: unknown; disableEmail?: boolean },
   ): Promise<string | undefined> {
-    requireFeature(model, 'local');
+    requirePasswords(model);
     const seconds = wholeNumber('expiration', given.expiration, 1) ?? RESET_SECONDS;
     if (!given.disableEmail && !outer.runtime.settings.email) {
       throw new AuthError('FEATURE_DISABLED', 'Password reset is turned off: the app has no "email" option.');
@@ -68,7 +68,7 @@ export class Recovery {
   }
 
   async resendVerification(outer: Call, model: AuthModel, data: unknown): Promise<void> {
-    requireFeature(model, 'verify');
+    requireOption(model, 'verify');
     await this.forAddress(outer, model, data, async (call, user, email) => {
       if (!email || !isUnverified(model, user)) return;
       const token = randomToken();
@@ -84,7 +84,7 @@ export class Recovery {
     model: AuthModel,
     given: { data: unknown; depth?: unknown },
   ): Promise<SignedIn | undefined> {
-    requireFeature(model, 'local');
+    requirePasswords(model);
     const { token } = parseInput(model, TokenInput, given.data);
     const { password } = given.data as { password: string };
     const depth = depthOf(outer, given.depth, model.auth.depth);
@@ -123,7 +123,7 @@ export class Recovery {
 
   /** Verifies the address, or moves the account to the new one that the link was sent to. A bad link gives nothing. */
   async verify(outer: Call, model: AuthModel, token: unknown): Promise<Verified | undefined> {
-    requireFeature(model, 'verify');
+    requireOption(model, 'verify');
     if (typeof token !== 'string') return undefined;
     return outer.transaction(async (call) => {
       const account = await findByLink(call, model, { kind: 'verify', token, lock: true });

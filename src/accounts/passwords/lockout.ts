@@ -2,9 +2,8 @@ import { Injectable } from '@nestjs/common';
 import { decide, enforce } from '../../access/evaluate.js';
 import { AuditTrail } from '../../audit/audit-trail.js';
 import type { AuthModel } from '../../config/model.js';
-import { findAccount, type Owner, UNLOCKED, updateAccount } from '../../credentials/account-rows.js';
+import { lockAccount, type Owner, UNLOCKED, updateAccount } from '../../credentials/account-rows.js';
 import { addFailures, addPendingFailure, isLocked, takePendingFailures } from '../../credentials/failed-attempts.js';
-import { byId } from '../../database/read-rows.js';
 import { AuthError, type ErrorCode, refusal } from '../../errors.js';
 import { afterEnd } from '../../runtime/after-end.js';
 import type { Call } from '../../runtime/call.js';
@@ -61,7 +60,7 @@ export class Lockout {
   }
 
   private async settlePending(call: Call, owner: Owner): Promise<void> {
-    await findAccount(call, owner.model, byId(owner.model, owner.id), true);
+    await lockAccount(call, owner);
     const failures = await takePendingFailures(call, owner);
     const counted = failures > 0 ? await addFailures(call, owner, failures) : undefined;
     if (counted?.locks) await this.audit.record(call, 'account.locked', owner);

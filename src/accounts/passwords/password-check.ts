@@ -2,12 +2,11 @@ import { Injectable } from '@nestjs/common';
 import { canonicalEmail } from '../../config/email-address.js';
 import type { AuthModel } from '../../config/model.js';
 import { asList, asObject } from '../../config/values.js';
-import { type Account, findAccount, type Owner } from '../../credentials/account-rows.js';
+import { type Account, accountOf, lockAccount, type Owner } from '../../credentials/account-rows.js';
 import { forgetFailures, isLocked } from '../../credentials/failed-attempts.js';
 import { PasswordHasher } from '../../credentials/password-hasher.js';
 import { type AccountKey, RateLimiter } from '../../credentials/rate-limiter.js';
 import { Sessions } from '../../credentials/sessions.js';
-import { byId } from '../../database/read-rows.js';
 import { AuthError, type ErrorCode, hasCode } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
 import { refuseImpersonator } from '../callers/requirements.js';
@@ -83,7 +82,7 @@ export class PasswordCheck {
     if (!hasPassword(model, account)) throw new AuthError('RECENT_SIGN_IN_REQUIRED');
     await this.verifyCurrent(call, model, account, data);
     // Other guesses may have locked the account meanwhile. No later error may then show that this one was right.
-    await requireUnchanged(call, model, account, await findAccount(call, model, byId(model, id)));
+    await requireUnchanged(call, model, account, await accountOf(call, { model, id }));
     // A session that still owes a second factor must not buy more guesses at it with the password.
     if (!call.identity?.isRestricted) await forgetFailures(call, owner);
     return account;
@@ -92,7 +91,7 @@ export class PasswordCheck {
   /** Counts a signed-in user's try at a proof against the rate limits, and gives their account. */
   async countTry(call: Call, { model, id }: Owner): Promise<Account> {
     refuseImpersonator(call);
-    const account = await findAccount(call, model, byId(model, id));
+    const account = await accountOf(call, { model, id });
     if (!account) throw new AuthError('UNAUTHENTICATED');
     await this.limiter.count(call, 'password', model, limitKeyOf(account));
     return account;
@@ -119,7 +118,7 @@ export class PasswordCheck {
 
   /** Locks the row of an account that was checked earlier, and gives it anew, if that check and the session still stand. */
   async hold(call: Call, model: AuthModel, checked: Account): Promise<Account> {
-    const held = await findAccount(call, model, byId(model, checked.id), true);
+    const held = await lockAccount(call, { model, id: checked.id });
     const current = await requireUnchanged(call, model, checked, held);
     await this.sessions.requireLive(call);
     return current;

@@ -1,15 +1,15 @@
 import { Injectable } from '@nestjs/common';
 import type { AuthModel, Field, Values } from '../../config/model.js';
 import { isObject } from '../../config/values.js';
-import { type Account, findAccount } from '../../credentials/account-rows.js';
+import { type Account, accountOf } from '../../credentials/account-rows.js';
 import { RateLimiter } from '../../credentials/rate-limiter.js';
 import { isSameSecret } from '../../credentials/tokens.js';
-import { anyRow, byId } from '../../database/read-rows.js';
+import { anyRow } from '../../database/read-rows.js';
 import { EVERY_ROW } from '../../database/where/condition.js';
 import { dataOf, depthOf } from '../../documents/options.js';
 import { AuthError, refusal } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
-import { requireFeature } from '../callers/requirements.js';
+import { requirePasswords } from '../callers/requirements.js';
 import { Writes } from '../writes/writes.js';
 import { orThrow, type SignedIn, SignIn } from './sign-in.js';
 
@@ -43,7 +43,7 @@ export class FirstUser {
     model: AuthModel,
     given: { data: unknown; setupToken?: unknown; depth?: unknown },
   ): Promise<SignedIn> {
-    requireFeature(model, 'local');
+    requirePasswords(model);
     const input = dataOf(given.data);
     const depth = depthOf(outer, given.depth, model.auth.depth);
     await this.limiter.count(outer, 'password', model);
@@ -58,7 +58,7 @@ export class FirstUser {
       await this.requireNone(call, model);
       const trusted = call.with({ trusted: true, context: { firstRegister: true } });
       const { id } = await this.writes.create(trusted, model, { data, depth: 0 });
-      const account = (await findAccount(call, model, byId(model, id))) as Account;
+      const account = (await accountOf(call, { model, id })) as Account;
       return orThrow(await this.signIn.complete(call, { model, account, depth, strategy: 'local' }));
     });
   }

@@ -2,15 +2,15 @@ import { Injectable } from '@nestjs/common';
 import type { AuthModel } from '../../config/model.js';
 import type { ID } from '../../config/types/request.js';
 import { barOn } from '../../credentials/account-bars.js';
-import { findAccount, updateAccount } from '../../credentials/account-rows.js';
+import { accountOf, lockAccount, updateAccount } from '../../credentials/account-rows.js';
 import { forgetFailures, isLocked } from '../../credentials/failed-attempts.js';
 import { PasswordHasher } from '../../credentials/password-hasher.js';
 import { RateLimiter } from '../../credentials/rate-limiter.js';
-import { byId, parseId } from '../../database/read-rows.js';
+import { parseId } from '../../database/read-rows.js';
 import { depthOf } from '../../documents/options.js';
 import { AuthError } from '../../errors.js';
 import { type Call, isCaller } from '../../runtime/call.js';
-import { refuseImpersonator, requireFeature } from '../callers/requirements.js';
+import { refuseImpersonator, requirePasswords } from '../callers/requirements.js';
 import { LoginInput, OptionalCodeInput, parseInput, PasswordInput, UsernameLoginInput } from '../inputs.js';
 import { allowanceOf, findByName, namesByUsername } from '../login-name.js';
 import { limitKeyOf, PasswordCheck } from '../passwords/password-check.js';
@@ -30,7 +30,7 @@ export class Login {
   ) {}
 
   async login(outer: Call, model: AuthModel, given: { data: unknown; depth?: unknown }): Promise<SignedIn> {
-    requireFeature(model, 'local');
+    requirePasswords(model);
     const input = namesByUsername(model, given.data, model.auth.username?.allowEmailLogin)
       ? parseInput(model, UsernameLoginInput, given.data)
       : parseInput(model, LoginInput, given.data);
@@ -56,7 +56,7 @@ export class Login {
       const { id, hash = '' } = await this.check.verify(outer, model, found, password, 'INVALID_CREDENTIALS');
       const newHash = this.hasher.isCurrent(hash) ? undefined : await this.hasher.hash(password);
       const result = await outer.withInput(model, name).transaction(async (call) => {
-        let account = await findAccount(call, model, byId(model, id), true);
+        let account = await lockAccount(call, { model, id });
         if (account?.hash !== hash) return undefined;
         if (newHash) account = await updateAccount(call, { model, id }, { hash: newHash, salt: null });
         return account && this.signIn.complete(call, { model, account, code, depth, strategy: 'local' });
@@ -80,7 +80,7 @@ export class Login {
     const attempt = async (): Promise<SignedIn> =>
       orThrow(
         await outer.transaction(async (call) => {
-          const account = await findAccount(call, model, byId(model, id), true);
+          const account = await lockAccount(call, { model, id });
           if (!account) throw new AuthError('NOT_FOUND');
           return this.signIn.complete(call, { model, account, code, depth, strategy: 'host' });
         }),
@@ -90,15 +90,15 @@ export class Login {
 
   /** Checks a user's password under the lockout, and starts no session. */
   async authenticate(outer: Call, model: AuthModel, id: ID, given: unknown): Promise<void> {
-    requireFeature(model, 'local');
+    requirePasswords(model);
     const { password } = parseInput(model, PasswordInput, { password: given });
-    const account = await findAccount(outer, model, byId(model, id));
+    const account = await accountOf(outer, { model, id });
     const key = account ? limitKeyOf(account) : { id };
     await this.limiter.countIfWrong(outer, model, key, () =>
       this.check.verify(outer, model, account, password, 'INVALID_CREDENTIALS'),
     );
     await outer.transaction(async (call) => {
-      await findAccount(call, model, byId(model, id), true);
+      await lockAccount(call, { model, id });
       if (await isLocked(call, { model, id })) throw new AuthError('ACCOUNT_LOCKED');
       const bar = await barOn(call, { model, id });
       if (bar) throw new AuthError(bar);

@@ -4,20 +4,11 @@ import { AuditTrail } from '../../audit/audit-trail.js';
 import type { AuthModel } from '../../config/model.js';
 import type { User } from '../../config/types/request.js';
 import { barOn } from '../../credentials/account-bars.js';
-import {
-  type Account,
-  findAccount,
-  hasFailures,
-  isUnverified,
-  type Owner,
-  UNLOCKED,
-  updateAccount,
-} from '../../credentials/account-rows.js';
+import { type Account, hasFailures, isUnverified, lockAccount, type Owner, UNLOCKED, updateAccount } from '../../credentials/account-rows.js';
 import { isLocked } from '../../credentials/failed-attempts.js';
 import { Keyring } from '../../credentials/keyring.js';
 import { RateLimiter } from '../../credentials/rate-limiter.js';
 import { methodOf, type Proved, Sessions } from '../../credentials/sessions.js';
-import { byId } from '../../database/read-rows.js';
 import { runHooks } from '../../documents/hooks.js';
 import { AuthError, type ErrorCode } from '../../errors.js';
 import { type Call, type Identity, isCaller } from '../../runtime/call.js';
@@ -102,7 +93,7 @@ export class SignIn {
   async impersonate(call: Call, owner: Owner, depth: number): Promise<SignedIn> {
     const { model, id } = owner;
     await requireImpersonateRule(call, owner);
-    const stored = await findAccount(call, model, byId(model, id), true);
+    const stored = await lockAccount(call, { model, id });
     if (!stored || !call.identity) throw new AuthError('NOT_FOUND');
     const target: Identity = { model, stored, user: await requestUser(call, model, stored, 'local-jwt') };
     await requireActable(call, target);
@@ -125,7 +116,7 @@ export class SignIn {
     await this.limiter.count(outer, 'password', model, { id: ticket.id });
     return orThrow(
       await outer.transaction(async (call) => {
-        const account = await findAccount(call, model, byId(model, ticket.id), true);
+        const account = await lockAccount(call, { model, id: ticket.id });
         if (!account || !(await this.factors.codeOf(call, { model, id: account.id }))) return expired;
         const { ways } = await this.factors.count(call, model, account);
         if (!(await isTicketLive(call, ticket, account, ways))) return expired;

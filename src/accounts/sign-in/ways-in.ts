@@ -1,10 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import { AuditTrail } from '../../audit/audit-trail.js';
 import type { AuthModel } from '../../config/model.js';
-import { type Account, findAccount, isUnverified, type Owner, updateAccount } from '../../credentials/account-rows.js';
+import { type Account, isUnverified, lockAccount, type Owner, updateAccount } from '../../credentials/account-rows.js';
 import { NO_LINKS } from '../../credentials/links.js';
 import { Sessions } from '../../credentials/sessions.js';
-import { byId } from '../../database/read-rows.js';
 import { AuthError, refusal } from '../../errors.js';
 import { AccountMail } from '../../mail/account-mail.js';
 import type { MailNotice } from '../../mail/templates.js';
@@ -50,7 +49,7 @@ export class WaysIn {
     const { model, id } = owner;
     return outer.transaction(async (call) => {
       refuseImpersonator(call);
-      const account = await findAccount(call, model, byId(model, id), true);
+      const account = await lockAccount(call, { model, id });
       if (!account) throw new AuthError('NOT_FOUND');
       await this.sessions.requireLive(call);
       const before = await this.factors.count(call, model, account);

@@ -6,7 +6,7 @@ import { accountField } from '../../credentials/account-rows.js';
 import { dataOf } from '../../documents/options.js';
 import { refusal, validationError } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
-import { ownAccount, requireFeature } from '../callers/requirements.js';
+import { ownAccount, requirePasswords } from '../callers/requirements.js';
 import { EmailInput, parseInput } from '../inputs.js';
 import { Writes } from './writes.js';
 
@@ -17,7 +17,7 @@ export class OwnCredentials {
 
   async changePassword(call: Call, model: AuthModel, given: unknown): Promise<void> {
     const { id } = ownAccount(call, model);
-    requireFeature(model, 'local');
+    requirePasswords(model);
     const { currentPassword, password = '' } = dataOf(given);
     await this.writes.update(call, model, { id, data: { currentPassword, password }, depth: 0 }, true);
   }

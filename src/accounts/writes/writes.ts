@@ -4,12 +4,12 @@ import { AuditTrail } from '../../audit/audit-trail.js';
 import { isStoredEmail } from '../../config/email-address.js';
 import { type AuthModel, isAuthModel, type Model, type Stored, type Values } from '../../config/model.js';
 import type { Document } from '../../config/types/request.js';
-import { type Account, findAccount, type Owner } from '../../credentials/account-rows.js';
+import { type Account, accountOf, type Owner } from '../../credentials/account-rows.js';
 import { PasswordHasher } from '../../credentials/password-hasher.js';
 import { passwordProblems } from '../../credentials/password-policy.js';
 import { RateLimiter } from '../../credentials/rate-limiter.js';
 import { Sessions } from '../../credentials/sessions.js';
-import { byId, parseId } from '../../database/read-rows.js';
+import { parseId } from '../../database/read-rows.js';
 import { type BulkOutcome, deleteDocuments, updateDocuments } from '../../documents/bulk.js';
 import { dataOf, depthOf, type Narrowing, refuseFilter } from '../../documents/options.js';
 import { createDocument, deleteDocument, updateDocument, type Write, type WriteSteps } from '../../documents/write.js';
@@ -73,7 +73,7 @@ export class Writes {
       { data: { ...data, password: undefined }, depth: 0 },
       { provedEmail },
     );
-    return (await findAccount(call, model, byId(model, id))) as Account;
+    return (await accountOf(call, { model, id })) as Account;
   }
 
   async create(call: Call, model: Model, request: WriteRequest, vouched?: Vouched): Promise<Document> {

@@ -2,8 +2,8 @@ import { requireAdmin } from '../../access/evaluate.js';
 import { answer, isYes } from '../../access/explain.js';
 import type { AuthModel } from '../../config/model.js';
 import type { Document } from '../../config/types/request.js';
-import { type Account, findAccount } from '../../credentials/account-rows.js';
-import { byId, parseId } from '../../database/read-rows.js';
+import { type Account, accountOf } from '../../credentials/account-rows.js';
+import { parseId } from '../../database/read-rows.js';
 import { findDocument } from '../../documents/read.js';
 import { AuthError } from '../../errors.js';
 import { listedModel, type ShownUser } from '../../pages/shown-user.js';
@@ -27,7 +27,7 @@ export async function personOf(visit: Visit): Promise<ShownUser> {
   const model = listedModel(visit);
   const id = parseId(model, call.http?.params.id);
   const doc = await findDocument(call, model, { id, depth: 0 });
-  const account = await findAccount(call, model, byId(model, id));
+  const account = await accountOf(call, { model, id });
   if (!account) throw new AuthError('NOT_FOUND');
   return shownUser(call, model, doc, account);
 }

@@ -6,12 +6,11 @@ import { AuditTrail } from '../../audit/audit-trail.js';
 import { canonicalEmail } from '../../config/email-address.js';
 import type { AuthModel } from '../../config/model.js';
 import { findByEmail } from '../../credentials/account-emails.js';
-import { findAccount } from '../../credentials/account-rows.js';
+import { lockAccount } from '../../credentials/account-rows.js';
 import { Cookies } from '../../credentials/cookies.js';
 import { Keyring } from '../../credentials/keyring.js';
 import { RateLimiter } from '../../credentials/rate-limiter.js';
 import { randomToken } from '../../credentials/tokens.js';
-import { byId } from '../../database/read-rows.js';
 import { isEmailAddress } from '../../documents/field-values.js';
 import { AuthError, refusal, validationError } from '../../errors.js';
 import { MailSender } from '../../mail/sender.js';
@@ -76,7 +75,7 @@ export class CodeSending {
     const { id } = ownAccount(outer, model);
     await this.limiter.count(outer, 'mail', model, { id });
     await outer.transaction(async (call) => {
-      const email = (await findAccount(call, model, byId(model, id), true))?.email;
+      const email = (await lockAccount(call, { model, id }))?.email;
       if (!email) throw new AuthError('FORBIDDEN', 'This account has no email address.');
       await this.send(call, { model, id, email }, 'confirm');
     });

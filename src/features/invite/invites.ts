@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { requireAdmin } from '../../access/evaluate.js';
-import { requireFeature } from '../../accounts/callers/requirements.js';
+import { requirePasswords } from '../../accounts/callers/requirements.js';
 import { Writes } from '../../accounts/writes/writes.js';
 import { AuditTrail } from '../../audit/audit-trail.js';
 import type { AuthModel } from '../../config/model.js';
@@ -27,7 +27,7 @@ export class Invites {
 
   async requireInviter(call: Call, model: AuthModel): Promise<void> {
     await requireAdmin(call);
-    requireFeature(model, 'local');
+    requirePasswords(model);
     if (!call.runtime.settings.email)
       throw new AuthError('FEATURE_DISABLED', 'Inviting is turned off: the app has no "email" option.');
   }

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { requestUser } from '../../accounts/callers/authenticator.js';
 import { asVisitor } from '../../accounts/callers/callers.js';
 import { afterEachSignIn } from '../../accounts/callers/every-sign-in.js';
-import { ownAccount, refuseImpersonator, requireFeature } from '../../accounts/callers/requirements.js';
+import { ownAccount, refuseImpersonator, requirePasswords } from '../../accounts/callers/requirements.js';
 import { parseInput, TokenInput } from '../../accounts/inputs.js';
 import { type SignedIn, SignIn } from '../../accounts/sign-in/sign-in.js';
 import { Writes } from '../../accounts/writes/writes.js';
@@ -12,10 +12,10 @@ import type { AuthModel, Values } from '../../config/model.js';
 import type { Membership } from '../../config/types/members.js';
 import { barOn } from '../../credentials/account-bars.js';
 import { findByEmail } from '../../credentials/account-emails.js';
-import { type Account, findAccount, isUnverified } from '../../credentials/account-rows.js';
+import { type Account, accountOf, isUnverified, lockAccount } from '../../credentials/account-rows.js';
 import { RateLimiter } from '../../credentials/rate-limiter.js';
 import { Sessions } from '../../credentials/sessions.js';
-import { byId, parseId } from '../../database/read-rows.js';
+import { parseId } from '../../database/read-rows.js';
 import { dataOf } from '../../documents/options.js';
 import { AuthError, describeError, hasCode, refusal } from '../../errors.js';
 import { Call } from '../../runtime/call.js';
@@ -39,7 +39,7 @@ async function isStillBacked(call: Call, group: Group, { sender, role }: OpenInv
   if (!group.roles.includes(role)) return false;
   if (!sender) return true;
   const model = call.runtime.registry.authModels.find(({ slug }) => slug === sender.collection);
-  const account = model && (await findAccount(call, model, byId(model, parseId(model, sender.id))));
+  const account = model && (await accountOf(call, { model, id: parseId(model, sender.id) }));
   if (!account || (await barOn(call, { model, id: account.id }))) return false;
   const { db, isJoined, trail } = call;
   const user = await requestUser(call, model, account, 'local-jwt');
@@ -85,7 +85,7 @@ export class Acceptance {
     if (!newcomer || !keepsRoute(model, 'login')) return undefined;
     try {
       const result = await asVisitor(outer).transaction(async (call) => {
-        const account = await findAccount(call, model, byId(model, newcomer.id), true);
+        const account = await lockAccount(call, { model, id: newcomer.id });
         if (!account || account.hash !== newcomer.hash) return undefined;
         return this.signIn.complete(call, { model, account, strategy: 'local', depth: model.auth.depth });
       });
@@ -99,7 +99,7 @@ export class Acceptance {
   private async asCaller(outer: Call, roster: Roster, invitation: OpenInvitation): Promise<Accepted> {
     const { model, id } = ownAccount(outer, roster.users);
     return outer.transaction(async (call) => {
-      const account = await findAccount(call, model, byId(model, id), true);
+      const account = await lockAccount(call, { model, id });
       if (!account) throw new AuthError('UNAUTHENTICATED');
       await this.sessions.requireLive(call);
       return { membership: await this.join(call, roster, invitation, account) };
@@ -113,7 +113,7 @@ export class Acceptance {
       if (await findByEmail(call, users, email))
         throw new AuthError('ACCOUNT_EXISTS', 'This address has an account. Sign in to accept the invitation.');
     };
-    requireFeature(users, 'local');
+    requirePasswords(users);
     await refuseTaken();
     await this.limiter.count(call, 'password', users);
     let accepted: Accepted | undefined;

@@ -6,8 +6,8 @@ import type { Member, Membership } from '../../config/types/members.js';
 import type { AuditEventType } from '../../config/types/options.js';
 import type { PaginatedDocs } from '../../config/types/payload.js';
 import type { ID } from '../../config/types/request.js';
-import { type Account, findAccount } from '../../credentials/account-rows.js';
-import { byId, parseId } from '../../database/read-rows.js';
+import { type Account, lockAccount } from '../../credentials/account-rows.js';
+import { parseId } from '../../database/read-rows.js';
 import { type CursorQuery, listDocuments } from '../../documents/list.js';
 import { AuthError, refusal } from '../../errors.js';
 import { type Call, isCaller } from '../../runtime/call.js';
@@ -52,7 +52,7 @@ export class Members {
     const { users } = roster;
     const [userId, role] = [parseId(users, given.userId), parseRole(roster, given.role)];
     return outer.transaction(async (call) => {
-      const account = await findAccount(call, users, byId(users, userId), true);
+      const account = await lockAccount(call, { model: users, id: userId });
       if (!account) throw new AuthError('NOT_FOUND', 'That user does not exist.');
       return this.admit(call, await standingIn(call, roster, given.id, 'update', true), account, role);
     }, 'write');

@@ -5,9 +5,9 @@ import { Factors } from '../../accounts/sign-in/factors.js';
 import { orThrow, type SignedIn, SignIn } from '../../accounts/sign-in/sign-in.js';
 import type { AuthModel } from '../../config/model.js';
 import type { ID } from '../../config/types/request.js';
-import { findAccount } from '../../credentials/account-rows.js';
+import { lockAccount } from '../../credentials/account-rows.js';
 import { RateLimiter } from '../../credentials/rate-limiter.js';
-import { byId, parseId } from '../../database/read-rows.js';
+import { parseId } from '../../database/read-rows.js';
 import { dataOf, depthOf } from '../../documents/options.js';
 import { AuthError, hasCode } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
@@ -80,7 +80,7 @@ export class PasskeyLogin {
 
   private async attempt(call: Call, model: AuthModel, id: ID, attempt: Attempt): Promise<SignedIn | AuthError> {
     const { assertion, code, depth, usesTicket } = attempt;
-    const account = await findAccount(call, model, byId(model, id), true);
+    const account = await lockAccount(call, { model, id });
     if (!account) throw invalid('its user is gone');
     const accepted = await this.proof.verify(call, { model, id }, assertion, ['sign-in']);
     const { isTwoFactors } = accepted;

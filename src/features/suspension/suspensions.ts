@@ -7,9 +7,8 @@ import type { AuthModel } from '../../config/model.js';
 import type { Suspension } from '../../config/types/user-admin.js';
 import { convertValue, isNil } from '../../config/values.js';
 import { barOn } from '../../credentials/account-bars.js';
-import { findAccount, OWNED, type Owner, ownerKey } from '../../credentials/account-rows.js';
+import { lockAccount, OWNED, type Owner, ownerKey } from '../../credentials/account-rows.js';
 import { Sessions } from '../../credentials/sessions.js';
-import { byId } from '../../database/read-rows.js';
 import { dataOf } from '../../documents/options.js';
 import { AuthError, refusal, validationError } from '../../errors.js';
 import { type Call, isCaller } from '../../runtime/call.js';
@@ -100,7 +99,7 @@ export class Suspensions {
   private holding<T>(outer: Call, { model, id }: Owner, work: (call: Call) => Promise<T>): Promise<T> {
     return outer.transaction(async (call) => {
       await this.requireUnbarredCaller(call);
-      if (!(await findAccount(call, model, byId(model, id), true))) throw new AuthError('NOT_FOUND');
+      if (!(await lockAccount(call, { model, id }))) throw new AuthError('NOT_FOUND');
       return work(call);
     });
   }
