@@ -16,14 +16,18 @@ export const anyOf = (...parts: Part[]): FieldAccessRule => combine('or', parts)
 
 /** Asks the parts in order until one settles the answer. It gives a promise only if a part does, or a row is tested. */
 function combine(kind: 'and' | 'or', parts: Part[]): FieldAccessRule {
+  // One yes settles `anyOf`, and one no settles `allOf`.
   const settling = kind === 'or';
   const rule: FieldAccessRule = (args) => {
+    // An empty `allOf()` denies too: a list of rules that came out empty must open nothing.
+    if (parts.length === 0) return false;
     const filters: Where[] = [];
     const askFrom = (index: number): Answer => {
-      if (index === parts.length) return filters.length > 0 ? joined(args, kind, filters) : index > 0 && !settling;
+      if (index === parts.length) return filters.length > 0 ? joined(args, kind, filters) : !settling;
       const take = (result: AccessResult): Answer => {
+        const isYes = result === true;
         if (isFilter(result)) filters.push(result);
-        else if ((result === true) === settling) return settling;
+        else if (isYes === settling) return isYes;
         return askFrom(index + 1);
       };
       const part = parts[index];

@@ -82,20 +82,23 @@ export function reportFailure(call: Call, rule: string, error: unknown): void {
   call.runtime.logger.error(`${rule} failed, so access is denied: ${describeError(error)}`);
 }
 
+/** The rule's name, for the log and `explain`, and its code. With no code, access is denied. */
 function ruleFor({ runtime }: Call, model: Model, name: RuleName): [string, AccessRule | undefined] {
-  const own = model.access[name];
-  if (own ?? WITHOUT_DEFAULT.includes(name)) return [`${model.slug}.access.${name}`, own];
+  const [ownName, own] = [`${model.slug}.access.${name}`, model.access[name]];
+  if (own !== undefined || WITHOUT_DEFAULT.includes(name)) return [ownName, own];
   const { defaultAccess } = runtime.settings;
-  if (name !== 'read' || !model.auth)
-    return [defaultAccess ? 'defaultAccess' : `${model.slug}.access.${name}`, defaultAccess];
-  if (!defaultAccess) return ['own record', self];
-  return [
-    'defaultAccess or own record',
-    async (args) => {
-      const [given, ownRecord] = [await defaultAccess(args), self(args)];
-      return given !== true && isObject(ownRecord) ? { or: isObject(given) ? [given, ownRecord] : [ownRecord] } : given;
-    },
-  ];
+  const readsUsers = name === 'read' && model.auth !== undefined;
+  if (!defaultAccess) return readsUsers ? ['own record', self] : [ownName, undefined];
+  return readsUsers ? ['defaultAccess or own record', orOwnRecord(defaultAccess)] : ['defaultAccess', defaultAccess];
+}
+
+/** What the rule allows, and the caller's own record besides. */
+function orOwnRecord(rule: AccessRule): AccessRule {
+  return async (args) => {
+    const [given, ownRecord] = [await rule(args), self(args)];
+    if (given === true || !isObject(ownRecord)) return given;
+    return { or: isObject(given) ? [given, ownRecord] : [ownRecord] };
+  };
 }
 
 function interpret(call: Call, frame: Frame, result: unknown): Decision {

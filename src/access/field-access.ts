@@ -16,12 +16,25 @@ interface FieldQuestion extends Pick<Frame, 'rows' | 'writable'> {
 
 /** The answer where it needs no rule. */
 export function settledWithoutRule(call: Call, field: Field, operation: FieldOperation): boolean | undefined {
-  const hasRule = !call.trusted && field.access[operation] !== undefined;
-  if (operation === 'read') return field.hidden && !call.showHidden ? false : hasRule ? undefined : true;
-  if (field.frozenOn?.includes(operation)) return false;
-  if (field.writers === 'library' || call.trusted) return field.writers !== 'library';
+  return operation === 'read' ? settledRead(call, field) : settledWrite(call, field, operation);
+}
+
+function settledRead(call: Call, field: Field): boolean | undefined {
+  // Even a trusted call has to ask for hidden fields.
+  if (field.hidden && !call.showHidden) return false;
+  if (call.trusted || field.access.read === undefined) return true;
+  return undefined;
+}
+
+function settledWrite(call: Call, field: Field, operation: 'create' | 'update'): boolean | undefined {
+  // These two bind a trusted call as well.
+  if (field.frozenOn?.includes(operation) || field.writers === 'library') return false;
+  if (call.trusted) return true;
   if (field.writers === 'trusted') return false;
-  return hasRule || field.writers === 'admins' ? undefined : !field.hidden;
+  // Its rule decides or, if it has none, `access.admin`.
+  if (field.access[operation] !== undefined || field.writers === 'admins') return undefined;
+  // Only a rule opens a hidden field to callers.
+  return !field.hidden;
 }
 
 async function ask(

@@ -50,7 +50,9 @@ function* batchesOf(model: Model, rows: RowChanges[]): Generator<RowChanges[]> {
   let [start, length] = [0, 0];
   for (const [at, { values }] of rows.entries()) {
     length += JSON.stringify(values).length;
-    if (length < MAX_LENGTH && at + 1 - start < maxRows && at + 1 < rows.length) continue;
+    const isFull = length >= MAX_LENGTH || at + 1 - start >= maxRows;
+    const isLast = at === rows.length - 1;
+    if (!isFull && !isLast) continue;
     yield rows.slice(start, at + 1);
     [start, length] = [at + 1, 0];
   }

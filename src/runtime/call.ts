@@ -95,6 +95,12 @@ export const isCaller = ({ user }: Call, { model, id }: { model: Model; id: ID }
 /** The host's code that is running in a transaction. */
 const running = new Ambient<{ call: Call; frame: Frame }>();
 
+/** The call whose rule or hook is running. Work that outlives that code still has its context, and gets none. */
+function runningCall(): Call | undefined {
+  const current = running.current();
+  return current !== undefined && current.call.frame === current.frame ? current.call : undefined;
+}
+
 const hostCalls = new WeakMap<Queryable, number>();
 
 /** One operation: who asks, in which locale, and in which transaction. */
@@ -201,9 +207,8 @@ export class Call implements Readonly<CallState> {
    */
   nested(): Call {
     hostCalls.set(rootOf(this.db), this.hostCalls + 1);
-    const current = running.current();
-    const isRunning = current !== undefined && current.call.frame === current.frame;
-    const maker = isRunning && rootOf(current.call.db) === rootOf(this.frameWrites ?? this.db) ? current.call : this;
+    const current = runningCall();
+    const maker = current && rootOf(current.db) === rootOf(this.frameWrites ?? this.db) ? current : this;
     if (!maker.frame) return this;
     maker.frame.mayHaveQueried = true;
     maker.frameWrites ??= new Transaction(maker.inTurn('write'), true);
@@ -213,8 +218,8 @@ export class Call implements Readonly<CallState> {
   /** A hook that calls an injected service takes no turn: it would wait for the one that its own operation holds. */
   private inTurn(kind: TurnKind): Queryable {
     if (this.db !== this.runtime.db) return this.db;
-    const current = running.current();
-    const holdsTurn = current !== undefined && current.call.frame === current.frame && holdsConnection(current.call.db);
+    const current = runningCall();
+    const holdsTurn = current !== undefined && holdsConnection(current.db);
     return holdsTurn ? this.db : this.runtime.db.turns[kind];
   }
 

@@ -24,6 +24,12 @@ function withRequest(options: CallOptions): CallOptions {
   return req === options.req ? options : { ...options, req };
 }
 
+/** By default, a call is trusted only if it names no caller. Any `overrideAccess` but `true` enforces the rules. */
+function isTrusted(options: CallOptions): boolean {
+  if (options.overrideAccess === undefined) return !('req' in options || 'user' in options);
+  return (options.overrideAccess as unknown) === true;
+}
+
 /** Starts a call for an HTTP request or for the options of an in-process operation. */
 @Injectable()
 export class Callers {
@@ -71,20 +77,23 @@ export class Callers {
   async forOptions(given: CallOptions, bound?: Call): Promise<Call> {
     refuseMisspelt(given);
     const options = withRequest(given);
-    const { req, overrideAccess = !('req' in options || 'user' in options) } = options;
+    const { req } = options;
     const maker = Call.of(req);
+    // The call that this one is part of: that of `req.payload`, or else the one that made `req`.
     const parent = (bound ?? maker)?.nested();
+    // The call whose transaction it joins: that of `manager`, or else the parent.
     const joined = isNil(options.manager) ? parent : joinManager(this.runtime, options.manager);
     const db = joined?.db === this.runtime.db ? undefined : joined?.db;
+    // The host's own request: `req`, unless a call made that, which then knows the one behind it.
     const source = req && !maker ? req : (maker ?? parent)?.source;
     const user = await this.userOf(options, parent, db);
+    // A session counts only for the very object that it was found with, never for a copy or another user.
     const identity = [parent?.identity, source && this.identities.get(source)].find((known) => known?.user === user);
     const { locale, fallbackLocale } = this.locales(options, maker);
     return new Call(this.runtime, {
       locale,
       fallbackLocale,
-      // Anything but `true` enforces the rules.
-      trusted: (overrideAccess as unknown) === true,
+      trusted: isTrusted(options),
       showHidden: options.showHiddenFields === true,
       context: options.context ? { ...parent?.context, ...options.context } : parent?.context,
       user,

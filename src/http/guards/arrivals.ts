@@ -38,7 +38,8 @@ export function currentUser(context: ExecutionContext): User | undefined {
   const found = findings.get(req);
   if (!found) return isUser(req.user) ? req.user : undefined;
   const hostsOwn = req.user === found.user ? undefined : found.asUser?.(req.user);
-  if (hostsOwn || !found.user?._scopes) return hostsOwn ?? found.user;
+  if (hostsOwn) return hostsOwn;
+  if (!found.user?._scopes) return found.user;
   // The resolvers of one operation share a request, and each has its own decorators.
   return isOutOfScope(found.user, demandsAt(context).checks) ? undefined : found.user;
 }

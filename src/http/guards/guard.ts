@@ -12,7 +12,13 @@ import { type Arrival, handlerName } from '../adapters/arrival.js';
 import type { Route } from '../route.js';
 import { enforceCheck } from './access-check.js';
 import { arrivalOf, currentUser, findings, isOutOfScope } from './arrivals.js';
-import { type Check, type Demands, demandsAt, isDecorated, isLibraryRoute, isProtected, PREFERS } from './marks.js';
+import { type Audience, type Check, type Demands, demandsAt, isDecorated, isLibraryRoute, isProtected, PREFERS } from './marks.js';
+
+/** `[]` is any user. Without `globalGuard`, a lone `@Access` or `@RecentSignIn` judges visitors by itself. */
+function audienceOf(written: Demands, globalGuard: boolean): Audience {
+  if (written.audience) return written.audience;
+  return globalGuard || !isDecorated(written) ? [] : 'public';
+}
 
 /** `rule` is what asks for a user, for the log. */
 function requireUser(user: User | undefined, slugs: string[], checks: Check[], rule: string): void {
@@ -78,7 +84,7 @@ export class RouteGuard implements CanActivate {
   private async guard(context: ExecutionContext, runsChecks: boolean): Promise<boolean> {
     const { registry, settings } = this.runtime;
     const written = demandsAt(context);
-    const audience = written.audience ?? (settings.globalGuard || !isDecorated(written) ? [] : 'public');
+    const audience = audienceOf(written, settings.globalGuard);
     const demands = { audience, checks: written.checks, recent: written.recent };
     const arrival = arrivalOf(context);
     if (!arrival) return !isProtected(demands) || this.refuseTransport(context);
