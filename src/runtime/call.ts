@@ -22,7 +22,7 @@ export interface SessionProof {
   ageSeconds: number;
   /** Whether that was by `confirm`, and not by the sign-in. */
   isConfirmed: boolean;
-  /** Whether the session has ever shown or enrolled a second factor. */
+  /** Whether the session has shown or enrolled a second factor. It is cleared when the user's last one goes. */
   hasSecondFactor: boolean;
 }
 
@@ -54,7 +54,7 @@ export interface Frame {
   /** Set by `hasRole` and `signedInTo`. */
   passedByRole?: boolean;
   askedCollection?: boolean;
-  /** Set once the code has given a promise or used `req.payload`. Otherwise it cannot have read the database. */
+  /** Set once the code has given a promise or used `req.payload`, `manager` or `afterCommit`. Otherwise it cannot have queried. */
   mayHaveQueried?: boolean;
 }
 
@@ -178,7 +178,7 @@ export class Call implements Readonly<CallState> {
     return inTransaction(this.inTurn(kind), (db) => work(this.with({ db })));
   }
 
-  /** Runs the host's code. If it throws, what it wrote through `req.payload` is undone. */
+  /** Runs the host's code. If it throws, its writes through `req.payload` and `req.manager` are undone, and its tasks dropped. */
   async run<T>(frame: Frame, code: () => T | Promise<T>): Promise<T> {
     const loops = frame.key !== undefined && this.trail.some(({ key }) => key === frame.key);
     if (loops || this.trail.length >= MAX_NESTING) {
@@ -204,6 +204,7 @@ export class Call implements Readonly<CallState> {
   /**
    * What a call made by the running code starts from. That code may use the `req` of an earlier hook, as a shared
    * DataLoader does. The call joins the running hook all the same, or each would wait for the other.
+   * It is no getter: each use raises `hostCalls`, and the first in a frame starts the transaction of that frame's writes.
    */
   nested(): Call {
     hostCalls.set(rootOf(this.db), this.hostCalls + 1);

@@ -26,7 +26,7 @@ export function withinHookTime<T>(
       logger.error(
         `${name} held the transaction for over ${hookTimeoutMs} ms (database.hookTimeoutMs), so the operation failed. ` +
           'If it writes on another connection, it may be waiting for a row that this operation has locked, ' +
-          'and that write is not rolled back: use req.payload.',
+          'and that write is not rolled back: use req.payload or req.manager.',
       );
       reject(new AuthError('HOOK_TIMEOUT'));
     }, hookTimeoutMs).unref();

@@ -33,7 +33,7 @@ const GRAPHQL_FIELDS: Unguarded = {
   'graphql reference': `Nest runs no guard on a reference resolver. ${ENHANCERS}.`,
 };
 
-/** Stops start-up when a host's `@Auth` or `@Access` names something that does not exist, or would not be enforced. */
+/** Stops start-up when a host's `@Auth`, `@Access` or `@RecentSignIn` names something that does not exist, or would not be enforced. */
 export function checkDecorators(modules: ModulesContainer, runtime: Runtime): void {
   const unguarded = { ...NEVER_GUARDED, ...(guardsGraphqlFields(modules) ? {} : GRAPHQL_FIELDS) };
   checkGraphqlTypes();
@@ -69,7 +69,7 @@ function checkClass({ type, isController, handlers }: HostClass, runtime: Runtim
 }
 
 const skipped = (where: string, why = ''): ConfigError =>
-  new ConfigError(`${where}: @Auth or @Access would be skipped. ${why}`);
+  new ConfigError(`${where}: @Auth, @Access or @RecentSignIn would be skipped. ${why}`);
 
 function checkNames(where: string, { audience, checks }: Demands, runtime: Runtime): void {
   const { registry } = runtime;
@@ -160,7 +160,7 @@ function warnOfOverride(where: string, { type }: HostClass, handler: Handler, ru
   const base = overriddenGuard(type, handler);
   if (base === undefined) return;
   runtime.warnOnce(
-    `${where}: it overrides ${base}.${handler.name}, whose @Auth or @Access is not inherited. ` +
+    `${where}: it overrides ${base}.${handler.name}, whose @Auth, @Access or @RecentSignIn is not inherited. ` +
       'Repeat the decorator, or mark the method @Public().',
   );
 }

@@ -43,7 +43,7 @@ const noteWritten =
     }
     if (typeof target === 'function' || typeof descriptor?.value !== 'function') {
       throw new ConfigError(
-        `"${String(key)}": @Auth or @Access would be skipped on a property, accessor or static method. Move it to a handler.`,
+        `"${String(key)}": @Auth, @Access or @RecentSignIn would be skipped on a property, accessor or static method. Move it to a handler.`,
       );
     }
     const earlier = (Reflect.getOwnMetadata(WRITTEN, target, key) ?? []) as Written[];

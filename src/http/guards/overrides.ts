@@ -2,7 +2,7 @@ import type { Type } from '@nestjs/common';
 import type { Handler } from './handlers.js';
 import { demandsOf, isDecorated, isProtected } from './marks.js';
 
-/** The class whose `@Auth` or `@Access` a handler has lost. Decorators stay with a function, and an override is another. */
+/** The class whose `@Auth`, `@Access` or `@RecentSignIn` a handler has lost. Decorators stay with a function, and an override is another. */
 export function overriddenGuard(type: Type, { name, method, kind }: Handler): string | undefined {
   if (kind === 'plain' || isDecorated(demandsOf(method))) return undefined;
   for (let owner = type.prototype as object | null; owner; owner = Object.getPrototypeOf(owner) as object | null) {

@@ -141,6 +141,6 @@ test('start-up stops for a decorator on a code-first GraphQL type', async () => 
     }
   }
   await expect(startApp({ collections: [{ slug: 'users', auth: true }] })).rejects.toThrow(
-    `${Employee.name}: @Auth or @Access would be skipped. Nest runs no guard on a GraphQL type.`,
+    `${Employee.name}: @Auth, @Access or @RecentSignIn would be skipped. Nest runs no guard on a GraphQL type.`,
   );
 });
