@@ -33,7 +33,7 @@ import { Keyring } from './credentials/keyring.js';
 import { PasswordHasher } from './credentials/password-hasher.js';
 import { RateLimiter } from './credentials/rate-limiter.js';
 import { Sessions } from './credentials/sessions.js';
-import { seedGlobal } from './documents/globals.js';
+import { seedGlobals } from './documents/globals.js';
 import { ConfigError } from './errors.js';
 import { Features } from './features/feature.js';
 import { Web } from './http/adapters/adapter.js';
@@ -58,7 +58,6 @@ import { MailQueue } from './mail/queue.js';
 import { MailSealer, MailSender } from './mail/sender.js';
 import { PAGE_PROVIDERS, PageRoutes } from './pages/page-routes.js';
 import { PermissionsService } from './permissions.service.js';
-import { Call } from './runtime/call.js';
 import { WebFramework } from './runtime/http.js';
 import { Runtime } from './runtime/runtime.js';
 
@@ -134,8 +133,7 @@ export class AuthCoreModule implements NestModule, OnModuleInit, OnApplicationBo
     const { runtime } = this;
     checkRules(runtime);
     checkDecorators(this.modules, runtime);
-    for (const model of runtime.registry.models)
-      if (model.kind === 'global') await seedGlobal(new Call(runtime), model);
+    await seedGlobals(runtime);
   }
 
   onApplicationBootstrap(): void {

@@ -145,3 +145,8 @@ export const isOutage = (error: unknown): boolean =>
 export function describeError(error: unknown): string {
   return error instanceof Error ? (error.stack ?? error.message) : 'A value that is not an Error was thrown.';
 }
+
+/** Problems of a field that more than one layer finds. */
+export const REQUIRED = 'This field is required.';
+export const NOT_AN_EMAIL = 'Please enter a valid email address.';
+export const NO_RELATED_DOCUMENT = 'The related document does not exist.';

@@ -2,7 +2,7 @@ import type { Model } from '../config/model.js';
 import type { AccessArgs, AccessRule, Operation, Where } from '../config/types/access.js';
 import { isObject } from '../config/values.js';
 import { rowPasses } from '../database/row-tests.js';
-import { type Condition, EVERY_ROW, isImpossible } from '../database/where/condition.js';
+import { type Condition, EVERY_ROW, isImpossible, NO_ROW } from '../database/where/condition.js';
 import { type AuthError, ConfigError, describeError, hasCode, isOutage, refusal } from '../errors.js';
 import type { Call, Frame } from '../runtime/call.js';
 import { self } from './ready-rules.js';
@@ -120,6 +120,9 @@ export function enforce(decision: Decision): Condition {
     throw decision.error ?? refusal('FORBIDDEN', `${decision.rule}: ${decision.fault ?? decision.reason}`);
   return decision.kind === 'filter' ? decision.condition : EVERY_ROW;
 }
+
+/** For related rows, where a denial is no error and leaves none. */
+export const rowsAllowed = (decision: Decision): Condition => (decision.kind === 'deny' ? NO_ROW : enforce(decision));
 
 /** Whether a decision allows a row that is known to exist. */
 export async function allowsRow(call: Call, model: Model, decision: Decision, id: string | number): Promise<boolean> {

@@ -1,19 +1,11 @@
 import type { Model } from '../config/model.js';
 import { isNil } from '../config/values.js';
-import {
-  type Condition,
-  EVERY_ROW,
-  NO_ROW,
-  type Order,
-  type Path,
-  pathsOf,
-  pathTo,
-} from '../database/where/condition.js';
+import { type Condition, EVERY_ROW, type Order, type Path, pathsOf, pathTo } from '../database/where/condition.js';
 import { parseWhere } from '../database/where/parse.js';
 import { parseSort, type PathOptions } from '../database/where/path.js';
 import { limitError, queryError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
-import { decide, enforce } from './evaluate.js';
+import { decide, rowsAllowed } from './evaluate.js';
 import { fieldAlwaysAllows } from './field-access.js';
 import { askerOf } from './rule-filter.js';
 
@@ -62,10 +54,7 @@ async function confine(call: Call, start: Model, paths: Path[]): Promise<void> {
       }
       if (!field.target || step === steps.at(-1)) continue;
       [model, callers] = [field.target, [call]];
-      if (!readable.has(model)) {
-        const decision = await decide(call, model, 'read');
-        readable.set(model, decision.kind === 'deny' ? NO_ROW : enforce(decision));
-      }
+      if (!readable.has(model)) readable.set(model, rowsAllowed(await decide(call, model, 'read')));
       step.within = readable.get(model);
     }
   }

@@ -1,15 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import type { ObjectLiteral, QueryBuilder } from 'typeorm';
-import type { Model } from '../config/model.js';
+import { type Model, withSoftDeleted } from '../config/model.js';
 import type { Operation } from '../config/types/access.js';
 import { metadataOf } from '../database/schema/attach.js';
 import { quote, Statement } from '../database/sql.js';
 import { compileCondition, compileFilter } from '../database/where/compile.js';
-import { NO_ROW } from '../database/where/condition.js';
 import { leadOf } from '../database/where/membership.js';
 import { ConfigError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
-import { decide, type Decision, enforce } from './evaluate.js';
+import { decide, type Decision, enforce, rowsAllowed } from './evaluate.js';
 import { type Join, joinedModels, sealJoins } from './joins.js';
 
 /** TypeORM would take `::text` for the host's parameter `text`, and `from` for its property of that name. */
@@ -56,10 +55,9 @@ async function narrowJoins(call: Call, joined: Map<Join, Model>, statement: Stat
   for (const [join, model] of joined) {
     const decision = decisions.get(model) ?? (await decide(call, model, 'read'));
     decisions.set(model, decision);
-    const filter = decision.kind === 'deny' ? NO_ROW : enforce(decision);
+    const filter = rowsAllowed(decision);
     // Whether soft-deleted rows count is for the host's `withDeleted()` to say.
-    const withSoftDeleted = { ...model, table: { ...model.table, deletedAt: undefined } };
-    const sql = inCapitals(compileFilter(withSoftDeleted, quote(join.alias.name), filter, statement));
+    const sql = inCapitals(compileFilter(withSoftDeleted(model), quote(join.alias.name), filter, statement));
     join.condition = join.condition ? `(${join.condition}) AND (${sql})` : sql;
   }
 }

@@ -1,4 +1,4 @@
-import { type Field, GLOBAL_ID, type Model, operationsOf, type Values } from '../config/model.js';
+import { type Field, FIELD_OPERATIONS, GLOBAL_ID, type Model, operationsOf, type Values } from '../config/model.js';
 import type {
   CollectionPermission,
   FieldOperation,
@@ -15,9 +15,7 @@ import { AuthError } from '../errors.js';
 import { type Call, isCaller } from '../runtime/call.js';
 import { allowsRow, foresee, isAdmin, type Subject } from './evaluate.js';
 import { fieldAlwaysAllows, type FieldSubject, settledWithoutRule } from './field-access.js';
-import { ruleLocales, viewOf } from './view.js';
-
-const FIELD_OPERATIONS: FieldOperation[] = ['create', 'read', 'update'];
+import { ruleView } from './view.js';
 
 type Allowed = Partial<Record<Operation, Permission>>;
 
@@ -58,7 +56,7 @@ async function modelNode(call: Call, model: Model, subject: Subject = {}, rowId?
       : decision.kind !== 'deny';
     allowed[operation] = decision.kind === 'filter' ? { permission, where: decision.where } : { permission };
   }
-  const doc = stored && viewOf(ruleLocales(call), model, stored);
+  const doc = stored && ruleView(call, model, stored);
   const { data } = subject;
   const fields = await fieldNodes(call.withInput(model, data), model, model.fields, allowed, {
     create: { data, siblingData: data },

@@ -44,3 +44,7 @@ export const ruleLocales = ({ runtime }: Call): Locales => ({
   locale: runtime.settings.localization?.defaultLocale,
   fallbackLocale: undefined,
 });
+
+/** A stored document as a rule gets it. */
+export const ruleView = (call: Call, model: Model, stored: Stored): Document =>
+  viewOf(ruleLocales(call), model, stored);

@@ -2,9 +2,8 @@ import { IsNotEmpty, IsOptional, IsString, MaxLength, ValidateBy, validateSync }
 import { MAX_PASSWORD, MAX_USERNAME } from '../config/auth.js';
 import type { Model } from '../config/model.js';
 import { isStorableText, normaliseEmail } from '../config/values.js';
-import { REQUIRED } from '../documents/field-values.js';
 import { dataOf } from '../documents/options.js';
-import { validationError } from '../errors.js';
+import { REQUIRED, validationError } from '../errors.js';
 
 export function Text(maxLength: number): PropertyDecorator {
   const checks = [

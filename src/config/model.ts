@@ -166,6 +166,12 @@ export const columnFields = (fields: Field[]): Field[] =>
 export const fieldOfColumn = ({ fields }: Model, column: string): Field | undefined =>
   columnFields(fields).find(({ store }) => store?.column === column);
 
+export const isJsonColumn = (field: Field): boolean =>
+  field.localized === true || isList(field) || field.valueType === 'json';
+
+/** The same model, whose filters also match soft-deleted rows. */
+export const withSoftDeleted = (model: Model): Model => ({ ...model, table: { ...model.table, deletedAt: undefined } });
+
 export const FIELD_OPERATIONS: readonly FieldOperation[] = ['create', 'read', 'update'];
 
 export function operationsOf(model: Model): Operation[] {

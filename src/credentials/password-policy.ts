@@ -1,7 +1,7 @@
 import { settingsOf } from '../config/auth.js';
 import type { AuthSettings } from '../config/model.js';
 import { isStorableText } from '../config/values.js';
-import type { FieldProblem } from '../errors.js';
+import { type FieldProblem, REQUIRED } from '../errors.js';
 import { isBreached } from './breached-passwords.js';
 
 /** The list of common passwords lacks plain runs such as these. */
@@ -29,7 +29,7 @@ async function fault(
   { minLength, maxLength, refuseCommon, refuseBreached, validate }: AuthSettings['password'],
   given: unknown,
 ): Promise<string | undefined> {
-  if (given === undefined || given === null || given === '') return 'This field is required.';
+  if (given === undefined || given === null || given === '') return REQUIRED;
   if (typeof given !== 'string' || !isStorableText(given)) return 'This value must be text without NUL bytes.';
   // Normalising can take quadratic time, and no character shrinks by more than this.
   const password = given.length > maxLength * MAX_UNITS_PER_CHARACTER ? given : given.normalize('NFC');

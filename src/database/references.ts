@@ -1,4 +1,12 @@
-import { allFields, columnFields, type ColumnStore, type Field, isList, type Model } from '../config/model.js';
+import {
+  allFields,
+  columnFields,
+  type ColumnStore,
+  type Field,
+  isList,
+  type Model,
+  withSoftDeleted,
+} from '../config/model.js';
 import type { ID } from '../config/types/request.js';
 import { AuthError } from '../errors.js';
 import { ROW } from './columns.js';
@@ -91,8 +99,7 @@ function requiredLists(field: Field, target: Model): { field: Field; path: strin
 
 function lockHolding(model: Model, holders: Holder[], removal: Removal): string {
   const [table, id] = [`${model.table.name} ${ROW}`, idColumn(model, ROW)];
-  const withSoftDeleted = { ...model, table: { ...model.table, deletedAt: undefined } };
-  const isOurs = compileFilter(withSoftDeleted, ROW, EVERY_ROW, removal.statement);
+  const isOurs = compileFilter(withSoftDeleted(model), ROW, EVERY_ROW, removal.statement);
   const holdsAny = holders.map((field) => holdsOne(field, removal)).join(' or ');
   // Locked in the order of the ids, as a bulk write does, so that two deletes take turns.
   return `select ${id} from ${table} where ${isOurs} and (${holdsAny}) order by ${id} for no key update`;

@@ -1,5 +1,5 @@
 import { columnFields, type Field, type Model } from '../config/model.js';
-import { AuthError, validationError } from '../errors.js';
+import { AuthError, NO_RELATED_DOCUMENT, REQUIRED, validationError } from '../errors.js';
 import { isPostgresError, type PostgresError } from './connection.js';
 import { quote } from './sql.js';
 
@@ -55,8 +55,8 @@ function isSequenceFault({ code, routine }: PostgresError, { id }: Model, [field
 
 function messageFor({ code }: PostgresError, isAccountEmail: boolean): string | undefined {
   if (code === '23505') return isAccountEmail ? EMAIL_TAKEN : 'Value must be unique';
-  if (code === '23503') return 'The related document does not exist.';
-  if (code === '23502') return 'This field is required.';
+  if (code === '23503') return NO_RELATED_DOCUMENT;
+  if (code === '23502') return REQUIRED;
   if (code === '54000' || code === '22001') return 'A value is too long for its column or index.';
   if (/^2[23]/.test(code)) return 'A value does not fit its column or breaks a constraint.';
   return undefined;

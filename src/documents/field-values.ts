@@ -3,10 +3,9 @@ import { MAX_USERNAME } from '../config/auth.js';
 import { canonicalEmail } from '../config/email-address.js';
 import type { Field } from '../config/model.js';
 import { convertValue, expectedValue, foldedText, idOf, isBlank, isNil, isObject } from '../config/values.js';
+import { NOT_AN_EMAIL, REQUIRED } from '../errors.js';
 
 export type Checked = { value: unknown } | { problem: string };
-
-export const REQUIRED = 'This field is required.';
 
 /** Quoted local parts are legal, but could carry a second address or a line break into a mail header. */
 export const isEmailAddress = (text: string): boolean => !/[\s"<>,;\p{C}]/u.test(text) && isEmail(text);
@@ -35,7 +34,7 @@ function checkOne(field: Field, given: unknown): Checked {
     return problem ? { problem } : { value };
   }
   const text = type === 'email' ? canonicalEmail(value) : value;
-  if (type === 'email' && !isEmailAddress(text)) return { problem: 'Please enter a valid email address.' };
+  if (type === 'email' && !isEmailAddress(text)) return { problem: NOT_AN_EMAIL };
   const problem = boundsProblem(field, text.length, ' characters long');
   return problem ? { problem } : { value: text };
 }

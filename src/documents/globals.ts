@@ -3,7 +3,8 @@ import type { Document } from '../config/types/request.js';
 import { anyRow, byId } from '../database/read-rows.js';
 import { insertRow } from '../database/write-rows.js';
 import { hasCode } from '../errors.js';
-import type { Call } from '../runtime/call.js';
+import { Call } from '../runtime/call.js';
+import type { Runtime } from '../runtime/runtime.js';
 import { Merge } from './merge.js';
 import { dataOf, depthOf, refuseFilter } from './options.js';
 import { findDocument } from './read.js';
@@ -13,10 +14,14 @@ import { updateDocument } from './write.js';
  * Gives a global its one row, holding the defaults, so that rules, reads and writes treat it as any document.
  * Start-up calls it, and operations call it again in case the table has been emptied since.
  */
-export async function seedGlobal(outer: Call, model: Model): Promise<void> {
+async function seedGlobal(outer: Call, model: Model): Promise<void> {
   if (await anyRow(outer.db, model, byId(model, GLOBAL_ID))) return;
   const call = outer.with({ trusted: true, user: undefined, locale: undefined });
   await insertRow(call.db, model, { ...(await new Merge(call, model, {}).changes()), id: GLOBAL_ID }, true);
+}
+
+export async function seedGlobals(runtime: Runtime): Promise<void> {
+  for (const model of runtime.registry.models) if (model.kind === 'global') await seedGlobal(new Call(runtime), model);
 }
 
 export async function findGlobal(

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { fieldAllows } from '../access/field-access.js';
-import { ruleLocales, viewOf } from '../access/view.js';
+import { ruleView } from '../access/view.js';
 import type { Field, Model, Stored, Values } from '../config/model.js';
 import type { Document } from '../config/types/request.js';
 import { asObject, isObject } from '../config/values.js';
@@ -42,7 +42,7 @@ export class HookedInput {
     const { call, model, stored } = this;
     const operation = stored ? 'update' : 'create';
     if (!field.access[operation]) return true;
-    const doc = stored && viewOf(ruleLocales(call), model, stored);
+    const doc = stored && ruleView(call, model, stored);
     const subject = { id: doc?.id, doc, data, siblingData: siblings, siblingDoc: previous };
     return fieldAllows(call, { model, field, operation }, subject);
   }

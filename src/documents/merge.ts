@@ -3,9 +3,10 @@ import { type Field, isFlatGroup, type Model, type Stored, type Values } from '.
 import type { DefaultValue } from '../config/types/fields.js';
 import { asList, asObject, isBlank, isObject } from '../config/values.js';
 import { existingIds } from '../database/read-rows.js';
-import { describeError, type FieldProblem, hasCode, isOutage } from '../errors.js';
+import { describeError, type FieldProblem, hasCode, isOutage, NO_RELATED_DOCUMENT, REQUIRED } from '../errors.js';
 import type { Call } from '../runtime/call.js';
-import { boundsProblem, checkValue, REQUIRED, shapeProblem } from './field-values.js';
+import { rowsById } from './field-hooks.js';
+import { boundsProblem, checkValue, shapeProblem } from './field-values.js';
 
 /** Enough to act on, however large the input. */
 const MAX_PROBLEMS = 100;
@@ -55,7 +56,7 @@ export class Merge {
       known.set(target, found);
       const ids = [...new Set(uses.map(({ id }) => id))].filter((id) => !found.has(id));
       if (ids.length > 0) for (const id of await existingIds(this.call.db, target, ids)) found.add(id);
-      for (const { id, spot } of uses) if (!found.has(id)) this.refuse(spot, 'The related document does not exist.');
+      for (const { id, spot } of uses) if (!found.has(id)) this.refuse(spot, NO_RELATED_DOCUMENT);
     }
     return changes;
   }
@@ -143,7 +144,7 @@ export class Merge {
     const { field, path } = spot;
     const problem = field.required && given.length === 0 ? REQUIRED : boundsProblem(field, given.length, ' rows');
     if (problem && (field.required === true || given.length > 0)) this.refuse(spot, problem);
-    const byId = new Map(storedRows.map((row) => [row.id, row]));
+    const storedById = rowsById(storedRows);
     const ids = given.map(({ id }) => (isBlank(id) ? randomUUID() : id));
     // A repeated id would copy a row's guarded values.
     if (new Set(ids).size < ids.length) {
@@ -153,7 +154,7 @@ export class Merge {
     const rows: Values[] = [];
     for (const [index, row] of given.entries()) {
       const id = ids[index];
-      rows.push(await this.level(field.fields, { ...row, id }, byId.get(id), `${path}.${index}.`, true));
+      rows.push(await this.level(field.fields, { ...row, id }, storedById.get(id), `${path}.${index}.`, true));
     }
     return rows;
   }

@@ -3,7 +3,8 @@ import { convertValue, isNil, isObject } from '../config/values.js';
 import { AuthError, limitError, queryError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
 
-const DEFAULT_DEPTH = 2;
+export const DEFAULT_DEPTH = 2;
+export const DEFAULT_LIMIT = 10;
 
 /** Options arrive typed from a program and as text from a query string. Both are checked here. */
 export function wholeNumber(name: string, given: unknown, min: number): number | undefined {

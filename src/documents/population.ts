@@ -1,5 +1,6 @@
 import { decide, type Decision, enforce } from '../access/evaluate.js';
 import type { Model, Values } from '../config/model.js';
+import { append } from '../config/values.js';
 import { selectRelated } from '../database/related-rows.js';
 import { limitError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
@@ -96,7 +97,7 @@ export class Population {
       sources.set(place.target, source);
       if (source.entries.has(id)) continue;
       source.entries.set(id, undefined);
-      if (!newIds.get(place.target)?.push(id)) newIds.set(place.target, [id]);
+      append(newIds, place.target, id);
       count++;
     }
     return { taken, newIds };

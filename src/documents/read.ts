@@ -9,10 +9,9 @@ import { byId, parseId, selectRows } from '../database/read-rows.js';
 import { allOf, type Condition } from '../database/where/condition.js';
 import { limitError, queryError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
-import { depthOf, refuseFilter, wholeNumber } from './options.js';
+import { DEFAULT_LIMIT, depthOf, refuseFilter, wholeNumber } from './options.js';
 import { present, presentOne } from './present.js';
-
-const DEFAULT_LIMIT = 10;
+import { subjectId } from './target.js';
 
 export type ListQuery = Partial<
   Record<'where' | 'sort' | 'limit' | 'page' | 'offset' | 'pagination' | 'depth', unknown>
@@ -83,7 +82,7 @@ export async function findDocument(
 ): Promise<Document> {
   refuseFilter(query);
   const [id, depth] = [parseId(model, query.id), depthOf(call, query.depth)];
-  const decision = await decide(call, model, 'read', model.kind === 'global' ? {} : { id });
+  const decision = await decide(call, model, 'read', { id: subjectId(model, id) });
   const filter = byId(model, id, enforce(decision));
   const [row] = await selectRows(call.db, model, { filter, secrets: call.showHidden });
   if (!row) throw missingRow('read', decision);

@@ -2,12 +2,13 @@ import type { EntityMetadata } from 'typeorm';
 import { decide, type Decision, enforce, missingRow } from '../access/evaluate.js';
 import { type Field, isFlatGroup, type Model, type Values } from '../config/model.js';
 import type { ID } from '../config/types/request.js';
-import { asObject, convertValue, isNil, isObject } from '../config/values.js';
+import { append, asObject, convertValue, isNil, isObject } from '../config/values.js';
 import { selectRelated } from '../database/related-rows.js';
 import { metadataOf } from '../database/schema/attach.js';
 import { ConfigError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
 import { readableCopies } from './readable.js';
+import { subjectId } from './target.js';
 
 /** A place in a copy that holds a related entity's id, until that entity proves readable. */
 interface Place {
@@ -112,8 +113,7 @@ class Redaction {
   private refer(target: Model, holder: Place['holder'], key: Place['key'], value: unknown): void {
     (holder as Values)[key] = isObject(value) ? this.idOf(target, value) : value;
     if (!isObject(value)) return;
-    const place = { holder, key, entity: value };
-    if (!this.waiting.get(target)?.push(place)) this.waiting.set(target, [place]);
+    append(this.waiting, target, { holder, key, entity: value });
   }
 }
 
@@ -129,7 +129,7 @@ export async function redact(outer: Call, model: Model, given: unknown): Promise
     return redaction.make(model, given.map(asObject), decision);
   }
   const id = redaction.idOf(model, asObject(given));
-  const decision = await decide(call, model, 'read', model.kind === 'global' ? {} : { id });
+  const decision = await decide(call, model, 'read', { id: subjectId(model, id) });
   const [copy] = await redaction.make(model, [asObject(given)], decision);
   if (!copy) throw missingRow('read', decision);
   return copy;

@@ -1,11 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import { fieldAllows } from '../access/field-access.js';
-import { ruleLocales, viewLevel, viewOf } from '../access/view.js';
+import { ruleLocales, ruleView, viewLevel } from '../access/view.js';
 import { allFields, type Field, type Model, type Stored, type Values } from '../config/model.js';
 import type { Document } from '../config/types/request.js';
 import { asList, asObject, isObject, valuesAt } from '../config/values.js';
 import { limitError, refusal, validationError } from '../errors.js';
 import type { Call } from '../runtime/call.js';
+import { rowsById } from './field-hooks.js';
 import { shapeProblem } from './field-values.js';
 import { cleared, defaultOf } from './merge.js';
 
@@ -34,7 +35,7 @@ export class WritableInput {
     private readonly data: Values,
     private readonly stored?: Stored,
   ) {
-    this.doc = stored && viewOf(ruleLocales(call), model, stored);
+    this.doc = stored && ruleView(call, model, stored);
     this.assumed = data;
   }
 
@@ -111,15 +112,15 @@ export class WritableInput {
     const max = call.runtime.settings.limits.arrayRows;
     if (!call.trusted && (this.rowCount += given.length) > max)
       throw limitError('arrayRows', max, 'The number of rows in arrays');
-    const byId = new Map(storedRows.map((row) => [row.id, row]));
-    const byPosition = holdsGuards(call, field) && !given.some((row) => byId.has(row.id));
+    const storedById = rowsById(storedRows);
+    const byPosition = holdsGuards(call, field) && !given.some((row) => storedById.has(row.id));
     const rows: Values[] = [];
     for (const [index, row] of given.entries()) {
       const replaced = byPosition ? storedRows[index] : undefined;
       const input = replaced ? await this.replacing(call, field.fields, { ...row, id: replaced.id }) : row;
-      rows.push(await this.level(call, field.fields, input, byId.get(input.id)));
+      rows.push(await this.level(call, field.fields, input, storedById.get(input.id)));
       // The merge refuses a repeated id. Until then, a large stored row must not be gone through for each repeat.
-      byId.delete(input.id);
+      storedById.delete(input.id);
     }
     return rows;
   }

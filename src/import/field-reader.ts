@@ -2,8 +2,9 @@
 import { randomUUID } from 'node:crypto';
 import type { Field, Model, Values } from '../config/model.js';
 import { asObject, convertValue, idOf, isNil, isObject } from '../config/values.js';
-import { boundsProblem, checkValue, REQUIRED } from '../documents/field-values.js';
+import { boundsProblem, checkValue } from '../documents/field-values.js';
 import { defaultOf } from '../documents/merge.js';
+import { REQUIRED } from '../errors.js';
 import type { Call } from '../runtime/call.js';
 import type { Cell, Cells } from './cells.js';
 import type { Columns } from './columns.js';

@@ -1,9 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { DataSource } from 'typeorm';
 import { libraryTables } from '../database/schema/library-tables.js';
-import { seedGlobal } from '../documents/globals.js';
+import { seedGlobals } from '../documents/globals.js';
 import { ConfigError } from '../errors.js';
-import { Call } from '../runtime/call.js';
 import { Runtime } from '../runtime/runtime.js';
 import { partOf, type TestApp } from './parts.js';
 import { TEST_DATABASE_PREFIX } from './test-database.js';
@@ -65,5 +64,5 @@ export async function emptyDatabase(app: TestApp, { except = [] }: { except?: re
   // Without CASCADE, so that a kept table which refers to an emptied one is an error and is not emptied.
   await dataSource.query(`truncate ${emptied.join(', ')} restart identity`);
   await dropMail(dataSource);
-  for (const model of runtime.registry.models) if (model.kind === 'global') await seedGlobal(new Call(runtime), model);
+  await seedGlobals(runtime);
 }

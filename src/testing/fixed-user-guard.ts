@@ -1,7 +1,7 @@
 import type { CanActivate, ExecutionContext } from '@nestjs/common';
 import type { User } from '../config/types/request.js';
 import { AuthError } from '../errors.js';
-import { arrivalOf, findings } from '../http/guards/arrivals.js';
+import { arrivalOf, finderOf, findings } from '../http/guards/arrivals.js';
 import { type Demands, demandsOf, isDecorated, isProtected } from '../http/guards/marks.js';
 
 function refusalOf(user: User | undefined, demands: Demands): AuthError | undefined {
@@ -16,7 +16,7 @@ function refusalOf(user: User | undefined, demands: Demands): AuthError | undefi
 
 /** Takes the place of `RouteGuard` in a unit test. */
 export class FixedUserGuard implements CanActivate {
-  private readonly finder: CanActivate = { canActivate: (context) => this.findUser(context).then(() => true) };
+  private readonly finder = finderOf(this);
 
   constructor(private readonly user: User | undefined) {}
 

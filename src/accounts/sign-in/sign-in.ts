@@ -1,10 +1,18 @@
 import { Injectable } from '@nestjs/common';
-import { ruleLocales, viewOf } from '../../access/view.js';
+import { ruleView } from '../../access/view.js';
 import { AuditTrail } from '../../audit/audit-trail.js';
 import type { AuthModel } from '../../config/model.js';
 import type { User } from '../../config/types/request.js';
 import { barOn } from '../../credentials/account-bars.js';
-import { type Account, hasFailures, isUnverified, lockAccount, type Owner, UNLOCKED, updateAccount } from '../../credentials/account-rows.js';
+import {
+  type Account,
+  hasFailures,
+  isUnverified,
+  lockAccount,
+  type Owner,
+  UNLOCKED,
+  updateAccount,
+} from '../../credentials/account-rows.js';
 import { isLocked } from '../../credentials/failed-attempts.js';
 import { Keyring } from '../../credentials/keyring.js';
 import { RateLimiter } from '../../credentials/rate-limiter.js';
@@ -145,7 +153,7 @@ export class SignIn {
     const call = before.with({ user: identity.user, identity });
     if (model.hooks.beforeLogin) {
       await runHooks(call, model, 'beforeLogin', {
-        user: { ...viewOf(ruleLocales(call), model, stored), collection: model.slug },
+        user: { ...ruleView(call, model, stored), collection: model.slug },
       });
     }
     const replaced = isCaller(before, owner) ? before.identity?.session : undefined;

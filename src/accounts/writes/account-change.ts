@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { requireAdmin } from '../../access/evaluate.js';
 import { fieldAllows } from '../../access/field-access.js';
-import { ruleLocales, viewOf } from '../../access/view.js';
+import { ruleView } from '../../access/view.js';
 import type { AuditTrail } from '../../audit/audit-trail.js';
 import { emailSpellings, isStoredEmail } from '../../config/email-address.js';
 import type { AuthModel, Stored, Values } from '../../config/model.js';
@@ -10,8 +10,7 @@ import { type Account, isUnverified, UNLOCKED } from '../../credentials/account-
 import { NO_LINKS, verifyLinkValues } from '../../credentials/links.js';
 import type { Sessions } from '../../credentials/sessions.js';
 import { randomToken } from '../../credentials/tokens.js';
-import { REQUIRED } from '../../documents/field-values.js';
-import { refusal, validationError } from '../../errors.js';
+import { refusal, REQUIRED, validationError } from '../../errors.js';
 import type { AccountMail } from '../../mail/account-mail.js';
 import { EMAIL_CHANGED, passwordNotice } from '../../mail/templates.js';
 import { type Call, isCaller } from '../../runtime/call.js';
@@ -100,7 +99,7 @@ export class AccountChange {
     const field = model.auth.passwordField;
     if (!field) return;
     const [operation, { data }] = [stored ? 'update' : 'create', call] as const;
-    const doc = stored && viewOf(ruleLocales(call), model, stored);
+    const doc = stored && ruleView(call, model, stored);
     const subject = { id: doc?.id, doc, data, siblingData: data, siblingDoc: doc };
     if (await fieldAllows(call, { model, field, operation }, subject)) return;
     throw refusal('FORBIDDEN', `${model.slug}.password.access.${operation}: The rule does not allow it.`);

@@ -11,17 +11,10 @@ import {
   UpdateDateColumn,
 } from 'typeorm';
 import { describeModel } from '../../config/collection.js';
-import { columnFields, type Field, isFlatGroup, type Model } from '../../config/model.js';
+import { columnFields, type Field, isFlatGroup, isJsonColumn, type Model } from '../../config/model.js';
 import { snakeCase } from '../../config/names.js';
 import { ConfigError } from '../../errors.js';
-import {
-  checkColumnNames,
-  columnName,
-  constraintName,
-  FOREIGN_KEYS,
-  isForeignKey,
-  isJsonColumn,
-} from './generated-names.js';
+import { checkColumnNames, columnName, constraintName, FOREIGN_KEYS, isForeignKey } from './generated-names.js';
 import { listIndexNames } from './list-indexes.js';
 
 /** A decorated class and no `EntitySchema`, since TypeORM cannot relate a host's classes to one of those. */

@@ -1,15 +1,12 @@
 import { createHash } from 'node:crypto';
 import { describeModel } from '../../config/collection.js';
-import { columnFields, type Field, isList, type Model } from '../../config/model.js';
+import { columnFields, type Field, isJsonColumn, type Model } from '../../config/model.js';
 import { snakeCase } from '../../config/names.js';
 import { ConfigError } from '../../errors.js';
 
 export const MAX_NAME_LENGTH = 63;
 
 /** Lists, locales and free JSON live in one jsonb column each. */
-export const isJsonColumn = (field: Field): boolean =>
-  field.localized === true || isList(field) || field.valueType === 'json';
-
 export const isForeignKey = (field: Field): boolean => field.target !== undefined && !isJsonColumn(field);
 
 export const columnName = (field: Field): string => snakeCase(field.path) + (isForeignKey(field) ? '_id' : '');

@@ -1,4 +1,4 @@
-import { type Field, isFlatGroup, isList, type Model } from '../../config/model.js';
+import { type Field, isFlatGroup, isJsonColumn, isList, type Model } from '../../config/model.js';
 import { literal, quote, type Statement } from '../sql.js';
 import { compare, exists, folded, ignoresCase, scalar, type Value } from './compare.js';
 import { type Comparison, type Condition, EVERY_ROW, type Membership, type Path, type Step } from './condition.js';
@@ -67,7 +67,7 @@ export function compileCondition(
 function enter(place: Place, field: Field): Place {
   if ('sql' in place) return { sql: `${place.sql}->${literal(field.name)}`, json: true };
   if (isFlatGroup(field) || field.store?.kind !== 'column') return place;
-  const json = field.localized === true || isList(field) || field.valueType === 'json';
+  const json = isJsonColumn(field);
   return { sql: field.store.comparable(`${place.alias}.${quote(field.store.column)}`), json };
 }
 

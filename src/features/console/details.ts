@@ -1,5 +1,5 @@
 import { fieldAllows } from '../../access/field-access.js';
-import { ruleLocales, viewOf } from '../../access/view.js';
+import { ruleView } from '../../access/view.js';
 import type { Field, Values } from '../../config/model.js';
 import { asList, asObject, isNil } from '../../config/values.js';
 import { digest } from '../../credentials/tokens.js';
@@ -52,7 +52,7 @@ async function mayWrite(
   data: Values,
 ): Promise<boolean> {
   const { model, id, account } = person;
-  const doc = viewOf(ruleLocales(call), model, account);
+  const doc = ruleView(call, model, account);
   let [siblingData, siblingDoc]: [Values, Values] = [data, doc];
   for (const step of [...parents, field]) {
     const question = { model, field: step, operation: 'update' } as const;

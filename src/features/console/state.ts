@@ -1,6 +1,6 @@
 import { answer, isYes } from '../../access/explain.js';
 import { fieldAllows } from '../../access/field-access.js';
-import { ruleLocales, viewOf } from '../../access/view.js';
+import { ruleView } from '../../access/view.js';
 import { nameOf } from '../../accounts/login-name.js';
 import type { Factors } from '../../accounts/sign-in/factors.js';
 import { titleCase } from '../../config/names.js';
@@ -26,7 +26,7 @@ export const mayUnlock = async (call: Call, { model, id, account }: ShownUser): 
 export async function seesLock(call: Call, user: ShownUser): Promise<boolean> {
   const { model, id, account, isManaged } = user;
   if (!isManaged && !(await mayUnlock(call, user))) return false;
-  const doc = viewOf(ruleLocales(call), model, account);
+  const doc = ruleView(call, model, account);
   const question = { model, field: accountField(model, 'lockUntil'), operation: 'read' } as const;
   return fieldAllows(call.with({ showHidden: true }), question, { id, doc, siblingData: doc, siblingDoc: doc });
 }

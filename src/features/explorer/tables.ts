@@ -1,5 +1,5 @@
 import { filterInWords } from '../../access/filter-words.js';
-import type { Field, Model } from '../../config/model.js';
+import { type Field, FIELD_OPERATIONS, type Model } from '../../config/model.js';
 import { titleCase } from '../../config/names.js';
 import type {
   CollectionPermission,
@@ -13,7 +13,6 @@ import { type Content, type Markup, markup } from '../../pages/view/markup.js';
 import { badge } from '../../pages/view/parts.js';
 
 export const OPERATIONS: Operation[] = ['create', 'read', 'update', 'delete', 'unlock'];
-const FIELD_OPERATIONS: FieldOperation[] = ['create', 'read', 'update'];
 
 /** A collection or global with its node of the Permissions tree. */
 interface Branch {
@@ -27,7 +26,7 @@ interface Row {
   cells: Partial<Record<Operation, Content>>;
 }
 
-function table(caption: string, corner: string, columns: Operation[], rows: Row[]): Markup {
+function table(caption: string, corner: string, columns: readonly Operation[], rows: Row[]): Markup {
   const line = ({ title, note, cells }: Row): Markup =>
     markup`<tr><th scope="row">${title}<small>${note}</small></th>${columns.map(
       (column) => markup`<td data-label="${titleCase(column)}">${cells[column]}</td>`,

@@ -8,9 +8,8 @@ import type { Document } from '../../config/types/request.js';
 import { updateAccount } from '../../credentials/account-rows.js';
 import { linkValues } from '../../credentials/links.js';
 import { randomToken } from '../../credentials/tokens.js';
-import { REQUIRED } from '../../documents/field-values.js';
 import { dataOf } from '../../documents/options.js';
-import { AuthError, validationError } from '../../errors.js';
+import { AuthError, REQUIRED, validationError } from '../../errors.js';
 import { AccountMail } from '../../mail/account-mail.js';
 import type { Call } from '../../runtime/call.js';
 

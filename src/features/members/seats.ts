@@ -1,4 +1,4 @@
-import { ruleLocales, viewOf } from '../../access/view.js';
+import { ruleView } from '../../access/view.js';
 import type { ID } from '../../config/types/request.js';
 import { AuthError } from '../../errors.js';
 import type { Call } from '../../runtime/call.js';
@@ -9,7 +9,7 @@ import { titleOf } from './titles.js';
 async function limitOf(call: Call, { model, doc, limit }: Group): Promise<number> {
   if (typeof limit !== 'function') return limit ?? Infinity;
   const name = `${model.slug}.members.limit`;
-  const given: unknown = await call.run({ name, model }, () => limit(viewOf(ruleLocales(call), model, doc)));
+  const given: unknown = await call.run({ name, model }, () => limit(ruleView(call, model, doc)));
   if (typeof given === 'number' && !Number.isNaN(given)) return given;
   call.runtime.warnOnce(`${name} returned no number, which leaves no seat. For no limit, return Infinity.`);
   return 0;

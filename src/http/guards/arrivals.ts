@@ -17,6 +17,11 @@ export interface Finding {
 
 export const findings = new WeakMap<object, Finding>();
 
+/** A guard that finds the caller and refuses nobody. */
+export const finderOf = (guard: { findUser(context: ExecutionContext): Promise<void> }): CanActivate => ({
+  canActivate: (context) => guard.findUser(context).then(() => true),
+});
+
 /** A microservice's message has none: no place in it is known to hold credentials. */
 export function arrivalOf(context: ExecutionContext): Arrival | undefined {
   const type = context.getType<string>();

@@ -19,7 +19,6 @@ import {
   AUDIENCE,
   type Check,
   CHECKS,
-  demandsOf,
   protectedClasses,
   RECENT,
   TAKES_USER,
@@ -50,6 +49,14 @@ const noteWritten =
     Reflect.defineMetadata(WRITTEN, [...earlier, written], target, key);
   };
 
+/** Adds to a list on the method or the class, where the guard reads it. A class keeps what it inherits. */
+const prepend =
+  (list: symbol, entry: Check | number) =>
+  (target: object, _key?: unknown, descriptor?: PropertyDescriptor): void => {
+    const holder = (descriptor?.value ?? target) as object;
+    Reflect.defineMetadata(list, [entry, ...((Reflect.getMetadata(list, holder) ?? []) as unknown[])], holder);
+  };
+
 /** Needs a signed-in user: of one of the named collections, or with none named, of any. */
 export const Auth = (...collections: string[]): RouteDecorator =>
   applyDecorators(
@@ -66,21 +73,13 @@ export const Public = (): RouteDecorator => applyDecorators(SetMetadata(AUDIENCE
 export function Access(collection: string, operation: Operation, options: AccessOptions = {}): RouteDecorator {
   checkOptions(`@Access('${collection}', '${operation}')`, options, { param: text, by: text, scoped: flag });
   const check: Check = { ...options, slug: collection, operation };
-  const addCheck = (target: object, _key?: unknown, descriptor?: PropertyDescriptor): void => {
-    const holder = (descriptor?.value ?? target) as object;
-    Reflect.defineMetadata(CHECKS, [check, ...demandsOf(holder).checks], holder);
-  };
-  return applyDecorators(noteWritten({ check }), addCheck, UseGuards(RouteGuard), ApiCredentials());
+  return applyDecorators(noteWritten({ check }), prepend(CHECKS, check), UseGuards(RouteGuard), ApiCredentials());
 }
 
 /** Needs a session whose user signed in or confirmed no longer ago than this. */
 export function RecentSignIn(seconds: number): RouteDecorator {
   checkSeconds('@RecentSignIn', seconds);
-  const addLimit = (target: object, _key?: unknown, descriptor?: PropertyDescriptor): void => {
-    const holder = (descriptor?.value ?? target) as object;
-    Reflect.defineMetadata(RECENT, [seconds, ...demandsOf(holder).recent], holder);
-  };
-  return applyDecorators(noteWritten({ seconds }), addLimit, UseGuards(RouteGuard), ApiCredentials());
+  return applyDecorators(noteWritten({ seconds }), prepend(RECENT, seconds), UseGuards(RouteGuard), ApiCredentials());
 }
 
 const noteTakesUser: ParameterDecorator = (target, key) => {

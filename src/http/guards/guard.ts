@@ -11,11 +11,20 @@ import { Runtime } from '../../runtime/runtime.js';
 import { type Arrival, handlerName } from '../adapters/arrival.js';
 import type { Route } from '../route.js';
 import { enforceCheck } from './access-check.js';
-import { arrivalOf, currentUser, findings, isOutOfScope } from './arrivals.js';
-import { type Audience, type Check, type Demands, demandsAt, isDecorated, isLibraryRoute, isProtected, PREFERS } from './marks.js';
+import { arrivalOf, currentUser, finderOf, findings, isOutOfScope } from './arrivals.js';
+import {
+  type Audience,
+  type Check,
+  type Demands,
+  demandsAt,
+  isDecorated,
+  isLibraryRoute,
+  isProtected,
+  PREFERS,
+} from './marks.js';
 
 /** `[]` is any user. Without `globalGuard`, a lone `@Access` or `@RecentSignIn` judges visitors by itself. */
-function audienceOf(written: Demands, globalGuard: boolean): Audience {
+function audienceOf(written: Demands, globalGuard?: boolean): Audience {
   if (written.audience) return written.audience;
   return globalGuard || !isDecorated(written) ? [] : 'public';
 }
@@ -40,7 +49,7 @@ function requireRecent(identity: Identity | undefined, seconds: number): void {
 /** The guard behind the decorators and `globalGuard`. On a handler with none of them, it is `@Auth()`. */
 @Injectable()
 export class RouteGuard implements CanActivate {
-  private readonly finder: CanActivate = { canActivate: (context) => this.findUser(context).then(() => true) };
+  private readonly finder = finderOf(this);
   private readonly asUser = (given: unknown): User | undefined => this.callers.asUser(given);
 
   constructor(

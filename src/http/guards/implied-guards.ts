@@ -1,5 +1,6 @@
 import type { CanActivate, Type } from '@nestjs/common';
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
+import { finderOf } from './arrivals.js';
 import type { RouteGuard } from './guard.js';
 import { type HandlerKind, hostClasses, type HostModule } from './handlers.js';
 import { demandsAt, demandsOf, isDecorated, isLibraryRoute, TAKES_USER } from './marks.js';
@@ -49,7 +50,7 @@ export function guardTheRest(app: ApplicationConfig, modules: ModulesContainer, 
 
 /** Without `globalGuard`: finds the caller of each handler that has `@CurrentUser()` and no guard of ours. */
 export function findUsersForTheRest(modules: ModulesContainer, guard: RouteGuard): void {
-  const finder: CanActivate = { canActivate: (context) => guard.findUser(context).then(() => true) };
+  const finder = finderOf(guard);
   guardEvents(modules);
   for (const { module, type, handlers } of hostClasses(modules)) {
     for (const { name, method, kind } of handlers) {

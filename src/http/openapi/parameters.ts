@@ -2,6 +2,7 @@ import type { SchemaObject } from '@nestjs/swagger';
 import { allFields, type Model } from '../../config/model.js';
 import type { Settings } from '../../config/settings.js';
 import { OPERATORS } from '../../database/where/operators.js';
+import { DEFAULT_DEPTH, DEFAULT_LIMIT } from '../../documents/options.js';
 import { idSchema } from './field-schemas.js';
 import type { Parameter, Subject } from './operation.js';
 import { FLAG, TEXT, WHOLE } from './schema.js';
@@ -33,7 +34,11 @@ export const firstOnly = ({ limits }: Settings): Parameter[] => [
 export const paging = ({ limits }: Settings): Parameter[] => [
   WHERE,
   SORT,
-  inQuery('limit', { ...WHOLE, minimum: 0, maximum: limits.limit }, 'Documents in a page. Default 10; 0 is all.'),
+  inQuery(
+    'limit',
+    { ...WHOLE, minimum: 0, maximum: limits.limit },
+    `Documents in a page. Default ${DEFAULT_LIMIT}; 0 is all.`,
+  ),
   inQuery('page', { ...WHOLE, minimum: 1 }, 'Default 1.'),
   inQuery('offset', { ...WHOLE, minimum: 0 }, 'Documents to skip, in place of `page`.'),
   inQuery('count', FLAG, '`false` gives only `docs`, `limit`, `hasNextPage` and `nextCursor`, and counts nothing.'),
@@ -51,7 +56,7 @@ export function locales({ localization }: Settings): Parameter[] {
 }
 
 /** What shapes the documents of a reply. `depth` is listed only where there is something to populate. */
-export function shaping({ model, settings }: Subject, defaultDepth = 2): Parameter[] {
+export function shaping({ model, settings }: Subject, defaultDepth = DEFAULT_DEPTH): Parameter[] {
   const maximum = settings.limits.depth;
   const description = `Levels of relationships to populate. Default ${Math.min(defaultDepth, maximum)}.`;
   const hasRelationships = allFields(model.fields).some(({ target, unlisted }) => target && !unlisted);
