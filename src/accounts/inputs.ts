@@ -1,9 +1,11 @@
 import { IsNotEmpty, IsOptional, IsString, MaxLength, ValidateBy, validateSync } from 'class-validator';
 import { MAX_PASSWORD, MAX_USERNAME } from '../config/auth.js';
+import { canonicalEmail } from '../config/email-address.js';
 import type { Model } from '../config/model.js';
 import { isStorableText, normaliseEmail } from '../config/values.js';
+import { isEmailAddress } from '../documents/field-values.js';
 import { dataOf } from '../documents/options.js';
-import { REQUIRED, validationError } from '../errors.js';
+import { NOT_AN_EMAIL, REQUIRED, validationError } from '../errors.js';
 
 export function Text(maxLength: number): PropertyDecorator {
   const checks = [
@@ -75,4 +77,11 @@ export function parseInput<Input extends object>(model: Model, Shape: new () => 
   problems.sort((a, b) => keys.indexOf(a.path) - keys.indexOf(b.path));
   if (problems.length > 0) throw validationError(model.slug, problems);
   return input;
+}
+
+/** The canonical form of an address that mail is to be sent to. */
+export function mailableAddress(model: Model, email: string): string {
+  const canonical = canonicalEmail(email);
+  if (!isEmailAddress(canonical)) throw validationError(model.slug, [{ path: 'email', message: NOT_AN_EMAIL }]);
+  return canonical;
 }

@@ -19,7 +19,7 @@ const PASSWORD_DEFAULTS: AuthSettings['password'] = {
 
 const DAY_SECONDS = 86_400;
 const USERNAME: Partial<Field> = { unique: true, folded: true, max: MAX_USERNAME };
-const GENERATORS = check.each(['generateEmailHTML', 'generateEmailSubject'], check.func);
+export const GENERATORS = check.each(['generateEmailHTML', 'generateEmailSubject'], check.func);
 
 function sameSiteOf(given: unknown): AuthSettings['cookie']['sameSite'] | undefined {
   if (typeof given === 'boolean') return given && 'strict';

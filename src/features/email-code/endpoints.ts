@@ -3,7 +3,7 @@ import { Factors } from '../../accounts/sign-in/factors.js';
 import type { AuthModel } from '../../config/model.js';
 import { Cookies } from '../../credentials/cookies.js';
 import { type Endpoint, ofCollection } from '../../http/endpoints/endpoint.js';
-import { EMAIL_BODY, signedInReply, userShaping } from '../../http/openapi/accounts.js';
+import { EMAIL_BODY, signedInReply, signInErrors, userShaping } from '../../http/openapi/accounts.js';
 import { SIGN_UP_EMAIL } from '../../http/openapi/examples.js';
 import { body } from '../../http/openapi/operation.js';
 import { described, EMAIL, object, TEXT, withMessage } from '../../http/openapi/schema.js';
@@ -53,10 +53,9 @@ export class EmailCodeEndpoints {
             }),
             reply: signedInReply(subject),
             errors: [
-              ...(['EMAIL_CODE_INVALID', 'ACCOUNT_LOCKED', 'REJECTED', 'RATE_LIMITED'] as const),
+              'EMAIL_CODE_INVALID',
               ...(emailCodeOf(model).signUp ? (['FORBIDDEN'] as const) : []),
-              ...(factor ? [factor.errors.missing, factor.errors.wrong] : []),
-              ...(model.auth.options.requireSecondFactor ? (['SECOND_FACTOR_REQUIRED'] as const) : []),
+              ...signInErrors(model, factor),
             ],
           };
         },

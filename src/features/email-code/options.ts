@@ -1,4 +1,4 @@
-import { settingsOf } from '../../config/auth.js';
+import { GENERATORS, settingsOf } from '../../config/auth.js';
 import * as check from '../../config/check.js';
 import type { AuthModel } from '../../config/model.js';
 import type { OptionCheck } from '../../config/option-check.js';
@@ -9,7 +9,7 @@ export const EMAIL_CODE_OPTIONS: OptionCheck = {
   auth: {
     emailCode: check.flagOr({
       signUp: check.flag,
-      ...check.each(['generateEmailHTML', 'generateEmailSubject'], check.func),
+      ...GENERATORS,
     }),
   },
   check(owner, { auth }) {

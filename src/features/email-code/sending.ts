@@ -1,9 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { ownAccount, refuseImpersonator, requireOption } from '../../accounts/callers/requirements.js';
-import { EmailInput, parseInput } from '../../accounts/inputs.js';
+import { EmailInput, mailableAddress, parseInput } from '../../accounts/inputs.js';
 import { evenly } from '../../accounts/links/even-reply.js';
 import { AuditTrail } from '../../audit/audit-trail.js';
-import { canonicalEmail } from '../../config/email-address.js';
 import type { AuthModel } from '../../config/model.js';
 import { findByEmail } from '../../credentials/account-emails.js';
 import { lockAccount } from '../../credentials/account-rows.js';
@@ -11,8 +10,7 @@ import { Cookies } from '../../credentials/cookies.js';
 import { Keyring } from '../../credentials/keyring.js';
 import { RateLimiter } from '../../credentials/rate-limiter.js';
 import { randomToken } from '../../credentials/tokens.js';
-import { isEmailAddress } from '../../documents/field-values.js';
-import { AuthError, refusal, validationError } from '../../errors.js';
+import { AuthError, refusal } from '../../errors.js';
 import { MailSender } from '../../mail/sender.js';
 import type { Call } from '../../runtime/call.js';
 import type { HttpReply } from '../../runtime/http.js';
@@ -49,9 +47,7 @@ export class CodeSending {
     if (outer.http && this.cookies.isForeignWrite(outer.http))
       throw refusal('FORBIDDEN', `An email code was not sent: ${whyForeign(outer.http)}.`);
     const { email } = parseInput(model, EmailInput, data);
-    const canonical = canonicalEmail(email);
-    if (!isEmailAddress(canonical))
-      throw validationError(model.slug, [{ path: 'email', message: 'Please enter a valid email address.' }]);
+    const canonical = mailableAddress(model, email);
     await this.limiter.count(outer, 'mail', model, { email: canonical });
     const asker: Asker = { email, browser: randomToken() };
     await evenly(outer, model, email, async (call) => {

@@ -1,15 +1,13 @@
 import { Injectable } from '@nestjs/common';
 import { viewOf } from '../../access/view.js';
 import { parseEntryId, refuseImpersonator } from '../../accounts/callers/requirements.js';
-import { EmailInput, parseInput } from '../../accounts/inputs.js';
-import { canonicalEmail } from '../../config/email-address.js';
+import { EmailInput, mailableAddress, parseInput } from '../../accounts/inputs.js';
 import type { Invitation } from '../../config/types/members.js';
 import { findByEmail } from '../../credentials/account-emails.js';
 import { RateLimiter } from '../../credentials/rate-limiter.js';
 import { randomToken } from '../../credentials/tokens.js';
-import { isEmailAddress } from '../../documents/field-values.js';
 import { dataOf } from '../../documents/options.js';
-import { AuthError, limitError, validationError } from '../../errors.js';
+import { AuthError, limitError } from '../../errors.js';
 import { withGenerated } from '../../mail/generated.js';
 import { MailSender } from '../../mail/sender.js';
 import { linkMail } from '../../mail/templates.js';
@@ -25,9 +23,7 @@ import { titleOf } from './titles.js';
 type Offer = Pick<Invitation, 'email' | 'role'>;
 
 function parseOffer(roster: Roster, data: unknown): Offer {
-  const email = canonicalEmail(parseInput(roster.model, EmailInput, data).email);
-  if (!isEmailAddress(email))
-    throw validationError(roster.model.slug, [{ path: 'email', message: 'Please enter a valid email address.' }]);
+  const email = mailableAddress(roster.model, parseInput(roster.model, EmailInput, data).email);
   return { email, role: parseRole(roster, dataOf(data).role) };
 }
 

@@ -1,3 +1,4 @@
+import { GENERATORS } from '../../config/auth.js';
 import * as check from '../../config/check.js';
 import { describeModel } from '../../config/collection.js';
 import { type AuthModel, isAuthModel, type Model, type Stored } from '../../config/model.js';
@@ -34,7 +35,7 @@ export const MEMBERS_OPTIONS: OptionCheck = {
       signUp: check.flag,
       invitation: check.object({
         expiration: check.whole(1),
-        ...check.each(['generateEmailHTML', 'generateEmailSubject'], check.func),
+        ...GENERATORS,
       }),
     }),
   },

@@ -8,6 +8,7 @@ import {
   CONFIRM_ERRORS,
   confirmedOperation,
   signedInReply,
+  signInErrors,
   userShaping,
 } from '../../http/openapi/accounts.js';
 import { body } from '../../http/openapi/operation.js';
@@ -80,10 +81,9 @@ export class PasskeyEndpoints {
             body: body(object({ response: RESPONSE }, code), { response: {} }),
             reply: signedInReply(subject),
             errors: [
-              ...(['PASSKEY_INVALID', 'ACCOUNT_LOCKED', 'REJECTED', 'RATE_LIMITED'] as const),
+              'PASSKEY_INVALID',
               ...(model.auth.verify ? (['EMAIL_NOT_VERIFIED'] as const) : []),
-              ...(factor ? [factor.errors.missing, factor.errors.wrong] : []),
-              ...(model.auth.options.requireSecondFactor ? (['SECOND_FACTOR_REQUIRED'] as const) : []),
+              ...signInErrors(model, factor),
             ],
           };
         },

@@ -9,7 +9,7 @@ import type { AuthModel, Values } from '../../config/model.js';
 import { Cookies } from '../../credentials/cookies.js';
 import { selector } from '../../documents/select.js';
 import type { ErrorCode } from '../../errors.js';
-import { EXP, signedInReply, tokenAs, userShaping } from '../openapi/accounts.js';
+import { EXP, signedInReply, signInErrors, tokenAs, userShaping } from '../openapi/accounts.js';
 import { createExample, examplePassword, FIRST_EMAIL, SIGN_UP_EMAIL, usernameOf } from '../openapi/examples.js';
 import { documentOf, modelSchema } from '../openapi/field-schemas.js';
 import { body, type Operation, type Parameter } from '../openapi/operation.js';
@@ -52,12 +52,9 @@ function loginBody(model: AuthModel, factor?: SecondFactor): Operation['body'] {
   };
 }
 
-function loginErrors({ auth }: AuthModel, factor?: SecondFactor): ErrorCode[] {
-  const errors: ErrorCode[] = ['INVALID_CREDENTIALS', 'ACCOUNT_LOCKED', 'ACCOUNT_SUSPENDED'];
-  if (auth.verify) errors.push('EMAIL_NOT_VERIFIED');
-  if (factor) errors.push(factor.errors.missing, factor.errors.wrong);
-  if (auth.options.requireSecondFactor) errors.push('SECOND_FACTOR_REQUIRED');
-  return [...errors, 'REJECTED', 'RATE_LIMITED', 'OVERLOADED'];
+function loginErrors(model: AuthModel, factor?: SecondFactor): ErrorCode[] {
+  const errors: ErrorCode[] = ['INVALID_CREDENTIALS', 'OVERLOADED', ...signInErrors(model, factor)];
+  return model.auth.verify ? [...errors, 'EMAIL_NOT_VERIFIED'] : errors;
 }
 
 /** The way in and the way out. */

@@ -1,3 +1,4 @@
+import type { SecondFactor } from '../../accounts/contracts.js';
 import type { AuthModel, Model } from '../../config/model.js';
 import type { ErrorCode } from '../../errors.js';
 import { examplePassword, SIGN_UP_EMAIL, SIGN_UP_USERNAME } from './examples.js';
@@ -35,6 +36,14 @@ export const CONFIRM_ERRORS: ErrorCode[] = [
   'RATE_LIMITED',
   'OVERLOADED',
 ];
+
+/** What can refuse a sign-in whose credential is right. */
+export function signInErrors({ auth }: AuthModel, factor?: SecondFactor): ErrorCode[] {
+  const errors: ErrorCode[] = ['ACCOUNT_LOCKED', 'ACCOUNT_SUSPENDED', 'REJECTED', 'RATE_LIMITED'];
+  if (factor) errors.push(factor.errors.missing, factor.errors.wrong);
+  if (auth.options.requireSecondFactor) errors.push('SECOND_FACTOR_REQUIRED');
+  return errors;
+}
 
 export const signedInReply = (subject: Subject): Schema =>
   withMessage({ ...tokenAs('token', subject.model), exp: EXP, user: documentOf(subject) });
