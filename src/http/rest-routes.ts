@@ -24,11 +24,20 @@ import { removedEndpoints, sparing } from './removed-routes.js';
 import { logIfRefused, sendError, sendJson } from './reply.js';
 import type { Route } from './route.js';
 
+const openToAnyone = new WeakMap<Endpoint, boolean>();
+
+/** Its OpenAPI says so. That is built once, since it makes decorated classes. */
+function needsNoCredential(endpoint: Endpoint, { settings }: Runtime): boolean {
+  const isOpen =
+    openToAnyone.get(endpoint) ?? endpoint.describe({ settings, components: new Components() }).caller === 'anyone';
+  openToAnyone.set(endpoint, isOpen);
+  return isOpen;
+}
+
 /** What needs no credential takes a caller who owes a second factor as a visitor, so that they can still sign in. */
 function restrictedCall(call: Call, endpoint: Endpoint): Call {
   if (endpoint.admitsRestricted && call.identity?.session) return call;
-  const { caller } = endpoint.describe({ settings: call.runtime.settings, components: new Components() });
-  if (caller === 'anyone') return asVisitor(call);
+  if (needsNoCredential(endpoint, call.runtime)) return asVisitor(call);
   throw new AuthError('SECOND_FACTOR_SETUP_REQUIRED');
 }
 
