@@ -166,12 +166,27 @@ export async function open(name, database, { config = name === 'payload3' ? MODE
   return { server, scenarios, timing, run, as };
 }
 
+/** A host's routes are compared with each other, so they take short turns, and a slow spell falls on all of them. */
+async function inTurns(scenarios, timing) {
+  const turns = [];
+  for (const seconds of [3, 2, 2, 2, 2, 2]) {
+    Object.assign(timing, { warm: 0, seconds });
+    const turn = {};
+    for (const [name, go] of scenarios) turn[name] = await go();
+    turns.push(turn);
+  }
+  const measured = turns.slice(1);
+  const mean = (name, key) => Math.round(measured.reduce((sum, turn) => sum + turn[name][key], 0) / measured.length);
+  return scenarios.map(([name]) => [name, () => ({ rps: mean(name, 'rps'), p99: mean(name, 'p99') })]);
+}
+
 /** Returns `{ scenario: { rps, p99, rssMB } }` for the scenarios that this server has and `only` matches. */
 export async function measure(name, postgres, { only = /./ } = {}) {
-  const { server, scenarios } = await open(name, await postgres.create()),
-    results = {};
-  for (const [scenario, go] of Object.entries(scenarios))
-    if (go && only.test(scenario)) results[scenario] = { ...(await go()), rssMB: server.rss() };
+  const { server, scenarios, timing } = await open(name, await postgres.create());
+  const wanted = Object.entries(scenarios).filter(([scenario, go]) => go && only.test(scenario));
+  const results = {};
+  for (const [scenario, go] of ROUTES[name].host ? await inTurns(wanted, timing) : wanted)
+    results[scenario] = { ...(await go()), rssMB: server.rss() };
   await server.stop();
   return results;
 }

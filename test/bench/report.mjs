@@ -14,7 +14,7 @@ const guarded = (label, platform) => [`${label} on ${platform}`, platform, rate(
 /** The label, the server and figure to divide by, and the server and figure to divide. */
 const RATIOS = [
   ...['nest-recipe', 'payload3', 'better-auth'].map((peer) => against('me', peer)),
-  ['me on fastify', 'nest-recipe', rate('me'), 'fastify', rate('me')],
+  ...['express', 'fastify'].map((host) => [`me on ${host}`, 'nest-recipe', rate('me'), host, rate('me')]),
   ...['api key', 'access', 'posts depth 0', 'posts depth 1'].map((label) => against(label, 'payload3')),
   against('login', 'nest-recipe'),
   against('me during logins', 'nest-recipe'),
