@@ -274,6 +274,17 @@ describe('a misspelt option', () => {
     await expect(t.permissions.can({ ...question, ID: 1 })).rejects.toThrow('Write "id"');
   });
 
+  test.each([
+    { date: '2020-01-01', ref: 'a1', seq: 3, users: [1], managed: true, coins: 5, limits: { max: 1 }, here: true },
+    { date: new Date(0) },
+    { date: undefined },
+    { request: {}, user: undefined, overrideAccess: false },
+    { request: {}, users: undefined, overrideAccess: true },
+  ])("is not seen in a host's key that could not stand for it: %j", async (own) => {
+    const { totalDocs } = await t.auth.count({ ...own, collection: 'papers' });
+    expect(totalDocs).toBe('user' in own ? 2 : 3);
+  });
+
   test('is not seen in a key that resembles none, or stands beside the right one', async () => {
     const given = { collection: 'posts', user: kim.user, users: [], draft: false, res: {}, ip: '' };
     expect(await t.auth.count(given)).toEqual(await t.auth.count({ collection: 'posts', user: kim.user }));
