@@ -9,11 +9,17 @@ const SOURCE = Symbol("the caller's request");
 
 type Own = Partial<PayloadRequest> & { [CALL]: Call; [SOURCE]: object };
 
-/** Reads as if the caller's request were the prototype. A real one would have V8 build new classes for each request. */
+const holderOf = (own: Own, name: string | symbol): object => (Object.hasOwn(own, name) ? own : own[SOURCE]);
+
+/** Behaves as if the caller's request were the prototype. A real one would have V8 build new classes for each request. */
 const INHERITS: ProxyHandler<Own> = {
-  get: (own, name, req): unknown => Reflect.get(Object.hasOwn(own, name) ? own : own[SOURCE], name, req),
+  get: (own, name, req): unknown => Reflect.get(holderOf(own, name), name, req),
+  // A setter of the caller's runs, as for `req.session = null`. Any other value lands on `req`.
+  set: (own, name, value, req) => Reflect.set(holderOf(own, name), name, value, req),
   has: (own, name) => Object.hasOwn(own, name) || name in own[SOURCE],
   getPrototypeOf: (own) => own[SOURCE],
+  // Once it is frozen, a proxy may report only its target's real prototype.
+  preventExtensions: (own) => Reflect.setPrototypeOf(own, own[SOURCE]) && Reflect.preventExtensions(own),
 };
 
 /** Made at its first use, since most rules never look at it. */

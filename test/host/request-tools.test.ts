@@ -1,4 +1,6 @@
 import { afterAll, beforeAll, beforeEach, expect, test, vi } from 'vitest';
+import { submit } from '../pages/site.js';
+import { PASSWORD } from '../support/app.js';
 import { Entry, type Ledger, Outbox, startLedger } from '../support/ledger.js';
 
 let t: Ledger;
@@ -129,4 +131,50 @@ test("a hook's req inherits from the caller's, which it cannot change", async ()
   await t.note('kept', hook, { req: given });
   expect(seen).toEqual([true, true, false, true, 'a', true, true, 'b', 'Kim']);
   expect(given).toStrictEqual(new Given());
+});
+
+test("a setter of the caller's req runs, and a frozen req still inherits", async () => {
+  const jar = { session: 'live' };
+  const given = Object.freeze({
+    tenant: 'a',
+    set session(value) {
+      jar.session = value;
+    },
+  });
+  let seen;
+  const hook = ({ req }) => {
+    req.session = null;
+    seen = [Object.getPrototypeOf(Object.freeze(req)) === given, req.tenant];
+  };
+  await t.note('kept', hook, { req: given });
+  expect([jar.session, seen]).toEqual([null, [true, 'a']]);
+});
+
+test('a page that finds its caller anew gives rules and hooks the tools of their own operation', async () => {
+  let isRefused = false;
+  const afterChange = async ({ req, operation }) => {
+    if (operation !== 'update') return;
+    await req.manager.insert(Entry, { text: String(isRefused) });
+    announce(req, String(isRefused));
+    if (isRefused) await fail();
+  };
+  const access = { admin: () => true, update: () => true };
+  const app = await startLedger({
+    collections: [{ slug: 'users', auth: true, access, hooks: { afterChange: [afterChange] } }],
+  });
+  try {
+    const user = await app.user();
+    expect((await submit(app, `/admin/console/users/${user.id}`, {}, user)).status).toBe(303);
+
+    isRefused = true;
+    await app.sql("update nca_sessions set created_at = now() - interval '1 hour'");
+    const asked = await submit(app, '/admin/account/password', { password: 'another long passphrase' }, user);
+    const [, pending] = /name="pending" value="([^"]+)"/.exec(asked.text);
+    const [, action] = /action="(\/admin\/confirm[^"]*)"/.exec(asked.text);
+    expect((await submit(app, action, { pending, currentPassword: PASSWORD }, user)).status).toBe(500);
+    expect([await app.sql('select text from entry'), app.sent]).toEqual([[{ text: 'false' }], ['false']]);
+    expect(app.logs.join()).not.toContain('Your app sets');
+  } finally {
+    await app.close();
+  }
 });

@@ -44,7 +44,9 @@ export class Callers {
   ) {}
 
   /** For the library's own routes and pages, which trust nothing on the request and look at `isRestricted` themselves. */
-  async evenIfRestricted(req: HttpRequest, preferred?: AuthModel, options: LocaleOptions = {}): Promise<Call> {
+  async evenIfRestricted(given: HttpRequest, preferred?: AuthModel, options: LocaleOptions = {}): Promise<Call> {
+    // The `req` of an earlier call would hand on that call's `afterCommit`, which waits for no later transaction.
+    const req = Call.of(given)?.http ?? given;
     const { locale, fallbackLocale } = this.locales(options);
     const identity = await this.authenticator.identify(req, preferred);
     return new Call(this.runtime, { source: req, identity, user: identity?.user, locale, fallbackLocale });
