@@ -85,7 +85,8 @@ function sliceSource(model: Model, slice: Slice, keys: SortKey[], statement: Sta
   }
   const ranges = after ? rangesAfter(keys, after, statement) : ['true'];
   const sources = branches.flatMap((branch) => ranges.map((range) => `${from(model, branch, statement)} and ${range}`));
-  if (sources.length === 1) return `${sources.join()} ${orderBy(keys)}${paging}`;
+  // An indirect filter may have all its matches sorted, which is much cheaper for keys than for whole rows.
+  if (sources.length === 1 && !isIndirect(filter)) return `${sources.join()} ${orderBy(keys)}${paging}`;
   const heads = sources.map(
     (source) => `(${selectKeys(model, keys, source)} ${orderBy(keys)} limit ${limit} + ${offset})`,
   );

@@ -22,7 +22,7 @@ export function wantsCount({ count, after }: CursorQuery): boolean {
   return isWanted;
 }
 
-/** A page with no count, which costs the same however many documents match and however far `after` is. */
+/** A page with no count, which costs no more however far `after` is. */
 export async function findUncounted(call: Call, model: Model, query: CursorQuery): Promise<CursorDocs> {
   const { limit, offset } = pagingOf(call, query);
   if (limit === 0) throw queryError('limit', 'A page with no count needs a "limit" of 1 or more.');

@@ -72,7 +72,8 @@ async function results(visit: Visit, factors: Factors, model: AuthModel): Promis
   const page = await listUsers(call, model, after ? parseId(model, after) : undefined, words);
   const next = page.next === undefined ? null : String(page.next);
   const hrefOf = (cursor?: string): string => usersHref(visit, model, { q, within, after: cursor });
-  const none = page.isCutShort || after ? 'No match among these users.' : 'No user that you may read matches.';
+  const noneAtEnd = after ? 'No further user matches.' : 'No user that you may read matches.';
+  const none = page.isCutShort ? 'No match among these users.' : noneAtEnd;
   return [
     page.docs.length > 0 ? await usersTable(visit, factors, model, page.docs) : markup`<p>${none}</p>`,
     page.isCutShort &&

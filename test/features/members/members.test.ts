@@ -398,6 +398,8 @@ describe('invitations', () => {
     const token = await team.invite(ann.email);
     const acting = (await t.post(`/api/users/${ann.id}/impersonate`, {}, admin.token)).body;
     expect([acting.user.id, outcome(await accept(token, acting))]).toEqual([ann.id, 'FORBIDDEN']);
+    const page = await t.get(`/admin/invitation/${token}`, acting.token);
+    expect([page.status, page.text]).toEqual([403, expect.stringContaining('while acting as another user')]);
     const { key } = (await t.post('/api/users/api-keys', { name: 'k' }, ann.token)).body;
     const headers = { authorization: `users API-Key ${key}` };
     expect(outcome(await t.send('POST', '/api/teams/invitations/accept', { body: { token }, headers }))).toBe(

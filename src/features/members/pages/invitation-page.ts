@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { refuseImpersonator } from '../../../accounts/callers/requirements.js';
 import { isStoredEmail } from '../../../config/email-address.js';
 import { findByEmail } from '../../../credentials/account-emails.js';
 import { Cookies } from '../../../credentials/cookies.js';
@@ -65,6 +66,7 @@ export class InvitationPage implements RosterPage {
     const here = visit.href(`invitation/${visit.token}`, { returnTo: undefined }, roster.users);
     // The link names no collection, and each may have a cookie of its own.
     if (visit.model !== roster.users) return here;
+    refuseImpersonator(visit.call);
     await invitedTo(visit.call, roster, invitation);
     return {
       title: `Join ${title}`,
